@@ -1,0 +1,1 @@
+"""Composite (HL-II) power system reliability."""

@@ -1,0 +1,42 @@
+"""A power system with its outage data, as the tables of a case folder."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class System:
+    """An immutable system. A scenario is a changed copy: `dataclasses.replace` keeps every other field.
+
+    Whatever it was read from, a system holds the same checked tables, with every column of the
+    schema present and per-unit values on 100 MVA. Outage data are reduced to `forced_outage_rate`
+    (0 never fails) and `mttr_h` (NaN where it is unknown). Names are unique across the tables.
+    """
+
+    name: str
+    buses: pd.DataFrame
+    """Indexed by the user's labels: integers where all are, else text. `joined_to` is the bus with
+    which a bus forms one node, as behind a closed bus-bus switch (itself by default)."""
+    generators: pd.DataFrame
+    """Indexed by name. `capacity_mw` is infinite for an unlimited source."""
+    branches: pd.DataFrame
+    """Indexed by name. `tap` is 1 and `shift_deg` 0 by default, and an unlimited rating is infinite."""
+    derated: pd.DataFrame
+    """A row for each state of a unit between full capacity and a full outage: `name`, `available_mw`,
+    `probability`, `mttr_h`. The full outage stays in `generators`; full capacity takes what is left."""
+    common_mode: pd.DataFrame
+    """Indexed by name. `members` is a tuple of the units and branches that fail together."""
+    load: pd.DataFrame | None = None
+    """The load table, or None for the peak all year. `demand.build_demand` turns it into arrays."""
+    notes: tuple[str, ...] = ()
+    """What was assumed or looked doubtful on reading. Every result repeats these as warnings."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<System {self.name}: {len(self.buses)} buses, {len(self.branches)} branches, "
+            f"{len(self.generators)} units of {self.generators['capacity_mw'].sum():g} MW, "
+            f"{self.buses['load_mw'].sum():g} MW of load>"
+        )

@@ -1,0 +1,1 @@
+"""States in, curtailment out: power flow, screening and the LP."""
