@@ -1,1 +1,1 @@
-"""States in, curtailment out: power flow, screening and the LP."""
+"""States in, curtailment out: power flow, screening and the curtailment LP."""

@@ -1,0 +1,140 @@
+"""A system and its load as the arrays that evaluators work on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from composite_networks.demand import Demand
+from composite_networks.system import System
+
+from .states import States
+
+BASE_MVA = 100.0
+RATING_COLUMNS = {
+    "continuous": "rating_mva",
+    "long-term": "long_term_rating_mva",
+    "short-term": "short_term_rating_mva",
+}
+# An unlimited source gets this many times the highest load, which no dispatch can use up.
+_UNLIMITED = 100.0
+
+Objective = Literal["total", "firm", "rank"]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Grid:
+    """Buses, units and branches in the order of the system's tables. Joined buses share a node."""
+
+    nodes: int
+    bus_node: NDArray[np.int64]
+    base_mw: NDArray[np.float64]
+    shape: NDArray[np.int64]
+    levels: NDArray[np.float64]
+    shunt_mw: NDArray[np.float64]
+    curtailable_share: NDArray[np.float64]
+    rank: NDArray[np.float64]
+    """By bus, the weight of a MW shed: from its priority or its damage cost. The largest is 1."""
+    objectives: tuple[Objective, ...]
+    """What shedding minimises, each among the ties of the one before: all MW, the MW beyond the curtailable
+    share, or MW weighted by rank. The ties that are left are shared as evenly as possible."""
+    unit_node: NDArray[np.int64]
+    unit_mw: NDArray[np.float64]
+    from_node: NDArray[np.int64]
+    to_node: NDArray[np.int64]
+    susceptance_mw: NDArray[np.float64]
+    """A branch carries `susceptance_mw * (angle at from_node - angle at to_node - shift_rad)`."""
+    shift_rad: NDArray[np.float64]
+    rating_mw: NDArray[np.float64]
+    """Infinite where there is no limit."""
+
+    @property
+    def units(self) -> int:
+        return len(self.unit_mw)
+
+    @property
+    def branches(self) -> int:
+        return len(self.rating_mw)
+
+    def state(self, states: States, s: int) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
+        """One state in full: load by bus, capacity by node, and whether each branch is in service.
+
+        A negative load counts as capacity, since it is an injection that can be spilled.
+        """
+        outages = slice(states.start[s], states.start[s + 1])
+        available = np.ones(self.units + self.branches)
+        available[states.element[outages]] = states.available[outages]
+        load = self.base_mw * self.levels[states.row[s], self.shape] * states.scale[s] + self.shunt_mw
+        capacity = np.bincount(self.bus_node, np.maximum(-load, 0), self.nodes)
+        capacity += np.bincount(self.unit_node, self.unit_mw * available[: self.units], self.nodes)
+        return np.maximum(load, 0), capacity, available[self.units :] > 0
+
+
+def damage_cost_per_kwh(buses: pd.DataFrame) -> NDArray[np.float64] | None:
+    """By bus, with the load-weighted mean where it is blank; None if all are."""
+    cost = buses["damage_cost_per_kwh"].to_numpy(float)
+    known = ~np.isnan(cost)
+    if not known.any():
+        return None
+    load = buses["load_mw"].to_numpy(float).clip(min=0)[known]
+    return np.where(known, cost, np.average(cost[known], weights=load if load.any() else None))
+
+
+def _rank(buses: pd.DataFrame, shedding: str) -> NDArray[np.float64]:
+    priority = buses["priority"].to_numpy(float)
+    if shedding == "least" and not np.isnan(priority).all():
+        # Priority 1 is shed last, and a bus without one first.
+        order = np.unique(-np.nan_to_num(priority, nan=np.inf), return_inverse=True)[1] + 1.0
+        return order / order.max()
+    cost = damage_cost_per_kwh(buses)
+    return np.ones(len(buses)) if cost is None or not cost.any() else cost / cost.max()
+
+
+def build_grid(
+    system: System,
+    demand: Demand,
+    *,
+    network: str = "dc",
+    ratings: str = "continuous",
+    rating_scale: float = 1.0,
+    shedding: str = "least",
+    curtailable_share: float | None = None,
+) -> Grid:
+    """The arrays of a system. A copper plate is the same buses on one node."""
+    buses, units, branches = system.buses, system.generators, system.branches
+    bus_node = pd.factorize(buses["joined_to"])[0].astype(np.int64)
+    if network == "copperplate":
+        bus_node[:] = 0
+
+    def node(labels: pd.Series) -> NDArray[np.int64]:
+        return bus_node[buses.index.get_indexer(labels)]
+
+    shunt_mw = buses["shunt_mw"].to_numpy(float, copy=True)
+    highest_mw = np.abs(demand.base_mw) @ np.abs(demand.levels).max(axis=0)[demand.shape] + np.abs(shunt_mw).sum()
+    capacity_mw = units["capacity_mw"].to_numpy(float)
+    from_node, to_node = node(branches["from_bus"]), node(branches["to_bus"])
+    share = buses["curtailable_share"].to_numpy(float) if curtailable_share is None else curtailable_share
+    rating_mw = branches[RATING_COLUMNS[ratings]].to_numpy(float) * rating_scale
+    return Grid(
+        nodes=int(bus_node.max()) + 1,
+        bus_node=bus_node,
+        base_mw=np.array(demand.base_mw, np.float64),
+        shape=np.array(demand.shape, np.int64),
+        levels=np.array(demand.levels, np.float64, order="C"),
+        shunt_mw=shunt_mw,
+        curtailable_share=np.full(len(buses), share, np.float64),
+        rank=_rank(buses, shedding),
+        objectives=("total", "firm", "rank") if shedding == "least" else ("rank", "total", "firm"),
+        unit_node=node(units["bus"]),
+        unit_mw=np.where(np.isinf(capacity_mw), _UNLIMITED * highest_mw, capacity_mw),
+        from_node=from_node,
+        to_node=to_node,
+        susceptance_mw=BASE_MVA / (branches["x_pu"] * branches["tap"]).to_numpy(float),
+        # A branch within one node carries nothing, and so has neither a shift nor a limit.
+        shift_rad=np.where(from_node == to_node, 0.0, np.radians(branches["shift_deg"].to_numpy(float))),
+        rating_mw=np.where(from_node == to_node, np.inf, rating_mw),
+    )

@@ -1,0 +1,91 @@
+"""What every evaluator takes and returns: a batch of states, and the load that they lose."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
+
+SYSTEM_LOSS_MW = 1e-6
+"""The system loses load when more than this is shed."""
+BUS_LOSS_MW = 1e-3
+"""A bus loses load when more than this is shed there."""
+CAUSES = ("capacity deficiency", "bus isolation", "separation", "overload")
+"""The parts of a loss. Capacity deficiency is what a copper plate would lose. What the islands' deficits add
+to that is bus isolation, up to the deficits of the islands of one node, and separation beyond. The rest is
+overload."""
+
+
+def gather(start: NDArray[np.int64], chosen: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """For lists stored end to end: where the chosen lists start once packed, and their entries' positions."""
+    lengths = start[chosen + 1] - start[chosen]
+    packed = np.concatenate(([0], np.cumsum(lengths)))
+    return packed, np.repeat(start[chosen] - packed[:-1], lengths) + np.arange(packed[-1])
+
+
+class States(NamedTuple):
+    """A batch of states. State s has the outages `start[s]:start[s + 1]`, each element at most once."""
+
+    row: NDArray[np.int64]
+    """The row of `Grid.levels`."""
+    scale: NDArray[np.float64]
+    """A factor on every load (but not on shunts)."""
+    start: NDArray[np.int64]
+    element: NDArray[np.int64]
+    """A unit's position, or the number of units plus a branch's position."""
+    available: NDArray[np.float64]
+    """The share of a unit's capacity that is left. A listed branch is out, and has 0."""
+
+    @classmethod
+    def of(cls, outages: Iterable[Mapping[int, float]], *, scale: ArrayLike = 1.0, row: ArrayLike = 0) -> States:
+        """States from one mapping each, of element to the share that is left of it."""
+        outages = list(outages)
+        return cls(
+            row=np.full(len(outages), row, np.int64),
+            scale=np.full(len(outages), scale, np.float64),
+            start=np.cumsum([0, *map(len, outages)], dtype=np.int64),
+            element=np.array([element for out in outages for element in out], np.int64),
+            available=np.array([share for out in outages for share in out.values()], np.float64),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.row)
+
+    def take(self, chosen: NDArray[np.int64]) -> States:
+        """The states at these positions."""
+        start, entries = gather(self.start, chosen)
+        return States(self.row[chosen], self.scale[chosen], start, self.element[entries], self.available[entries])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Losses:
+    """The states of a batch that lose load, a row each. All others, but for the unsettled, lose none."""
+
+    state: NDArray[np.int64]
+    """Positions in the batch, ascending."""
+    shed_mw: csr_array
+    """By bus."""
+    cause_mw: NDArray[np.float64]
+    """By `CAUSES`. A row sums to the state's loss."""
+    relief: csr_array
+    """The fall in the state's loss per MW added: of capacity at each node, then of rating on each branch."""
+    unsettled: NDArray[np.int64]
+    """The positions of the states that no solver settled."""
+
+    def dense(self, size: int) -> NDArray[np.float64]:
+        """MW shed by state and bus, for a batch of `size` states. An unsettled state has NaN."""
+        shed = np.zeros((size, self.shed_mw.shape[1]))
+        shed[self.state] = self.shed_mw.toarray()
+        shed[self.unsettled] = np.nan
+        return shed
+
+
+class Evaluator(Protocol):
+    """Knows physics and no probability. Threads may share one."""
+
+    def evaluate(self, states: States) -> Losses: ...
