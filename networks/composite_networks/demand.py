@@ -2,11 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
+
+from .errors import InputError
+from .load_table import followers, read_load
+from .outage_data import HOURS_PER_YEAR
+from .series_calendar import calendar
+from .system import System
+from .tables import Table
+from .wording import did_you_mean, listed
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,8 +44,145 @@ class Demand:
     """By row of a series, 1 to 12."""
     hour: NDArray[np.int64] | None
     """By row of a series with steps shorter than a day: the hour in which the row starts, 0 to 23."""
+    notes: tuple[str, ...] = ()
+    """What looked doubtful in a load table given in place of the system's own."""
 
     @property
     def total_mw(self) -> NDArray[np.float64]:
         """The system's load by row, without shunts."""
         return self.levels @ np.bincount(self.shape, self.base_mw, self.levels.shape[1])
+
+
+def _load_table(system: System, load: Any) -> Table | None:
+    """The checked table that `load` stands for, or None for the peak."""
+    word = load.strip().casefold() if isinstance(load, str) else None
+    if word == "peak":
+        return None
+    if word == "hourly" and (system.load is None or "probability" in system.load):
+        raise InputError(
+            f"load is hourly, but {system.name} has no load series. Give a load file, or use peak."
+        )
+    if load is None or word == "hourly":
+        return None if system.load is None else Table("load", system.load)
+    if word is not None and not Path(load).suffix and not Path(load).expanduser().exists():
+        raise InputError(
+            f"load is {load}, but must be hourly, peak or a file.{did_you_mean(word, ['hourly', 'peak'])}"
+        )
+    if isinstance(load, pd.Series):
+        load = load.to_frame("load_pu")
+    elif not isinstance(load, str | os.PathLike | pd.DataFrame):
+        if (values := np.asarray(load, object)).ndim != 1:
+            raise InputError(
+                "load must be hourly, peak, a file, a DataFrame or one column of per-unit values."
+            )
+        load = pd.DataFrame({"load_pu": values}).infer_objects()
+    return read_load(load, system.buses)
+
+
+def _shapes(
+    table: Table, buses: pd.DataFrame
+) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.float64]]:
+    """`base_mw`, `shape` and `levels`, in which columns with the same levels share a shape."""
+    base_mw = buses["load_mw"].to_numpy(np.float64, copy=True)
+    shape = np.full(len(buses), -1, np.int64)
+    shapes: dict[bytes, int] = {}
+    for name, positions in followers(list(table.frame), buses, table.source).items():
+        levels = table.frame[name].to_numpy(np.float64)
+        if name.endswith("mw"):
+            highest_mw, weights = np.abs(levels).max(), base_mw[positions]
+            base_mw[positions] = highest_mw * (weights / weights.sum() if weights.sum() else 1.0)
+            levels = levels / (highest_mw or 1.0)
+        if base_mw[positions].any():
+            shape[positions] = shapes.setdefault(levels.tobytes(), len(shapes))
+    if base_mw[shape < 0].any() or not shapes:
+        shape[shape < 0] = shapes.setdefault(np.ones(len(table.frame)).tobytes(), len(shapes))
+    return base_mw, shape.clip(min=0), np.column_stack([np.frombuffer(levels) for levels in shapes])
+
+
+def _as_series(
+    demand: Demand, frame: pd.DataFrame, months: Sequence[int] | None, step_h: float | None
+) -> Demand:
+    dates = calendar(len(frame), frame["time"].to_numpy() if "time" in frame else None, step_h)
+    if months is not None and not (len(months) and set(months) <= set(range(1, 13))):
+        raise InputError(
+            f"months must be numbers from 1 to 12, such as 12,1,2; found {listed(months, 12) or 'none'}."
+        )
+    chosen = np.ones(len(frame), bool) if months is None else np.isin(dates.month, list(months))
+    if months is not None and not chosen.any():
+        raise InputError(
+            f"months is {listed(months, 12)}, but the load series only covers {listed(np.unique(dates.month), 12)}."
+        )
+    rows = int(chosen.sum())
+    return replace(
+        demand,
+        kind="series",
+        probability=chosen / rows,
+        step_h=dates.step_h,
+        hours=rows * dates.step_h / (dates.years or 1),
+        period="yr" if dates.years else "period",
+        month=dates.month,
+        hour=dates.hour if dates.step_h < 24 else None,
+    )
+
+
+def _with_peak(demand: Demand, peak_mw: float | None) -> Demand:
+    # The peak is the whole year's, whatever months are chosen; only a step that never occurs is left out.
+    occurs = demand.probability > 0 if demand.kind == "steps" else slice(None)
+    highest_mw = float(demand.total_mw[occurs].max())
+    if peak_mw is None:
+        return replace(demand, peak_mw=highest_mw)
+    if highest_mw <= 0:
+        raise InputError(f"peak_mw cannot scale a system whose peak load is {highest_mw:g} MW.")
+    return replace(demand, base_mw=demand.base_mw * (peak_mw / highest_mw), peak_mw=float(peak_mw))
+
+
+def build_demand(
+    system: System,
+    *,
+    load: Any = None,
+    peak_mw: float | None = None,
+    months: Sequence[int] | None = None,
+    step_h: float | None = None,
+) -> Demand:
+    """The load of a run.
+
+    `load` is None for the system's own table (or its peak, if it has none), "hourly", "peak", a path,
+    a DataFrame, or a Series or array of per-unit values.
+    """
+    for option, value in (("peak_mw", peak_mw), ("step_h", step_h)):
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"{option} is {value:g}, but must be a finite number above 0.")
+    table = _load_table(system, load)
+    if table is None:
+        base_mw = system.buses["load_mw"].to_numpy(np.float64, copy=True)
+        shape, levels = np.zeros(len(base_mw), np.int64), np.ones((1, 1))
+    else:
+        base_mw, shape, levels = _shapes(table, system.buses)
+    demand = Demand(
+        kind="peak",
+        base_mw=base_mw,
+        shape=shape,
+        levels=levels,
+        probability=np.ones(1),
+        step_h=1.0,
+        hours=HOURS_PER_YEAR,
+        period="yr",
+        peak_mw=math.nan,
+        month=None,
+        hour=None,
+        notes=table.notes if table else (),
+    )
+    if table and "probability" not in table.frame:
+        return _with_peak(_as_series(demand, table.frame, months, step_h), peak_mw)
+
+    for option, given in (("months", months), ("step_h", step_h)):
+        if given is not None:
+            reason = "load steps have" if table else "the peak load has"
+            raise InputError(
+                f"{option} needs a load series: {reason} no dates or times. Give a series, or leave {option} out."
+            )
+    if table:
+        demand = replace(
+            demand, kind="steps", probability=table.frame["probability"].to_numpy(np.float64, copy=True)
+        )
+    return _with_peak(demand, peak_mw)

@@ -33,6 +33,17 @@ class System:
     """The load table, or None for the peak all year. `demand.build_demand` turns it into arrays."""
     notes: tuple[str, ...] = ()
     """What was assumed or looked doubtful on reading. Every result repeats these as warnings."""
+    without_outage_data: tuple[str, ...] = ()
+    """The units, branches and groups whose outage data were left blank. They never fail."""
+    given_ratings: frozenset[str] = frozenset()
+    """Which of `continuous`, `long-term` and `short-term` the input gave for at least one branch."""
+
+    @property
+    def has_outage_data(self) -> bool:
+        """Whether any component came with outage data. A rate of 0 counts, and a blank does not."""
+        return len(self.without_outage_data) < len(self.generators) + len(self.branches) + len(
+            self.common_mode
+        )
 
     def __repr__(self) -> str:
         return (

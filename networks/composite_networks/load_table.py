@@ -1,0 +1,108 @@
+"""A load table: its checks, and which of its columns each bus follows."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from .errors import InputError
+from .schema import LOAD, PLACE, PROBABILITY_TOLERANCE
+from .tables import Table, TableSource, read_table
+from .wording import did_you_mean, listed
+
+_DOUBTFUL_PU = 3.0
+
+
+def _places(buses: pd.DataFrame) -> dict[str, dict[str, list[int]]]:
+    """The positions of the buses under each label of a bus or an area."""
+    places: dict[str, dict[str, list[int]]] = {"bus": defaultdict(list), "area": defaultdict(list)}
+    for position, (bus, area) in enumerate(zip(buses.index, buses["area"], strict=True)):
+        places["bus"][str(bus)].append(position)
+        if area is not None:
+            places["area"][str(area)].append(position)
+    return places
+
+
+def followers(columns: Iterable[str], buses: pd.DataFrame, source: str) -> dict[str, NDArray[np.int64]]:
+    """By load column, the buses that follow it. A bus's column comes before its area's, and that before the system's."""
+    reach = {name: np.arange(len(buses)) for name in columns if name in ("load_pu", "load_mw")}
+    if len(reach) > 1:
+        raise InputError(f"{source}: has both load_pu and load_mw. Keep one.")
+    by_place = sorted(filter(None, map(PLACE.fullmatch, columns)), key=lambda place: place["kind"])
+    if not by_place:
+        return reach
+    places, seen = _places(buses), set()
+    for place in by_place:
+        kind, label = place["kind"], place["label"]
+        if label not in places[kind]:
+            hint = "" if label.isdigit() else did_you_mean(label, places[kind])
+            raise InputError(f"{source}, column {place[0]}: the system has no {kind} {label}.{hint}")
+        if (kind, label) in seen:
+            raise InputError(f"{source}: {kind} {label} has a column in MW and one in p.u. Keep one.")
+        seen.add((kind, label))
+        reach[place[0]] = np.array(places[kind][label])
+
+    owner = np.full(len(buses), -1)
+    for number, positions in enumerate(reach.values()):
+        owner[positions] = number
+    for number, (name, positions) in enumerate(reach.items()):
+        own = owner[positions] == number
+        if name.endswith("mw") and not own.all():
+            inner = list(reach)[owner[positions[~own][0]]]
+            raise InputError(
+                f"{source}: it is unclear whether {name} includes {inner}. Give {name} in p.u., or remove it."
+            )
+        reach[name] = positions[own]
+    return reach
+
+
+def _check_columns(table: Table, buses: pd.DataFrame) -> tuple[str, ...]:
+    """Refuse columns that cannot be shared among buses, and return notes on doubtful ones."""
+    reach, load_mw = followers(table.given, buses, table.source), buses["load_mw"].to_numpy()
+    if not reach:
+        raise InputError(
+            f"{table.source}: no load column. Expected a header with load_pu, load_mw, or such as bus:7:mw or area:1:pu."
+        )
+    notes, idle = [], load_mw != 0
+    for name, positions in reach.items():
+        idle[positions] = False
+        highest = table.frame[name].abs().max()
+        if name.endswith("mw") and len(positions) > 1 and highest > 0 and load_mw[positions].sum() <= 0:
+            raise InputError(
+                f"{table.source}: {name} cannot be shared among buses whose load_mw sum to {load_mw[positions].sum():g}."
+            )
+        if name.endswith("pu") and highest > _DOUBTFUL_PU:
+            notes.append(
+                f"{table.source}: {name} reaches {highest:g} times the buses' load_mw. Is it in MW or in per cent?"
+            )
+    if idle.any():
+        notes.append(
+            f"{table.source}: no column covers these buses, which stay at their load_mw: {listed(buses.index[idle])}."
+        )
+    return tuple(notes)
+
+
+def read_load(source: TableSource, buses: pd.DataFrame) -> Table:
+    """A checked load table with only the columns that it was given, and probabilities that sum to 1."""
+    table = read_table(source, LOAD)
+    notes = table.notes + _check_columns(table, buses)
+    if table.frame.empty:
+        raise InputError(f"{table.source}: no rows.")
+    frame = table.frame[list(table.given)].reset_index(drop=True)
+    for name in table.given:
+        table.refuse(frame[name].isna(), f"{name} is blank.")
+    if "probability" in frame:
+        if "time" in frame:
+            raise InputError(
+                f"{table.source}: has both probability and time. Load steps have no times: keep one."
+            )
+        total = frame["probability"].sum()
+        if abs(total - 1) > PROBABILITY_TOLERANCE + 1e-12:
+            raise InputError(f"{table.source}: the probability column sums to {total:g}, not 1.")
+        frame["probability"] /= total
+    return replace(table, frame=frame, notes=notes)

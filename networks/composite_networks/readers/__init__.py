@@ -1,0 +1,57 @@
+"""Reading a system. Each reader makes the tables of a case folder, and `from_tables` checks them."""
+
+from __future__ import annotations
+
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from ..assembly import from_tables
+from ..errors import InputError
+from ..outage_data import with_outage_data
+from ..system import System
+from ..tables import TableSource
+from ..wording import did_you_mean, listed
+from .folder import BUNDLED, read_bundled, read_folder
+
+__all__ = ["BUNDLED", "from_tables", "load"]
+
+
+def _read_path(source: str | os.PathLike[str]) -> System:
+    # A bundled name wins over a folder of that name, which may well hold results; ./rts79 is the folder.
+    if isinstance(source, str) and source.casefold() in BUNDLED:
+        return read_bundled(source.casefold())
+    path = Path(source).expanduser()
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that the system refuses)
+        return read_folder(path)
+    if os.path.exists(path):  # noqa: PTH110
+        raise InputError(f"{path}: is a file, not a case. Give the folder that holds buses.csv.")
+    if str(source) in BUNDLED:
+        return read_bundled(str(source))
+    hint = did_you_mean(str(source), BUNDLED)
+    raise InputError(f"{source}: no such folder, and not a bundled case ({listed(BUNDLED)}).{hint}")
+
+
+def _read(source: Any) -> System:
+    if isinstance(source, System):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return _read_path(source)
+    # Whoever holds a net has imported pandapower, and nobody else should wait for it.
+    if "pandapower" in sys.modules and isinstance(source, sys.modules["pandapower"].pandapowerNet):
+        from .pandapower_net import read_net
+
+        return read_net(source)
+    raise InputError(
+        f"A case is a bundled name, a case folder or a pandapowerNet, not {type(source).__name__}."
+    )
+
+
+def load(source: Any, *, outage_data: TableSource | None = None) -> System:
+    """A system from a bundled name, a case folder, a pandapowerNet or a System.
+
+    `outage_data` is a table keyed by `name`, whose rows replace the outage data of what they name.
+    """
+    system = _read(source)
+    return system if outage_data is None else with_outage_data(system, outage_data)

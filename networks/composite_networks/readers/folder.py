@@ -1,0 +1,55 @@
+"""Case folders, the bundled ones among them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from ..assembly import from_tables
+from ..errors import InputError
+from ..system import System
+from ..tables.headers import normal
+from ..wording import closest, listed
+
+BUNDLED = ("rbts", "rts79")
+_CASES = Path(__file__).parent.parent / "cases"
+_REQUIRED = ("buses", "generators", "branches")
+_TABLES = (*_REQUIRED, "load", "derated", "common_mode")
+
+
+def read_bundled(name: str) -> System:
+    """One of the test systems that come with the package. They share one load series."""
+    return from_tables(
+        name, load=_CASES / "load.csv", **{table: _CASES / name / f"{table}.csv" for table in _REQUIRED}
+    )
+
+
+def read_folder(folder: Path) -> System:
+    """A folder of CSV tables, whatever the letter case and spacing of their names."""
+    try:
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({error.strerror}).") from None
+    files: dict[str, Path] = {}
+    for path in paths:
+        table = normal(path.stem)
+        if table in _TABLES and normal(path.suffix) == "csv" and files.setdefault(table, path) != path:
+            raise InputError(
+                f"{folder}: both {files[table].name} and {path.name} are the {table} table. Keep one."
+            )
+
+    others = {path.name.partition(".")[0]: path.name for path in paths if path not in files.values()}
+    notes = []
+    for table in _TABLES:
+        if table in files:
+            continue
+        alike = closest(table, others, cutoff=0.7)
+        hint = f" If {others[alike]} is that table, save it as {table}.csv." if alike else ""
+        if table in _REQUIRED:
+            raise InputError(
+                f"{folder}: no {table}.csv. Found {listed(path.name for path in paths) or 'no files'}.{hint}"
+            )
+        if alike:
+            notes.append(f"The case has no {table}.csv.{hint}")
+    system = from_tables(folder.resolve().name, **files)
+    return replace(system, notes=(*notes, *system.notes))

@@ -1,0 +1,6 @@
+"""The one way in for tables: a file or a DataFrame becomes cells, and a schema makes them checked values."""
+
+from .reading import TableSource, read_table
+from .table import Table
+
+__all__ = ["Table", "TableSource", "read_table"]

@@ -1,0 +1,51 @@
+"""What a cell of text means: a name, a label or a list of names."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+_WHOLE = re.compile(r"(0|-?[1-9][0-9]{0,17})(?:[.,]0+)?")
+_LISTED_NAME = re.compile(r""""([^"]*)"|'([^']*)'(?!\S)|“([^”]*)”|(\S+)""")
+_INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\xa0": " ", "\u202f": " "})
+
+
+def clean(cell: str) -> str:
+    """Without stray or invisible spaces, and with accents in one form."""
+    return (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).strip()
+
+
+def text(cell: object) -> str:
+    """Any cell as text; a missing value is empty."""
+    if isinstance(cell, str):
+        return clean(cell)
+    if pd.isna(cell) is True:
+        return ""
+    if isinstance(cell, float | np.floating) and float(cell).is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
+def label(cell: object) -> str:
+    """A bus's or an area's label as text: 1.0 is 1, and 007 stays as it is."""
+    written = text(cell)
+    whole = _WHOLE.fullmatch(written)
+    return whole[1] if whole else written
+
+
+def typed_labels(labels: pd.Series) -> pd.Series:
+    """Integers where all labels are, else the text. Blanks stay None."""
+    if not all(cell is None or _WHOLE.fullmatch(cell) for cell in labels):
+        return labels
+    return pd.Series([None if cell is None else int(cell) for cell in labels], labels.index, object)
+
+
+def names(cell: object) -> tuple[str, ...]:
+    """A list of names: separated by spaces, with quotes around a name that holds one."""
+    if isinstance(cell, Iterable) and not isinstance(cell, str):
+        return tuple(text(name) for name in cell)
+    return tuple(clean("".join(groups)) for groups in _LISTED_NAME.findall(text(cell)))

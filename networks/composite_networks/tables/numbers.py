@@ -1,0 +1,76 @@
+"""Numbers as people and spreadsheets write them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..schema import Column
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ’])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d*)?")
+
+
+def _ungrouped(cell: str) -> str:
+    grouped = _GROUPED.fullmatch(cell)
+    return cell.replace(grouped["group"], "") if grouped else cell
+
+
+class Notation:
+    """The way that one table writes its numbers. Its other cells decide what 1,234 means."""
+
+    def __init__(self, cells: Iterable[str]) -> None:
+        self._cells = list(cells)
+        self._has_commas = "," in "".join(self._cells)
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        clear = (_ungrouped(cell) for cell in self._cells if not _EITHER.fullmatch(cell.rstrip("% ")))
+        return {
+            mark for cell in clear for mark in ".," if mark in cell and _PLAIN.match(cell.replace(",", "."))
+        }
+
+    def plain(self, cells: NDArray[np.object_]) -> NDArray[np.float64] | None:
+        """A whole column at once, if it holds nothing but plain numbers and blanks."""
+        blank = cells == ""
+        if not self._has_commas and "_" not in "".join(cells):
+            with suppress(ValueError):
+                values = np.where(blank, np.nan, cells).astype(np.float64)
+                if (np.isfinite(values) | blank).all():
+                    return values
+        return None
+
+    def number(self, cell: str, column: Column) -> float:
+        """One cell's value, or a ValueError that ends the sentence "<column> is <cell>, which ..."."""
+        if not cell:
+            return math.nan
+        if cell.casefold() in column.infinite:
+            return math.inf
+        percent = cell.endswith("%")
+        if percent and not (column.unit == "p.u." or column.high == 1):
+            raise ValueError("is a percentage. Write the value itself.")
+        digits = cell.removesuffix("%").strip().replace("−", "-")
+        if column.unit.startswith("$"):
+            digits = digits.strip("$€£ ")
+        digits = self._resolved(digits) if _EITHER.fullmatch(digits) else _ungrouped(digits).replace(",", ".")
+        if not _PLAIN.fullmatch(digits) or not math.isfinite(value := float(digits)):
+            raise ValueError(
+                "is not a finite number." + ("" if column.required else " Write one, or leave it blank.")
+            )
+        return value / 100 if percent else value
+
+    def _resolved(self, digits: str) -> str:
+        marks = self._decimal_marks
+        if "." in digits and (marks != {","}):
+            return digits
+        if "," in digits and len(marks) == 1:
+            return digits.replace(",", "." if marks == {","} else "")
+        whole, decimal = re.sub("[.,]", "", digits), digits.replace(",", ".")
+        raise ValueError(f"could be {whole} or {decimal}. Write {whole}, or {digits}0 for the fraction.")

@@ -1,0 +1,112 @@
+"""From cells to values of the schema's types, within its ranges."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..schema import Column, Schema
+from . import cells, headers
+from .csv_file import read_csv
+from .numbers import Notation
+from .table import Table
+from .times import read_times
+
+TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Table"
+
+
+def _raw(source: TableSource, schema: Schema) -> Table:
+    if isinstance(source, Table):
+        return source
+    if isinstance(source, str | os.PathLike):
+        return read_csv(Path(source).expanduser(), schema)
+    if not isinstance(source, pd.DataFrame):
+        raise InputError(f"{schema.name}: expected a path or a DataFrame, not {type(source).__name__}.")
+    frame = source
+    if frame.shape == (0, 0):
+        frame = pd.DataFrame(columns=[column.name for column in schema.columns if column.required])
+    index = "time" if isinstance(frame.index, pd.DatetimeIndex) else headers.normal(frame.index.name)
+    if schema.column(index) and index not in map(headers.normal, frame.columns):
+        frame = frame.rename_axis(index).reset_index()
+    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+    return Table(schema.name, frame if schema.blank_rows or schema.by_place else frame.dropna(how="all"))
+
+
+def _cells(values: pd.Series, column: Column) -> Any:
+    """Text, unless a DataFrame already holds the column's own type."""
+    if column.type == "number" and values.dtype.kind in "iuf":
+        return values.to_numpy(np.float64, na_value=np.nan)
+    if column.type == "time" and values.dtype.kind == "M":
+        return values.array
+    convert = {"label": cells.label, "names": cells.names}.get(column.type, cells.text)
+    return np.fromiter(map(convert, values.tolist()), object, len(values))
+
+
+def _parse_numbers(table: Table, column: Column, notation: Notation) -> NDArray[np.float64]:
+    written = table.frame[column.name].to_numpy()
+    if written.dtype != object:
+        return written
+    if (values := notation.plain(written)) is not None:
+        return values
+    values = np.empty(len(written))
+    for position, cell in enumerate(written):
+        try:
+            values[position] = notation.number(cell, column)
+        except ValueError as error:
+            raise InputError(f"{table.place(position)}: {column.name} is {cell}, which {error}") from None
+    return values
+
+
+def _numbers(table: Table, column: Column, notation: Notation) -> NDArray[np.float64]:
+    name, values = column.name, _parse_numbers(table, column, notation)
+    values = np.where(np.isnan(values), column.default, values)
+    if column.required:
+        table.refuse(np.isnan(values), f"{name} is blank.")
+    if not column.infinite:
+        table.refuse(np.isinf(values), lambda row: f"{name} is {row[name]}, which is not a finite number.")
+    hint = " For a percentage, write 4% or 0.04." if column.high == 1 else ""
+    table.refuse(
+        (values < column.low) | (values > column.high) | ((values == 0) & (not column.zero)),
+        lambda row: f"{name} is {cells.text(row[name])}, but must be {column.range}.{hint}",
+    )
+    return values
+
+
+def _values(table: Table, column: Column, notation: Notation) -> NDArray[Any]:
+    if column.name not in table.frame:
+        return np.full(len(table.frame), column.default if column.type == "number" else None)
+    if column.type == "number":
+        return _numbers(table, column, notation)
+    if column.type == "time":
+        return read_times(table, column.name)
+    written = table.frame[column.name].to_numpy()
+    if column.type == "names":
+        return written
+    if column.required:
+        table.refuse(written == "", f"{column.name} is blank.")
+    return np.where(written == "", np.array(None), written)
+
+
+def read_table(source: TableSource, schema: Schema) -> Table:
+    """A checked table with every column of the schema. Blank numbers are NaN, and blank text is None."""
+    raw = _raw(source, schema)
+    positions, notes = headers.match(list(raw.frame.columns), schema, raw.source)
+    names = dict.fromkeys([*(column.name for column in schema.columns), *positions])
+    columns = [column for name in names if (column := schema.column(name))]
+    given = [column for column in columns if column.name in positions]
+
+    written = {column.name: _cells(raw.frame.iloc[:, positions[column.name]], column) for column in given}
+    table = Table(
+        raw.source, pd.DataFrame(written, raw.frame.index), schema.key, tuple(written), raw.notes + notes
+    )
+    numeric = (written[column.name] for column in given if column.type == "number")
+    notation = Notation(cell for values in numeric if values.dtype == object for cell in values)
+    values = {column.name: _values(table, column, notation) for column in columns}
+    return replace(table, frame=pd.DataFrame(values, raw.frame.index))
