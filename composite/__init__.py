@@ -1,1 +1,42 @@
-"""Composite (HL-II) power system reliability."""
+"""Composite (HL-II) power system reliability.
+
+`load` reads a system, `assess` estimates its indices, and `curtailment` solves one given state.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+__all__ = ["InputError", "Result", "System", "__version__", "assess", "curtailment", "load", "read_result"]
+
+# Each name is imported on first use, which keeps the numerical libraries out of `hl2 --help`.
+# A submodule must not be called by one of these names: importing it would replace the function.
+_HOMES = {
+    "InputError": "composite_networks.errors",
+    "Result": "composite.result",
+    "System": "composite_networks.system",
+    "assess": "composite.assessment",
+    "curtailment": "composite.given_states",
+    "load": "composite_networks.readers",
+    "read_result": "composite.result",
+}
+
+if TYPE_CHECKING:
+    from composite.assessment import assess
+    from composite.given_states import curtailment
+    from composite.result import Result, read_result
+    from composite_networks.errors import InputError
+    from composite_networks.readers import load
+    from composite_networks.system import System
+
+    __version__: str
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("composite-reliability")
+        if name in _HOMES:
+            return getattr(import_module(_HOMES[name]), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted(__all__)

@@ -3,9 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from pydantic import BaseModel, ValidationError
+
+from composite.output import folders, json_form, notebook, terminal
+from composite.output.stored_tables import StoredTable
+from composite.output.summary import RUN_KEYS, summarise
+from composite_networks.errors import InputError
+
+_KIND = "assessment"
+_ESTIMATE_COLUMNS = ["value", "std_error", "unit", "lower_bound", "upper_bound", "note"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -23,3 +35,113 @@ class Result:
     """The names of the buses whose name differs from their label."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Further findings of the run, by name: flat tables of numbers and text."""
+
+    @property
+    def system(self) -> pd.DataFrame:
+        """A row for each index: `value`, `std_error`, `unit`, `lower_bound`, `upper_bound` and `note`."""
+        return self.indices[self.indices["level"] == "system"].set_index("index")[_ESTIMATE_COLUMNS]
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        """A row for each load bus, under its label, and a column for each index."""
+        return self._by_place("bus", "value")
+
+    @property
+    def buses_std_error(self) -> pd.DataFrame:
+        """The standard errors of `buses`."""
+        return self._by_place("bus", "std_error")
+
+    @property
+    def areas(self) -> pd.DataFrame:
+        """A row for each area and a column for each index."""
+        return self._by_place("area", "value")
+
+    @property
+    def areas_std_error(self) -> pd.DataFrame:
+        """The standard errors of `areas`."""
+        return self._by_place("area", "std_error")
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `hl2 run --json` prints: JSON's own types only, and None in place of NaN."""
+        return {
+            "format": json_form.FORMAT,
+            **json_form.estimates(self.indices),
+            "bus_names": json_form.plain(self.bus_names),
+            "tables": {name: json_form.records(table) for name, table in self.tables.items()},
+            "run": json_form.plain(self.run),
+        }
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write `result.json`, which `read_result` reads, and CSV files for spreadsheets.
+
+        An earlier result in the folder is replaced. No other file is overwritten.
+        """
+        stored = _Stored(
+            run=json_form.plain(self.run),
+            indices=StoredTable.of(self.indices),
+            bus_names=json_form.plain(list(self.bus_names.items())),
+            tables={name: StoredTable.of(table) for name, table in self.tables.items()},
+        )
+        content = stored.model_dump(exclude_defaults=True)
+        folders.write(Path(folder).expanduser(), _KIND, content, self._sheets())
+
+    def __repr__(self) -> str:
+        return terminal.as_text(summarise(self.indices, self.run, self.bus_names))
+
+    def _repr_html_(self) -> str:
+        return notebook.as_html(summarise(self.indices, self.run, self.bus_names))
+
+    def _by_place(self, level: str, column: str) -> pd.DataFrame:
+        rows = self.indices[self.indices["level"] == level]
+        place, places = pd.factorize(rows["place"])
+        index, names = pd.factorize(rows["index"])
+        values = np.full((len(places), len(names)), np.nan)
+        values[place, index] = rows[column]
+        return pd.DataFrame(values, pd.Index(list(places), name=level), list(names))
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        sheets = {"system": self.system, "buses": _side_by_side(self.buses, self.buses_std_error)}
+        if self.bus_names:
+            sheets["buses"].insert(0, "name", [self.bus_names.get(bus, "") for bus in self.buses.index])
+        if len(self.areas):
+            sheets["areas"] = _side_by_side(self.areas, self.areas_std_error)
+        tables = {f"tables.{name}": table for name, table in self.tables.items()}
+        return {**sheets, "indices": self.indices, **tables}
+
+
+def read_result(folder: str | PathLike[str]) -> Result:
+    """The result that `Result.save` or `hl2 run --out` wrote in a folder."""
+    document = folders.read(Path(folder).expanduser(), _KIND)
+    try:
+        return _Stored.model_validate(document).to_result()
+    except ValidationError as error:
+        fault = error.errors()[0]
+        where = ".".join(map(str, fault["loc"][:5]))
+        raise InputError(f"{folder}: the saved result is damaged at {where}: {fault['msg']}.") from error
+    except (ValueError, TypeError, OverflowError) as error:
+        raise InputError(f"{folder}: the saved result is damaged: {error}.") from error
+
+
+class _Stored(BaseModel):
+    """The fields of a result, as `result.json` holds them."""
+
+    run: dict[str, Any]
+    indices: StoredTable
+    bus_names: list[tuple[int | str, str]]
+    tables: dict[str, StoredTable]
+
+    def to_result(self) -> Result:
+        indices = self.indices.to_frame()
+        if missing := [
+            name for name in ("level", "place", "index", *_ESTIMATE_COLUMNS) if name not in indices
+        ]:
+            raise ValueError(f"its indices have no column {missing[0]}")
+        if missing := [key for key in RUN_KEYS if key not in self.run]:
+            raise ValueError(f"its run has no {missing[0]}")
+        tables = {name: table.to_frame() for name, table in self.tables.items()}
+        return Result(indices=indices, run=self.run, bus_names=dict(self.bus_names), tables=tables)
+
+
+def _side_by_side(values: pd.DataFrame, std_errors: pd.DataFrame) -> pd.DataFrame:
+    order = [f"{name}{suffix}" for name in values for suffix in ("", "_std_error")]
+    return values.join(std_errors.add_suffix("_std_error"))[order]

@@ -1,0 +1,1 @@
+"""The forms that findings take: summaries for people, JSON for programs, folders for later."""

@@ -1,0 +1,62 @@
+"""An estimate as text, with the digits that its error supports."""
+
+from __future__ import annotations
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+
+MOST_DIGITS = 6
+SMALLEST_PLAIN_EXPONENT = -5
+
+
+def format_estimate(
+    value: float, std_error: float, lower_bound: float = math.nan, upper_bound: float = math.nan
+) -> str:
+    """Such as `1309 ± 4`; `< 0.52` where no event was seen; the value alone where it is exact."""
+    if math.isnan(value):
+        return "n/a"
+    bounds = _bounds(lower_bound, upper_bound)
+    if not bounds:
+        return _with_error(value, std_error)
+    return bounds if value == 0 else f"{_with_error(value, std_error)} ({bounds})"
+
+
+def _with_error(value: float, std_error: float) -> str:
+    if not (math.isfinite(value) and 0 < std_error < math.inf):
+        return f"{value:.{MOST_DIGITS}g}"
+    mean, error = _decimal(value), _decimal(std_error)
+    # An error that starts with 1 or 2 keeps a second digit, as rounding would change it too much.
+    place = error.adjusted() - (error.scaleb(-error.adjusted()) < 3)
+    if mean:
+        place = max(place, mean.adjusted() - MOST_DIGITS + 1)
+    mean, error = _rounded(mean, place), max(_rounded(error, place), Decimal(1).scaleb(place))
+    exponent = max(abs(mean), error).adjusted()
+    if exponent < SMALLEST_PLAIN_EXPONENT:
+        return f"{mean.scaleb(-exponent):f}e{exponent} ± {error.scaleb(-exponent):f}e{exponent}"
+    return f"{mean:f} ± {error:f}"
+
+
+def _bounds(lower: float, upper: float) -> str:
+    """Bounds are rounded outwards, so that they still hold."""
+    if math.isfinite(lower) and math.isfinite(upper):
+        return f"{_bound(lower, MOST_DIGITS, ROUND_FLOOR)} to {_bound(upper, MOST_DIGITS, ROUND_CEILING)}"
+    if math.isfinite(upper):
+        return f"< {_bound(upper, 2, ROUND_CEILING)}"
+    if math.isfinite(lower):
+        return f"> {_bound(lower, 2, ROUND_FLOOR)}"
+    return ""
+
+
+def _bound(bound: float, digits: int, rounding: str) -> str:
+    number = _decimal(bound)
+    number = _rounded(number, number.adjusted() - digits + 1, rounding).normalize()
+    return f"{number:e}" if number.adjusted() < SMALLEST_PLAIN_EXPONENT else f"{number:f}"
+
+
+def _decimal(number: float) -> Decimal:
+    return Decimal(repr(float(number)))
+
+
+def _rounded(number: Decimal, place: int, rounding: str = ROUND_HALF_EVEN) -> Decimal:
+    rounded = number.quantize(Decimal(1).scaleb(place), rounding)
+    return rounded if rounded else abs(rounded)
