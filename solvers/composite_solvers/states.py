@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, vstack
 
 SYSTEM_LOSS_MW = 1e-6
 """The system loses load when more than this is shed."""
@@ -20,7 +20,9 @@ to that is bus isolation, up to the deficits of the islands of one node, and sep
 overload."""
 
 
-def gather(start: NDArray[np.int64], chosen: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def gather(
+    start: NDArray[np.int64], chosen: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """For lists stored end to end: where the chosen lists start once packed, and their entries' positions."""
     lengths = start[chosen + 1] - start[chosen]
     packed = np.concatenate(([0], np.cumsum(lengths)))
@@ -41,7 +43,9 @@ class States(NamedTuple):
     """The share of a unit's capacity that is left. A listed branch is out, and has 0."""
 
     @classmethod
-    def of(cls, outages: Iterable[Mapping[int, float]], *, scale: ArrayLike = 1.0, row: ArrayLike = 0) -> States:
+    def of(
+        cls, outages: Iterable[Mapping[int, float]], *, scale: ArrayLike = 1.0, row: ArrayLike = 0
+    ) -> States:
         """States from one mapping each, of element to the share that is left of it."""
         outages = list(outages)
         return cls(
@@ -59,7 +63,9 @@ class States(NamedTuple):
     def take(self, chosen: NDArray[np.int64]) -> States:
         """The states at these positions."""
         start, entries = gather(self.start, chosen)
-        return States(self.row[chosen], self.scale[chosen], start, self.element[entries], self.available[entries])
+        return States(
+            self.row[chosen], self.scale[chosen], start, self.element[entries], self.available[entries]
+        )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -76,6 +82,32 @@ class Losses:
     """The fall in the state's loss per MW added: of capacity at each node, then of rating on each branch."""
     unsettled: NDArray[np.int64]
     """The positions of the states that no solver settled."""
+
+    @classmethod
+    def join(cls, parts: Sequence[Losses]) -> Losses:
+        """The losses of disjoint parts of one batch."""
+        if len(parts) == 1:
+            return parts[0]
+        joined = cls(
+            state=np.concatenate([part.state for part in parts]),
+            shed_mw=csr_array(vstack([part.shed_mw for part in parts], format="csr")),
+            cause_mw=np.concatenate([part.cause_mw for part in parts]),
+            relief=csr_array(vstack([part.relief for part in parts], format="csr")),
+            unsettled=np.sort(np.concatenate([part.unsettled for part in parts])),
+        )
+        return joined if (np.diff(joined.state) > 0).all() else joined.rows(np.argsort(joined.state))
+
+    def rows(self, chosen: NDArray[np.int64]) -> Losses:
+        """These rows alone."""
+        kept = {name: getattr(self, name)[chosen] for name in ("state", "shed_mw", "cause_mw", "relief")}
+        return replace(self, **kept)
+
+    def renumbered(self, position: NDArray[np.int64]) -> Losses:
+        """The same losses, for states that were taken from these positions of a larger batch."""
+        return replace(self, state=position[self.state], unsettled=position[self.unsettled])
+
+    def without_unsettled(self) -> Losses:
+        return replace(self, unsettled=self.unsettled[:0])
 
     def dense(self, size: int) -> NDArray[np.float64]:
         """MW shed by state and bus, for a batch of `size` states. An unsettled state has NaN."""

@@ -1,0 +1,109 @@
+"""The fast DC evaluator: compiled proofs for whole batches, and HiGHS for the few states that they leave."""
+
+from __future__ import annotations
+
+import copy
+import threading
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from .grid import Grid
+from .kernels.batch import Model, Output, Rows, build_findings, build_output, evaluate_from
+from .kernels.dispatch import build_plant
+from .kernels.flow import build_network
+from .kernels.screen import build_screen
+from .kernels.shedding import build_problem
+from .states import Evaluator, Losses, States
+
+# The preferred dispatch keeps flows at the highest load within this share of the ratings, where it can.
+_PREFERRED_LOADING = 0.85
+
+
+def _prefer_uncongested_dispatch(grid: Grid, model: Model) -> Model:
+    """Start each state from a dispatch with room on the branches. That saves LPs and changes no answer."""
+    plant, now, network = model.plant, model.now, model.network
+    tight = network.branches._replace(rating=network.branches.rating * _PREFERRED_LOADING)
+    trial = model._replace(
+        network=network._replace(branches=tight), screen=model.screen._replace(usable=False)
+    )
+    peak = States.of([{}], row=np.argmax(grid.levels @ model.screen.shape_mw))
+    out = build_output(model, rows=1)
+    evaluate_from(trial, peak, 0, out)
+    if out.total[0] and not out.settled[0]:
+        return model
+    output = now.injection + now.load - np.bincount(plant.load_node, now.shed, plant.nodes)
+    preferred = np.divide(output, now.capacity, out=np.ones(plant.nodes), where=now.capacity > 0).clip(0, 1)
+    plant = plant._replace(preferred=preferred)
+    return model._replace(plant=plant, screen=build_screen(network, plant))
+
+
+def _matrix(rows: Rows, count: int, columns: int, renumber: NDArray[np.int64] | None = None) -> csr_array:
+    column = rows.column[: rows.start[count]]
+    column = column.copy() if renumber is None else renumber[column]
+    return csr_array(
+        (rows.value[: len(column)].copy(), column, rows.start[: count + 1].copy()), (count, columns)
+    )
+
+
+class FastEvaluator:
+    """Gives the reference evaluator's curtailment. A state's answer does not depend on the states before it."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.left_to_highs = 0
+        """The number of states that the kernels could not settle."""
+        self._lp: Evaluator | None = None
+        self._lock = threading.Lock()
+        self._thread = threading.local()
+        self._model: Model | None = None
+        if built := build_network(grid):
+            network, place = built
+            plant, now = build_plant(grid, place)
+            parts = (
+                build_screen(network, plant),
+                build_problem(grid, plant),
+                build_findings(grid.nodes, grid.branches),
+            )
+            self._model = _prefer_uncongested_dispatch(grid, Model(plant, now, network, *parts))
+            self._relief_column = np.concatenate((np.argsort(place), grid.nodes + np.arange(grid.branches)))
+
+    def evaluate(self, states: States) -> Losses:
+        self.grid.check(states)
+        if self._model is None:
+            return self._by_highs(states, np.arange(states.size))
+        if not hasattr(self._thread, "model"):
+            levels = self._model.plant.levels  # The one large array, which no kernel writes.
+            self._thread.model = copy.deepcopy(self._model, {id(levels): levels})
+            self._thread.output = build_output(self._model)
+        parts: list[Losses] = []
+        done = 0
+        while not parts or done < states.size:
+            done = evaluate_from(self._thread.model, states, done, self._thread.output)
+            parts.append(self._read(self._thread.output))
+        losses = Losses.join(parts)
+        if len(losses.unsettled) == 0:
+            return losses
+        return Losses.join([losses.without_unsettled(), self._by_highs(states, losses.unsettled)])
+
+    def _read(self, out: Output) -> Losses:
+        count = out.total[0]
+        state, settled = out.state[:count].copy(), out.settled[:count] > 0
+        losses = Losses(
+            state=state,
+            shed_mw=_matrix(out.shed_mw, count, len(self.grid.bus_node)),
+            cause_mw=out.cause_mw[:count].copy(),
+            relief=_matrix(out.relief, count, len(self._relief_column), self._relief_column),
+            unsettled=state[~settled],
+        )
+        return losses if settled.all() else losses.rows(np.flatnonzero(settled))
+
+    def _by_highs(self, states: States, chosen: NDArray[np.int64]) -> Losses:
+        with self._lock:
+            if self._lp is None:
+                from .lp import CurtailmentLP  # Pyomo takes longer to import than most runs take.
+
+                self._lp = CurtailmentLP(self.grid)
+            self.left_to_highs += len(chosen)
+        return self._lp.evaluate(states.take(chosen)).renumbered(chosen)

@@ -1,0 +1,110 @@
+"""A quick proof that a state with every branch in loses nothing: its first dispatch's flows, by superposition."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..states import States
+from .dispatch import Plant, blend
+from .flow import Network, sensitivities
+from .jit import routine, row
+
+# Beyond this many nodes times rated branches, few states have every branch in, and a sparse solve is as quick.
+_MOST_ENTRIES = 250_000
+# Rows are padded to what the vectorised loops take in one stride.
+_STRIDE = 16
+
+
+class Screen(NamedTuple):
+    """Flows as fractions of the ratings, a column for each rated branch."""
+
+    usable: bool
+    width: int
+    shapes: int
+    per_mw: NDArray[np.float64]
+    """A row a node."""
+    of_shape: NDArray[np.float64]
+    """A row for the loads of each shape at level 1, which draw `shape_mw`."""
+    of_preferred: NDArray[np.float64]
+    of_capacity: NDArray[np.float64]
+    constant: NDArray[np.float64]
+    """From shunts and phase shifters."""
+    shape_mw: NDArray[np.float64]
+    shunt_mw: float
+    preferred_mw: float
+    capacity_mw: float
+    loading: NDArray[np.float64]
+
+
+def build_screen(network: Network, plant: Plant) -> Screen:
+    branches = network.branches
+    rated = np.flatnonzero(np.isfinite(branches.rating))
+    usable = network.islands.intact == 1 and plant.nodes * len(rated) <= _MOST_ENTRIES
+    rated = rated if usable else rated[:0]
+    width = -(-len(rated) // _STRIDE) * _STRIDE
+    per_mw, constant = np.zeros((plant.nodes, width)), np.zeros(width)
+    per_mw[:, : len(rated)] = sensitivities(network, rated).T / branches.rating[rated]
+    push = branches.susceptance * branches.shift
+    fixed = np.bincount(branches.from_node, push, plant.nodes) - np.bincount(
+        branches.to_node, push, plant.nodes
+    )
+    constant[: len(rated)] = -push[rated] / branches.rating[rated]
+    constant += (fixed - np.bincount(plant.load_node, plant.shunt_mw, plant.nodes)) @ per_mw
+    shapes = plant.levels.shape[1]
+    of_shape = np.zeros((shapes, width))
+    np.subtract.at(of_shape, plant.shape, plant.base_mw[:, None] * per_mw[plant.load_node])
+    return Screen(
+        usable=usable,
+        width=width,
+        shapes=shapes,
+        per_mw=per_mw,
+        of_shape=of_shape,
+        of_preferred=(plant.capacity * plant.preferred) @ per_mw,
+        of_capacity=plant.capacity @ per_mw,
+        constant=constant,
+        shape_mw=np.bincount(plant.shape, plant.base_mw, shapes).astype(np.float64),
+        shunt_mw=float(plant.shunt_mw.sum()),
+        preferred_mw=float(plant.capacity @ plant.preferred),
+        capacity_mw=float(plant.capacity.sum()),
+        loading=np.zeros(width),
+    )
+
+
+@routine
+def _add(screen: Screen, multiple: float, flows: NDArray[np.float64]) -> None:
+    for k in range(screen.width):
+        screen.loading[k] += multiple * flows[k]
+
+
+@routine
+def clears(screen: Screen, plant: Plant, states: States, s: int) -> bool:
+    """Whether the first dispatch is shown to serve all load within every rating."""
+    preferred, capacity, load = screen.preferred_mw, screen.capacity_mw, screen.shunt_mw
+    for k in range(states.start[s], states.start[s + 1]):
+        unit = states.element[k]
+        if unit >= plant.units:
+            return False
+        lost = plant.unit_mw[unit] * (1.0 - states.available[k])
+        capacity -= lost
+        preferred -= lost * plant.preferred[plant.unit_node[unit]]
+    level, scale = row(plant.levels, states.row[s]), states.scale[s]
+    for shape in range(screen.shapes):
+        load += screen.shape_mw[shape] * level[shape] * scale
+    if not 0.0 <= load <= capacity:
+        return False
+    a, b = blend(load, preferred, capacity)
+    for k in range(screen.width):
+        screen.loading[k] = screen.constant[k] + a * screen.of_preferred[k] + b * screen.of_capacity[k]
+    for shape in range(screen.shapes):
+        _add(screen, level[shape] * scale, row(screen.of_shape, shape))
+    for k in range(states.start[s], states.start[s + 1]):
+        node = plant.unit_node[states.element[k]]
+        lost = plant.unit_mw[states.element[k]] * (1.0 - states.available[k])
+        _add(screen, -lost * (a * plant.preferred[node] + b), row(screen.per_mw, node))
+    overloads = 0
+    for k in range(screen.width):
+        overloads += abs(screen.loading[k]) > 1.0
+    return overloads == 0
