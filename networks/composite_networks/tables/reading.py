@@ -81,7 +81,7 @@ def _numbers(table: Table, column: Column, notation: Notation) -> NDArray[np.flo
 
 def _values(table: Table, column: Column, notation: Notation) -> NDArray[Any]:
     if column.name not in table.frame:
-        return np.full(len(table.frame), column.default if column.type == "number" else None)
+        return np.full(len(table.frame), float(column.default) if column.type == "number" else None)
     if column.type == "number":
         return _numbers(table, column, notation)
     if column.type == "time":

@@ -1,0 +1,50 @@
+"""A net's external grids, generators and static generators as generating units."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...schema import OUTAGE_COLUMNS
+from ...tables import Table
+from ...wording import listed
+from .elements import UNITS, Elements, added, finite, numbers, placed, refuse
+
+
+def set_point_mw(kind: str, rows: pd.DataFrame) -> pd.Series:
+    """By row without `max_p_mw`, what it is set to feed in."""
+    rows = rows[numbers(rows, "max_p_mw").isna()]
+    return finite(kind, rows, "p_mw") * numbers(rows, "scaling", 1)
+
+
+def _units(elements: Elements, kind: str) -> tuple[pd.DataFrame, list[str]]:
+    """The units of one table, and the names of those that have only a set point."""
+    rows = elements[kind]
+    capacity_mw, names = numbers(rows, "max_p_mw"), elements.names(kind, rows)
+    refuse(kind, rows, capacity_mw < 0, lambda row: f"max_p_mw is {row['max_p_mw']}, but must be at least 0.")
+    # What is set to draw power counts among the loads.
+    fallback = np.inf if kind == "ext_grid" else set_point_mw(kind, rows).clip(lower=0)
+    limits = {
+        f"q_{end}_mvar": numbers(rows, f"{end}_q_mvar").replace([-np.inf, np.inf], np.nan)
+        for end in ("min", "max")
+    }
+    frame = added(kind, rows, OUTAGE_COLUMNS).assign(
+        name=names,
+        bus=rows["bus"],
+        capacity_mw=capacity_mw.fillna(fallback),
+        kind=rows.get("type"),
+        v_set_pu=numbers(rows, "vm_pu"),
+        **limits,
+    )
+    return placed(kind, frame), [] if kind == "ext_grid" else list(names[capacity_mw.isna()])
+
+
+def unit_table(elements: Elements) -> Table:
+    """Capacity is `max_p_mw`. Without it an external grid is unlimited, and any other unit gives its `p_mw`."""
+    parts = [_units(elements, kind) for kind in UNITS if len(elements[kind])]
+    if not parts:
+        raise InputError("The net has no ext_grid, gen or sgen in service. A system needs at least one.")
+    guessed = [name for _, names in parts for name in names]
+    notes = (f"These units have no max_p_mw, so p_mw times scaling is their capacity: {listed(guessed)}.",)
+    return Table("net", pd.concat([frame for frame, _ in parts]), notes=notes if guessed else ())
