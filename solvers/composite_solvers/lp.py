@@ -56,6 +56,7 @@ class CurtailmentLP:
             self._program.mark_home()
 
     def evaluate(self, states: States) -> Losses:
+        self._grid.check(states)
         losses: dict[int, _Loss] = {}
         unsettled = []
         for s in range(states.size):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import replace
+from functools import cached_property
 from threading import Lock
 
 import numpy as np
@@ -50,13 +50,16 @@ class ReferenceEvaluator:
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
-        self._net = _build_net(grid)
         self._lp = CurtailmentLP(grid)
 
+    @cached_property
+    def _net(self) -> pp.pandapowerNet:
+        return _build_net(self._grid)
+
     def evaluate(self, states: States) -> Losses:
+        self._grid.check(states)
         doubtful = np.array([s for s in range(states.size) if not self._serves_all(states, s)], np.int64)
-        losses = self._lp.evaluate(states.take(doubtful))
-        return replace(losses, state=doubtful[losses.state], unsettled=doubtful[losses.unsettled])
+        return self._lp.evaluate(states.take(doubtful)).renumbered(doubtful)
 
     def flows_mw(self, states: States, s: int) -> NDArray[np.float64]:
         """By branch, from its from-bus, with each island's units loaded in proportion to available capacity.
@@ -64,7 +67,7 @@ class ReferenceEvaluator:
         An island that is short of capacity serves the same fraction of each load. Flows are NaN where
         reactances cancel, so that the power flow has no solution.
         """
-        grid, net = self._grid, self._net
+        grid = self._grid
         load_mw, capacity_mw, in_service = grid.state(states, s)
         islands = Islands.of(grid, load_mw, capacity_mw, in_service)
         in_service = in_service & (grid.from_node != grid.to_node)
@@ -77,6 +80,7 @@ class ReferenceEvaluator:
 
         drawn_mw = shared(np.bincount(grid.bus_node, load_mw, grid.nodes), islands.load_mw)
         with _LOCK, warnings.catch_warnings(action="ignore"):
+            net = self._net
             net.load["p_mw"] = drawn_mw - shared(capacity_mw, islands.capacity_mw)
             net.gen["in_service"] = np.isin(np.arange(grid.nodes), islands.first_node)
             net.trafo["in_service"] = in_service
