@@ -1,0 +1,17 @@
+import pytest
+
+from composite_solvers.fast import FastEvaluator
+from composite_solvers.lp import CurtailmentLP
+from composite_solvers.reference import ReferenceEvaluator
+
+
+@pytest.fixture(params=[ReferenceEvaluator, FastEvaluator], ids=["reference", "fast"])
+def evaluator(request):
+    """Each class of evaluator in turn."""
+    return request.param
+
+
+@pytest.fixture(params=[CurtailmentLP, FastEvaluator], ids=["lp", "fast"])
+def solver(request):
+    """The same for many states, without the reference's power flow, which is slow and decides no shedding."""
+    return request.param
