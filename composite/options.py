@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from composite_networks.errors import InputError
 
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(gt=0)]
@@ -20,7 +23,9 @@ class StateOptions(BaseModel):
     ratings: Literal["continuous", "long-term", "short-term"] = Field(
         "continuous", description="The branch ratings that flows must keep within."
     )
-    shedding: Literal["least", "cost"] = Field("least", description="Shed the fewest MW, or at the least cost.")
+    shedding: Literal["least", "cost"] = Field(
+        "least", description="Shed the fewest MW, or at the least cost."
+    )
     curtailable_share: Annotated[float, Field(ge=0, le=1)] | None = Field(
         None, description="The share of each bus's load that is shed before any firm load."
     )
@@ -28,6 +33,21 @@ class StateOptions(BaseModel):
     evaluator: Literal["fast", "reference"] = Field(
         "fast", description="The compiled evaluator, or the plain and slow one that gives the same answer."
     )
+
+    @classmethod
+    def checked(cls, /, **options: Any) -> Self:
+        """The options, or an InputError that names the first wrong one."""
+        try:
+            return cls(**options)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            name = str(fault["loc"][0])
+            if fault["type"] == "extra_forbidden":
+                close = get_close_matches(name, cls.model_fields, n=1)
+                hint = f"Did you mean {close[0]}?" if close else f"They are {', '.join(cls.model_fields)}."
+                raise InputError(f"{name} is not an option here. {hint}") from None
+            reason = fault["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
+            raise InputError(f"{name} cannot be {options[name]!r}: {reason}.") from None
 
 
 class Options(StateOptions):
@@ -39,8 +59,10 @@ class Options(StateOptions):
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] | None = Field(
         None, description="Count only these months, such as 12,1,2."
     )
-    step_h: Positive | None = Field(None, description="The hours that a load row stands for: 24 for daily peaks.")
-    load_uncertainty: Annotated[float, Field(ge=0, le=0.25)] = Field(
+    step_h: Positive | None = Field(
+        None, description="The hours that a load row stands for: 24 for daily peaks."
+    )
+    load_uncertainty: Annotated[float, Field(ge=0, le=0.3)] = Field(
         0.0, description="The load forecast's standard deviation, as a fraction."
     )
     method: Literal["sampling"] = Field("sampling", description="How states are chosen.")
@@ -56,3 +78,10 @@ class Options(StateOptions):
     )
     seed: Annotated[int, Field(ge=0)] | None = Field(None, description="The random seed; drawn if not given.")
     workers: Count | None = Field(None, description="The cores to use; all of them where that pays.")
+
+    @field_validator("months", mode="before")
+    @classmethod
+    def _split_months(cls, months: Any) -> Any:
+        if isinstance(months, str):
+            return months.replace(",", " ").split()
+        return [months] if isinstance(months, int) else months

@@ -1,0 +1,115 @@
+"""The main job: from a system and options to a result."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import secrets
+import time
+from collections.abc import Callable
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from .audit import TOLERANCE_MW, audit
+from .indices import index_table
+from .intact import intact_warnings
+from .kernels.draw import BLOCK
+from .options import Options
+from .result import Result
+from .sampling.proposal import Proposal
+from .sampling.run import Progress, Sampled, sample
+from .sampling.sampler import Sampler
+from .sampling.tuning import tune
+from .scenario import Scenario, build_scenario
+from .workers import Workers
+
+__all__ = ["Progress", "assess"]
+
+_log = logging.getLogger("composite")
+
+
+@cache
+def _version() -> str:
+    return metadata.version("composite-reliability")
+
+
+def _recorded(options: Options) -> dict[str, Any]:
+    """The options as JSON holds them. A table is recorded by its kind."""
+
+    def describe(value: Any) -> str:
+        return os.fspath(value) if isinstance(value, os.PathLike) else f"<{type(value).__name__}>"
+
+    return json.loads(json.dumps(dict(options), default=describe))
+
+
+def _bus_names(scenario: Scenario) -> dict[Any, str]:
+    names = scenario.system.buses["name"].dropna()
+    return {label: name for label, name in names.to_dict().items() if name and name != str(label)}
+
+
+def _run_warnings(scenario: Scenario, sampled: Sampled, record: dict[str, Any]) -> list[str]:
+    warnings = []
+    if not sampled.converged and sampled.stopped_by in ("max_samples", "max_seconds"):
+        warnings.append(
+            f"The run met its {sampled.stopped_by} before EENS reached a cov of {scenario.options.cov:g}."
+        )
+    if record["unsettled_probability"]:
+        warnings.append(
+            f"No solver settled states with a probability of {record['unsettled_probability']:.2g}. "
+            "The indices' bounds count them as no loss and as total loss."
+        )
+    if "audit" in record and record["audit"]["largest_difference_mw"] > TOLERANCE_MW:
+        warnings.append(
+            f"The audit found a difference of {record['audit']['largest_difference_mw']:.3g} MW at a bus."
+        )
+    return warnings
+
+
+def _said(warnings: list[str]) -> list[str]:
+    for warning in warnings:
+        _log.warning("%s", warning)
+    return warnings
+
+
+def assess(system: Any, *, progress: Callable[[Progress], None] | None = None, **options: Any) -> Result:
+    """Estimate the reliability indices of a system, its areas and its load buses.
+
+    `system` is a System or anything that `load` reads. The options are those of `hl2 run`, such as `cov`,
+    `seed`, `load` and `failures`. `progress` is called with the estimate so far. After Ctrl-C the result so far
+    is returned, with `run["interrupted"]` set.
+    """
+    started = time.perf_counter()
+    chosen = Options.checked(**options)
+    scenario = build_scenario(system, chosen)
+    seed = secrets.randbits(31) if chosen.seed is None else chosen.seed
+    warnings = _said([*scenario.system.notes, *intact_warnings(scenario)])
+    # The reference evaluator is plain Python, which threads only slow down.
+    with Workers(chosen.workers if chosen.evaluator == "fast" else 1) as workers:
+        proposal = Proposal.plain(scenario.components, scenario.loads)
+        if chosen.variance_reduction and not scenario.is_certain:
+            proposal = tune(scenario, proposal, seed, workers)
+        sampler = Sampler(proposal, seed)
+        sampled = sample(scenario, sampler, workers, started, progress)
+    tally = sampled.tally
+    record = {
+        "case": scenario.system.name,
+        "version": _version(),
+        "method": chosen.method,
+        "network": chosen.network,
+        "samples": tally.samples,
+        "seed": seed,
+        "converged": sampled.converged,
+        "interrupted": sampled.stopped_by == "interrupt",
+        "cov": sampled.cov,
+        "unsettled_probability": min(tally.unsettled / tally.samples, 1.0),
+        "options": _recorded(chosen),
+    }
+    if chosen.audit and not record["interrupted"]:
+        first = sampler.draw(0, min(tally.samples, -(-2 * chosen.audit // BLOCK) * BLOCK))
+        record["audit"] = audit(scenario, tally.examples, first)
+    record["warnings"] = warnings + _said(_run_warnings(scenario, sampled, record))
+    indices = index_table(scenario, tally, sampled.highest_weight)
+    record["seconds"] = time.perf_counter() - started
+    return Result(indices=indices, run=record, bus_names=_bus_names(scenario))

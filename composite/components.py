@@ -1,0 +1,114 @@
+"""What can fail, how likely each failure is, and at what rates it comes and goes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from composite_networks.system import System
+from composite_solvers.grid import Grid
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Components:
+    """Independent units, branches and common-mode groups, in order of name.
+
+    A component is up or in one of its modes, and passes through up between two modes. Component c has the
+    modes `first_mode[c]:first_mode[c + 1]`, and acts on the elements `member[first_member[c]:first_member[c + 1]]`.
+    """
+
+    names: NDArray[np.object_]
+    first_mode: NDArray[np.int64]
+    first_member: NDArray[np.int64]
+    member: NDArray[np.int64]
+    has_branch: NDArray[np.bool_]
+    component: NDArray[np.int64]
+    """By mode, as are the rest."""
+    probability: NDArray[np.float64]
+    available: NDArray[np.float64]
+    lost_mw: NDArray[np.float64]
+    mttr_h: NDArray[np.float64]
+    """NaN where it is unknown."""
+
+    def total(self, by_mode: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Sums by component."""
+        return np.bincount(self.component, by_mode, len(self.names)).astype(np.float64)
+
+    def up(self, probability: NDArray[np.float64]) -> NDArray[np.float64]:
+        """By component, what these probabilities of its modes leave."""
+        left = 1.0 - self.total(probability)
+        return np.where(left > 1e-12, left, 0.0)
+
+    @cached_property
+    def are_elements(self) -> bool:
+        """Whether each component is one element, and no two are the same."""
+        return len(np.unique(self.member)) == len(self.member) == len(self.names)
+
+    @cached_property
+    def constant(self) -> NDArray[np.bool_]:
+        """By component: whether it is always in the same mode."""
+        return (self.up(self.probability) == 0) & (np.diff(self.first_mode) == 1)
+
+    @cached_property
+    def has_rates(self) -> NDArray[np.bool_]:
+        return (self.total(np.isnan(self.mttr_h) * 1.0) == 0) & (self.up(self.probability) > 0)
+
+    @cached_property
+    def repair_rate(self) -> NDArray[np.float64]:
+        """By mode, per hour; 0 for a component without rates."""
+        return np.where(self.has_rates[self.component], 1.0 / self.mttr_h, 0.0)
+
+    @cached_property
+    def failure_rate(self) -> NDArray[np.float64]:
+        """By component, per hour that it is up."""
+        frequency = self.total(self.probability * self.repair_rate)
+        return np.divide(frequency, self.up(self.probability), out=frequency, where=self.has_rates)
+
+
+def element_names(system: System) -> pd.Index:
+    """The names of the units and then the branches: an element's number is its place here."""
+    return system.generators.index.append(system.branches.index)
+
+
+def build_components(system: System, grid: Grid, failures: str = "all") -> Components:
+    elements = element_names(system)
+    is_branch = np.arange(len(elements)) >= grid.units
+    may_fail = {"all": np.ones_like(is_branch), "units": ~is_branch, "branches": is_branch}[failures]
+    members = {name: [k] for k, name in enumerate(elements) if may_fail[k]}
+    for name, group in system.common_mode["members"].items():
+        members[name] = [k for k in elements.get_indexer(list(group)) if may_fail[k]]
+
+    def column(name: str, derated_name: str) -> NDArray[np.float64]:
+        whole = (system.generators[name], system.branches[name], system.common_mode[name])
+        return np.concatenate([values.to_numpy(float) for values in (*whole, system.derated[derated_name])])
+
+    owner = np.array([*elements, *system.common_mode.index, *system.derated["name"]], object)
+    probability, mttr_h = column("forced_outage_rate", "probability"), column("mttr_h", "mttr_h")
+    available = np.zeros(len(owner))
+    derated_mw = grid.unit_mw[elements.get_indexer(system.derated["name"])]
+    available[len(owner) - len(derated_mw) :] = system.derated["available_mw"].to_numpy(float) / derated_mw
+    modes = np.flatnonzero((probability > 0) & np.array([bool(members.get(name)) for name in owner], bool))
+    # The order of names and levels, unlike that of rows, is the same however the tables are arranged.
+    component, names = pd.factorize(owner[modes], sort=True)
+    order = np.lexsort((available[modes], component))
+    modes, component = modes[order], component[order].astype(np.int64)
+    member = np.array([k for name in names for k in members[name]], np.int64)
+    first_member = np.cumsum([0, *(len(members[name]) for name in names)], dtype=np.int64)
+    of_member = np.repeat(np.arange(len(names)), np.diff(first_member))
+    element_mw = np.concatenate((grid.unit_mw, np.zeros(grid.branches)))
+    return Components(
+        names=names,
+        first_mode=np.searchsorted(component, np.arange(len(names) + 1)).astype(np.int64),
+        first_member=first_member,
+        member=member,
+        has_branch=np.bincount(of_member, is_branch[member], len(names)) > 0,
+        component=component,
+        probability=probability[modes],
+        available=available[modes],
+        lost_mw=np.bincount(of_member, element_mw[member], len(names))[component] * (1.0 - available[modes]),
+        mttr_h=mttr_h[modes],
+    )

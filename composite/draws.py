@@ -1,0 +1,57 @@
+"""States as a source of states sees them: a load point, and the modes that the components are in."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from composite_solvers.states import States, gather
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Draw s has the load point `load[s]` and the modes `mode[start[s]:start[s + 1]]`."""
+
+    load: NDArray[np.int64]
+    start: NDArray[np.int64]
+    mode: NDArray[np.int64]
+
+    @property
+    def size(self) -> int:
+        return len(self.load)
+
+    def take(self, chosen: NDArray[np.int64]) -> Draws:
+        start, entries = gather(self.start, chosen)
+        return Draws(self.load[chosen], start, self.mode[entries])
+
+    def __add__(self, other: Draws) -> Draws:
+        start = np.concatenate((self.start, self.start[-1] + other.start[1:]))
+        return Draws(np.concatenate((self.load, other.load)), start, np.concatenate((self.mode, other.mode)))
+
+    def incidence(self, modes: int) -> csr_array:
+        """A row a draw, with a 1 for each of its modes."""
+        return csr_array((np.ones(len(self.mode)), self.mode, self.start), shape=(self.size, modes))
+
+    def states(self, scenario: Scenario) -> States:
+        """What the draws mean for the grid's units and branches."""
+        parts, loads = scenario.components, scenario.loads
+        row, scale, available = loads.row[self.load], loads.scale[self.load], parts.available[self.mode]
+        if parts.are_elements:
+            return States(row, scale, self.start, parts.member[parts.component][self.mode], available)
+        first, entries = gather(parts.first_member, parts.component[self.mode])
+        elements = scenario.grid.units + scenario.grid.branches
+        key = np.repeat(np.arange(self.size) * elements, np.diff(first[self.start])) + parts.member[entries]
+        available = np.repeat(available, np.diff(first))
+        # An element that a group takes out may have an outage of its own too. The worse one counts.
+        order = np.argsort(key, kind="stable")
+        begins = np.flatnonzero(np.diff(key[order], prepend=-1))
+        key = key[order[begins]]
+        start = np.searchsorted(key, np.arange(self.size + 1) * elements).astype(np.int64)
+        return States(row, scale, start, key % elements, np.minimum.reduceat(available[order], begins))

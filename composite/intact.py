@@ -1,0 +1,34 @@
+"""A warning for a network that sheds load before anything has failed."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from composite_networks.wording import listed
+from composite_solvers.states import CAUSES, States
+
+from .scenario import Scenario
+
+
+def intact_warnings(scenario: Scenario) -> list[str]:
+    loads, grid, system = scenario.loads, scenario.grid, scenario.system
+    row = loads.row[np.argmax(loads.total_mw)]
+    losses = scenario.fast.evaluate(States.of([{}], row=row))
+    if len(losses.unsettled):
+        return [
+            "No solver settles the intact network at its peak load. Check its phase shifts and reactances."
+        ]
+    if not len(losses.state):
+        return []
+    cause = dict(zip(CAUSES, losses.cause_mw[0], strict=True))
+    reasons = []
+    if cause["capacity deficiency"]:
+        reasons.append(f"the load exceeds the capacity by {cause['capacity deficiency']:.4g} MW")
+    if cause["bus isolation"] or cause["separation"]:
+        reasons.append("an island has too little capacity of its own")
+    if cause["overload"]:
+        binding = system.branches.index[np.flatnonzero(losses.relief.toarray()[0, grid.nodes :])]
+        reasons.append(f"it would overload {listed(binding) if len(binding) else 'its branches'}")
+    buses = listed(system.buses.index[np.sort(losses.shed_mw.indices)])
+    shed = losses.cause_mw.sum()
+    return [f"The intact network sheds {shed:.4g} MW at its peak load (bus {buses}): {'; '.join(reasons)}."]

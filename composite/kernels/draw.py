@@ -1,0 +1,196 @@
+"""Random states, a block at a time. Each component has a stream of its own, keyed by its name and the block."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from composite_solvers.kernels.jit import bare, kernel, routine, row
+
+BLOCK = 1024
+"""The states that share one start of the streams. A change here changes every seeded result."""
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+class Choice(NamedTuple):
+    """Discrete distributions, a row each, with guide tables so that a draw needs no search."""
+
+    size: int
+    key: NDArray[np.uint64]
+    cumulative: NDArray[np.float64]
+    guide: NDArray[np.int64]
+
+
+class Plan(NamedTuple):
+    """A mixture of parts. Matrices have a row a part."""
+
+    parts: int
+    components: int
+    part: Choice
+    load: Choice
+    forced: Choice
+    """Which set of modes a part imposes. Set 0 is empty."""
+    first_forced: NDArray[np.int64]
+    forced_mode: NDArray[np.int64]
+    key: NDArray[np.uint64]
+    first_mode: NDArray[np.int64]
+    gap_scale: NDArray[np.float64]
+    """1 / log of the probability that a component is up."""
+    mode_cumulative: NDArray[np.float64]
+    """Given that it is not."""
+
+
+class Drawn(NamedTuple):
+    """State s has the load point `load[s]` and the modes `mode[start[s]:start[s + 1]]`."""
+
+    load: NDArray[np.int64]
+    start: NDArray[np.int64]
+    mode: NDArray[np.int64]
+
+
+class Events(NamedTuple):
+    """Room for one block's outages, in the order in which they are drawn."""
+
+    room: int
+    state: NDArray[np.int64]
+    mode: NDArray[np.int64]
+    forced: NDArray[np.int64]
+    """By state of the block, as is `cursor`."""
+    cursor: NDArray[np.int64]
+    in_part: NDArray[np.int64]
+
+
+def build_choice(key: int, probability: NDArray[np.float64]) -> Choice:
+    size = probability.shape[1]
+    cumulative = np.cumsum(probability, axis=1)
+    cumulative /= cumulative[:, -1:]
+    guide = np.array([np.searchsorted(sums, np.arange(size) / size, side="right") for sums in cumulative])
+    return Choice(size, np.array([key], np.uint64), cumulative, guide.astype(np.int64))
+
+
+@routine
+def _mix(z: np.uint64) -> np.uint64:
+    """The finaliser of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@routine
+def stream(key: np.uint64, block: int, part: int) -> np.uint64:
+    return _mix(key ^ _mix(np.uint64(block) * np.uint64(64) + np.uint64(part) + _GOLDEN))
+
+
+@routine
+def uniform(state: np.uint64) -> tuple[np.uint64, float]:
+    """The stream's next state, and a number strictly between 0 and 1."""
+    state = state + _GOLDEN
+    return state, (float(np.int64(_mix(state) >> np.uint64(12))) + 0.5) * 2.0**-52
+
+
+@routine
+def _choose(choice: Choice, part: int, u: float) -> int:
+    cumulative, k = row(choice.cumulative, part), row(choice.guide, part)[int(u * choice.size)]
+    while cumulative[k] <= u:
+        k += 1
+    return k
+
+
+@routine
+def _impose(plan: Plan, events: Events, block: int, part: int, span: tuple[int, int], count: int) -> int:
+    """Give each state of a part its forced modes. Gives the new number of events, or -1 without room."""
+    state = stream(plan.forced.key[0], block, part)
+    imposes = row(plan.forced.cumulative, part)[0] < 1.0
+    for s in range(span[0], span[1]):
+        events.forced[s] = 0
+        if imposes:
+            state, u = uniform(state)
+            events.forced[s] = _choose(plan.forced, part, u)
+            for k in range(plan.first_forced[events.forced[s]], plan.first_forced[events.forced[s] + 1]):
+                if count == events.room:
+                    return -1
+                events.state[count], events.mode[count] = s, plan.forced_mode[k]
+                count += 1
+    return count
+
+
+@routine
+def _fail(plan: Plan, events: Events, block: int, part: int, span: tuple[int, int], count: int) -> int:
+    """Draw the gaps between each component's outages, which costs nothing for a state in which it is up."""
+    gap_scale, cumulative = row(plan.gap_scale, part), row(plan.mode_cumulative, part)
+    for c in range(plan.components):
+        state, s = stream(plan.key[c], block, part), span[0]
+        while True:
+            state, u = uniform(state)
+            gap = np.log(u) * gap_scale[c]
+            if gap >= span[1] - s:
+                break
+            s += int(gap)
+            mode = plan.first_mode[c]
+            if mode + 1 < plan.first_mode[c + 1]:
+                state, u = uniform(state)
+                while cumulative[mode] <= u and mode + 1 < plan.first_mode[c + 1]:
+                    mode += 1
+            if count == events.room:
+                return -1
+            events.state[count], events.mode[count] = s, mode
+            count += 1
+            for k in range(plan.first_forced[events.forced[s]], plan.first_forced[events.forced[s] + 1]):
+                count -= plan.forced_mode[k] == mode
+            s += 1
+    return count
+
+
+@routine
+def _draw_block(plan: Plan, events: Events, block: int, size: int, load: NDArray[np.int64], at: int) -> int:
+    """Each state takes its part at random, so the states are independent. They are laid out part by part."""
+    for part in range(plan.parts):
+        events.in_part[part] = size if plan.parts == 1 else 0
+    state = stream(plan.part.key[0], block, 0)
+    for _ in range(size if plan.parts > 1 else 0):
+        state, u = uniform(state)
+        events.in_part[_choose(plan.part, 0, u)] += 1
+    first = count = 0
+    for part in range(plan.parts):
+        span = (first, first + events.in_part[part])
+        state = stream(plan.load.key[0], block, part)
+        for s in range(span[0], span[1]):
+            state, u = uniform(state)
+            load[at + s] = _choose(plan.load, part, u)
+        count = _impose(plan, events, block, part, span, count)
+        count = _fail(plan, events, block, part, span, count) if count >= 0 else -1
+        if count < 0:
+            break
+        first = span[1]
+    return count
+
+
+@routine
+def _sort_by_state(events: Events, count: int, size: int, out: Drawn, at: int) -> None:
+    for s in range(size):
+        events.cursor[s] = 0
+    for k in range(count):
+        events.cursor[events.state[k]] += 1
+    end = out.start[at]
+    for s in range(size):
+        events.cursor[s], end = end, end + events.cursor[s]
+        out.start[at + s + 1] = end
+    for k in range(count):
+        out.mode[events.cursor[events.state[k]]] = events.mode[k]
+        events.cursor[events.state[k]] += 1
+
+
+@kernel
+def draw(arrays: Plan, scratch: Events, first_block: int, drawn: Drawn) -> bool:
+    """Fill `drawn` from this block on. False if it or the scratch space is too small."""
+    plan, events, out = bare(arrays), bare(scratch), bare(drawn)
+    out.start[0] = 0
+    for at in range(0, len(drawn.load), BLOCK):
+        size = min(BLOCK, len(drawn.load) - at)
+        count = _draw_block(plan, events, first_block + at // BLOCK, size, out.load, at)
+        if count < 0 or out.start[at] + count > len(drawn.mode):
+            return False
+        _sort_by_state(events, count, size, out, at)
+    return True

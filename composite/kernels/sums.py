@@ -1,0 +1,100 @@
+"""The running sums behind every index, by place."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from composite_solvers.kernels.jit import bare, kernel, routine, row
+from composite_solvers.states import BUS_LOSS_MW
+
+QUANTITIES = 6
+LOSS, MW, CROSSINGS, DEPARTURES, MW_DEPARTURES, COST = range(QUANTITIES)
+"""What a losing state is worth at a place. A row of sums holds these, their squares, and the next two."""
+LOSS_BY_CROSSINGS, MW_DEPARTURES_BY_DEPARTURES = 2 * QUANTITIES, 2 * QUANTITIES + 1
+SUMS = 2 * QUANTITIES + 2
+
+
+class Shed(NamedTuple):
+    """MW by bus, a row a state."""
+
+    start: NDArray[np.int64]
+    bus: NDArray[np.int64]
+    mw: NDArray[np.float64]
+
+
+class Losing(NamedTuple):
+    """The losing states of a batch."""
+
+    now: Shed
+    before: Shed
+    """With the same outages, at the load of the step before."""
+    row_before: NDArray[np.int64]
+    """-1 where nothing was lost then."""
+    step_rate: float
+    """Load steps per hour; 0 where the load has no order in time."""
+    weight: NDArray[np.float64]
+    departure_rate: NDArray[np.float64]
+    """Per hour: repairs plus failures."""
+    recovery_rate: NDArray[np.float64]
+    """Per hour: repairs less failures."""
+
+
+class Ledger(NamedTuple):
+    of_bus: NDArray[np.int64]
+    cost_per_kwh: NDArray[np.float64]
+    sums: NDArray[np.float64]
+    mw: NDArray[np.float64]
+    """By place, and all 0 between two states, as are the next two."""
+    mw_before: NDArray[np.float64]
+    cost: NDArray[np.float64]
+
+
+@routine
+def _spread(ledger: Ledger, shed: Shed, r: int, mw: NDArray[np.float64], priced: bool) -> None:
+    for k in range(shed.start[r], shed.start[r + 1]):
+        own = row(ledger.of_bus, shed.bus[k])
+        for place in (0, own[0], own[1]):
+            if place >= 0:
+                mw[place] += shed.mw[k]
+                if priced:
+                    ledger.cost[place] += shed.mw[k] * ledger.cost_per_kwh[shed.bus[k]]
+
+
+@routine
+def _book(ledger: Ledger, losing: Losing, r: int, place: int) -> None:
+    mw, weight = ledger.mw[place], losing.weight[r]
+    threshold = BUS_LOSS_MW if place else 0.0
+    loss = weight if mw > threshold else 0.0
+    entering = losing.step_rate if ledger.mw_before[place] <= threshold else 0.0
+    crossings, departures = loss * (losing.recovery_rate[r] + entering), loss * losing.departure_rate[r]
+    sums = row(ledger.sums, place)
+    values = (loss, weight * mw, crossings, departures, departures * mw, weight * ledger.cost[place])
+    for k in range(QUANTITIES):
+        sums[k] += values[k]
+        sums[QUANTITIES + k] += values[k] * values[k]
+    sums[LOSS_BY_CROSSINGS] += loss * crossings
+    sums[MW_DEPARTURES_BY_DEPARTURES] += departures * mw * departures
+    ledger.mw[place] = ledger.cost[place] = 0.0
+
+
+@kernel
+def add_up(states: Losing, book: Ledger) -> None:
+    losing, ledger = bare(states), bare(book)
+    for r in range(len(states.weight)):
+        before = losing.row_before[r]
+        _spread(ledger, losing.now, r, ledger.mw, True)
+        if before >= 0:
+            _spread(ledger, losing.before, before, ledger.mw_before, False)
+        for k in range(losing.now.start[r], losing.now.start[r + 1]):
+            own = row(ledger.of_bus, losing.now.bus[k])
+            for place in (0, own[0], own[1]):
+                if place >= 0 and ledger.mw[place] != 0.0:
+                    _book(ledger, losing, r, place)
+        if before >= 0:
+            for k in range(losing.before.start[before], losing.before.start[before + 1]):
+                own = row(ledger.of_bus, losing.before.bus[k])
+                for place in (0, own[0], own[1]):
+                    ledger.mw_before[max(place, 0)] = 0.0

@@ -1,0 +1,51 @@
+"""The places that have indices: the system, its areas and its load buses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from composite_networks.system import System
+from composite_solvers.grid import Grid, damage_cost_per_kwh
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Places:
+    """Place 0 is the system."""
+
+    level: list[str]
+    label: list[Any]
+    highest_mw: NDArray[np.float64]
+    """The most that a place can lose."""
+    of_bus: NDArray[np.int64]
+    """For each bus of the grid, its own place and its area's; -1 where it has none."""
+    cost_per_kwh: NDArray[np.float64] | None
+    """By bus of the grid."""
+
+
+def highest_load_mw(grid: Grid, scale: float = 1.0) -> NDArray[np.float64]:
+    """By bus, and 0 for one that never draws power."""
+    extremes = grid.levels.min(axis=0)[grid.shape], grid.levels.max(axis=0)[grid.shape]
+    highest = np.maximum(grid.base_mw * extremes[0], grid.base_mw * extremes[1])
+    return np.maximum(np.maximum(highest * scale, 0.0) + grid.shunt_mw, 0.0)
+
+
+def build_places(system: System, grid: Grid, highest_scale: float) -> Places:
+    bus_mw = highest_load_mw(grid, highest_scale)
+    loaded = np.flatnonzero(bus_mw)
+    area, areas = pd.factorize(system.buses["area"].to_numpy(object)[loaded], sort=True)
+    of_bus = np.full((len(bus_mw), 2), -1, np.int64)
+    of_bus[loaded, 0] = 1 + len(areas) + np.arange(len(loaded))
+    of_bus[loaded, 1] = np.where(area < 0, -1, 1 + area)
+    area_mw = np.bincount(area + 1, bus_mw[loaded], len(areas) + 1)[1:]
+    return Places(
+        level=["system", *["area"] * len(areas), *["bus"] * len(loaded)],
+        label=["", *areas.tolist(), *system.buses.index[loaded].tolist()],
+        highest_mw=np.concatenate(([bus_mw.sum()], area_mw, bus_mw[loaded])),
+        of_bus=of_bus,
+        cost_per_kwh=damage_cost_per_kwh(system.buses),
+    )

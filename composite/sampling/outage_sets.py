@@ -1,0 +1,95 @@
+"""The single and double branch outages that lose load by themselves, which are worth drawing on purpose."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from itertools import combinations, islice
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import depth_first_order
+
+from composite_solvers.grid import Grid
+from composite_solvers.states import BUS_LOSS_MW
+
+from ..draws import Draws
+from ..kernels.draw import BLOCK
+from ..scenario import Scenario
+from ..workers import Workers
+
+# Up to this many pairs, all are tried. Beyond, those that split the network or run in parallel.
+_ALL_PAIRS = 3000
+# A long chain of branches has a pair for every two of them.
+_PAIRS_PER_BRANCH = 4
+
+
+def cut_labels(grid: Grid) -> list[int]:
+    """A label for each branch: 0 if it splits an island alone, and equal for two that do so together.
+
+    A branch outside a spanning forest gets a bit of its own, and one inside the bits of the loops through it.
+    """
+    root, ends = grid.nodes, list(zip(grid.from_node.tolist(), grid.to_node.tolist(), strict=True))
+    # An extra node joined to every other lets one search reach every island.
+    tail, head = (
+        np.r_[grid.from_node, grid.to_node, np.full(root, root)],
+        np.r_[grid.to_node, grid.from_node, :root],
+    )
+    order, parent = depth_first_order(
+        coo_array((np.ones(len(tail)), (tail, head)), shape=(root + 1,) * 2), root
+    )
+    labels, above, through = [0] * grid.branches, [-1] * root, [0] * (root + 1)
+    for branch, (i, j) in enumerate(ends):
+        child = i if parent[i] == j else j if parent[j] == i else -1
+        if child >= 0 and above[child] < 0:
+            above[child] = branch
+        else:
+            labels[branch] = 1 << branch
+            through[i] ^= labels[branch]
+            through[j] ^= labels[branch]
+    for node in order[:0:-1].tolist():
+        through[parent[node]] ^= through[node]
+        if above[node] >= 0:
+            labels[above[node]] = through[node]
+    return labels
+
+
+def _pairs(scenario: Scenario, modes: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Positions in `modes`, a row a pair."""
+    if len(modes) * (len(modes) - 1) // 2 <= _ALL_PAIRS:
+        return np.column_stack(np.triu_indices(len(modes), 1))
+    components, grid, labels = scenario.components, scenario.grid, cut_labels(scenario.grid)
+    owners = components.component[modes]
+    alike = defaultdict(list)
+    for k in np.flatnonzero(np.diff(components.first_member)[owners] == 1).tolist():
+        branch = components.member[components.first_member[owners[k]]] - grid.units
+        if labels[branch] and grid.from_node[branch] != grid.to_node[branch]:
+            alike[labels[branch]].append(k)
+            alike[frozenset((grid.from_node[branch], grid.to_node[branch]))].append(k)
+    pairs = (pair for group in sorted(alike.values(), key=len) for pair in combinations(group, 2))
+    return np.array(sorted(set(islice(pairs, _PAIRS_PER_BRANCH * len(modes)))), np.int64).reshape(-1, 2)
+
+
+def branch_modes(scenario: Scenario) -> NDArray[np.int64]:
+    components = scenario.components
+    return np.flatnonzero((components.has_branch & ~components.constant)[components.component])
+
+
+def losing_sets(scenario: Scenario, workers: Workers) -> tuple[Draws, NDArray[np.float64]]:
+    """Each single outage and each pair worth trying, and the MW that it adds to its parts' loss at peak load."""
+    singles = branch_modes(scenario)
+    pairs = _pairs(scenario, singles)
+    sizes = np.repeat([0, 1, 2], [1, len(singles), len(pairs)])
+    peak = np.full(len(sizes), np.argmax(scenario.loads.total_mw))
+    sets = Draws(peak, np.cumsum([0, *sizes]), np.concatenate((singles, singles[pairs].ravel())))
+
+    def shed_mw(first: int) -> NDArray[np.float64]:
+        draws = sets.take(np.arange(first, min(first + BLOCK // 2, sets.size)))
+        losses = scenario.fast.evaluate(draws.states(scenario))
+        return np.bincount(losses.state, losses.cause_mw.sum(axis=1), draws.size)
+
+    shed = np.concatenate(list(workers.map(shed_mw, range(0, sets.size, BLOCK // 2))))
+    alone = np.maximum(shed[1 : 1 + len(singles)] - shed[0], 0.0)
+    added = np.concatenate(([0.0], alone, shed[1 + len(singles) :] - shed[0] - alone[pairs].sum(axis=1)))
+    kept = np.flatnonzero((sizes < 2) | (added > BUS_LOSS_MW))
+    return sets.take(kept), np.where(added > BUS_LOSS_MW, added, 0.0)[kept]

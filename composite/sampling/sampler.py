@@ -1,0 +1,53 @@
+"""Draws from a proposal. A block's draws depend on the seed and its number, and on nothing drawn before."""
+
+from __future__ import annotations
+
+from hashlib import blake2b
+
+import numpy as np
+
+from ..draws import Draws
+from ..kernels.draw import BLOCK, Drawn, Events, Plan, build_choice, draw
+from .proposal import Proposal
+
+
+def stream_key(seed: int, kind: str, name: str = "") -> int:
+    return int.from_bytes(blake2b(f"{seed}:{kind}:{name}".encode(), digest_size=8).digest(), "little")
+
+
+class Sampler:
+    def __init__(self, proposal: Proposal, seed: int) -> None:
+        self.proposal = proposal
+        components, modes = proposal.components, proposal.mode_probability
+        down = np.array([components.total(part) for part in modes])
+        given_down = np.cumsum(modes / down[:, components.component], axis=1) - components.component
+        with np.errstate(divide="ignore"):
+            gap_scale = 1.0 / np.log1p(-np.where(proposal.up_probability > 0, down, 1.0))
+        self._plan = Plan(
+            parts=len(proposal.share),
+            components=len(components.names),
+            part=build_choice(stream_key(seed, "part"), proposal.share[None, :]),
+            load=build_choice(stream_key(seed, "load"), proposal.load_probability),
+            forced=build_choice(stream_key(seed, "forced"), proposal.forced_probability),
+            first_forced=proposal.forced.indptr.astype(np.int64),
+            forced_mode=proposal.forced.indices.astype(np.int64),
+            key=np.array([stream_key(seed, "component", name) for name in components.names], np.uint64),
+            first_mode=components.first_mode,
+            gap_scale=np.ascontiguousarray(gap_scale),
+            mode_cumulative=np.ascontiguousarray(given_down),
+        )
+        forced = proposal.forced_probability @ np.diff(proposal.forced.indptr)
+        self._outages = 1.2 * float(proposal.share @ (down.sum(axis=1) + forced)) + 0.25
+
+    def draw(self, first_block: int, size: int) -> Draws:
+        """`size` draws, from the start of this block on."""
+        per_state = self._outages
+        while True:
+            room = int(per_state * BLOCK)
+            events = Events(
+                room, *(np.empty(n, np.int64) for n in (room, room, BLOCK, BLOCK, self._plan.parts))
+            )
+            drawn = Drawn(*(np.empty(n, np.int64) for n in (size, size + 1, int(per_state * size) + room)))
+            if draw(self._plan, events, first_block, drawn):
+                return Draws(drawn.load, drawn.start, drawn.mode[: drawn.start[-1]])
+            per_state *= 2

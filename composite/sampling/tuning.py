@@ -1,0 +1,180 @@
+"""Importance sampling: a mixture that draws losing states often, fitted to pilot runs by cross-entropy.
+
+Beside the true distribution the mixture has a part for each way in which load is lost: units out at high load,
+drawn at two depths; branch outages that lose load by themselves; and any branch out together with units.
+Whatever the fit, the weights keep every estimate unbiased. The pilots' states are not counted.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial, reduce
+from operator import add
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+
+from ..components import Components
+from ..draws import Draws
+from ..kernels.draw import BLOCK
+from ..scenario import LoadPoints, Scenario
+from ..workers import Workers
+from .outage_sets import losing_sets
+from .proposal import Proposal
+from .sampler import Sampler
+
+Array = NDArray[np.float64]
+
+_ROUNDS, _PILOT_BLOCKS = 3, 2
+_FIRST_PILOT_BLOCK = 2**48
+# The least share of the true distribution, and of each other part, so that none of the ways is lost from sight.
+_DEFENSIVE, _LEAST_SHARE = 0.1, 0.06
+# No tilt departs further than this from the true distribution, in nats: events of about 1e-9.
+_DEEPEST = 18.0
+# The load is fitted in bands, each with about 0.6 of the probability of the one below.
+_BAND_EDGES = 1.0 - 0.6 ** np.arange(1, 16)
+
+
+def _tilted_modes(components: Components, theta: float) -> Array:
+    """Unit outages with their odds multiplied by exp(theta × MW lost). Branches keep theirs."""
+    tilt = np.minimum(theta * components.lost_mw, 12.0)
+    odds = components.probability * np.exp(tilt)
+    up = components.up(components.probability)
+    tilted = odds / (up + components.total(odds))[components.component]
+    # An outage that is nearly certain would leave the states without it to the defensive part alone.
+    most_down = 1.0 - np.minimum(up / 4, 0.05)
+    tilted *= np.minimum(most_down / components.total(tilted), 1.0)[components.component]
+    return np.where(components.has_branch[components.component], components.probability, tilted)
+
+
+def _tilted_load(loads: LoadPoints, theta: float) -> Array:
+    tilted = loads.probability * np.exp(np.maximum(theta * (loads.total_mw - loads.total_mw.max()), -30.0))
+    return tilted / tilted.sum()
+
+
+def _solve_tilt(components: Components, excess: Callable[[float], float]) -> float:
+    """The least tilt at which `excess` reaches 0, or the deepest one."""
+    lost_mw = components.lost_mw[components.lost_mw > 0]
+    if not len(lost_mw) or excess(0.0) >= 0:
+        return 0.0
+
+    def reached(theta: float) -> float:
+        modes = _tilted_modes(components, theta)
+        return max(excess(theta), modes @ np.log(modes / components.probability) / 1.5 - _DEEPEST)
+
+    highest = 12.0 / float(np.median(lost_mw))
+    if reached(highest) <= 0:
+        return highest
+    # The root is rounded, so that the order of the tables' rows cannot change it.
+    return float(f"{brentq(reached, 0.0, highest, xtol=1e-9 * highest, rtol=1e-6):.3g}")
+
+
+def _deficit_tilt(scenario: Scenario) -> float:
+    """The tilt at which the mean load meets the mean capacity: the saddle point of a copper plate's loss."""
+    components, loads, capacity = scenario.components, scenario.loads, scenario.grid.unit_mw.sum()
+
+    def shortfall(theta: float) -> float:
+        lost = _tilted_modes(components, theta) @ components.lost_mw
+        return float(_tilted_load(loads, theta) @ loads.total_mw + lost - capacity)
+
+    return _solve_tilt(components, shortfall)
+
+
+def _first_guess(scenario: Scenario, plain: Proposal, workers: Workers) -> Proposal:
+    components, loads = scenario.components, scenario.loads
+    sets, added_mw = losing_sets(scenario, workers)
+    forced = sets.incidence(len(components.probability))
+    chance = np.exp(forced @ np.log(components.probability))
+    nothing, theta = np.eye(1, sets.size)[0], _deficit_tilt(scenario)
+    mild = 1.0 / max(np.ptp(loads.total_mw), 1.0)
+    parts = [(0.0, 0.0, nothing), (theta, theta, nothing), (theta / 2, max(theta / 2, 4 * mild), nothing)]
+    if added_mw.any():
+        # Both the size of a loss and its probability count. The root spares some draws for the rarest sets.
+        typical_mw = np.average(added_mw, weights=chance * (added_mw > 0))
+        risk = chance * np.hypot(added_mw, typical_mw) * (added_mw > 0)
+        parts.append((0.0, 2 * mild, 0.7 * risk / risk.sum() + 0.3 * np.sqrt(risk) / np.sqrt(risk).sum()))
+    if (single := chance * (np.diff(sets.start) == 1)).any():
+        parts.append((theta / 2, max(theta / 2, 4 * mild), single / single.sum()))
+    return replace(
+        plain,
+        share=np.array([_DEFENSIVE, *[(1 - _DEFENSIVE) / (len(parts) - 1)] * (len(parts) - 1)]),
+        mode_probability=np.array(
+            [components.probability, *(_tilted_modes(components, p[0]) for p in parts[1:])]
+        ),
+        load_probability=np.array([loads.probability, *(_tilted_load(loads, p[1]) for p in parts[1:])]),
+        forced=forced,
+        forced_probability=np.array([part[2] for part in parts]),
+    )
+
+
+def _fit_modes(components: Components, losing: Draws, weight: Array) -> Array:
+    """One tilt for all units, and a probability of its own for a mode that is clearly out of line with it."""
+    incidence = losing.incidence(len(components.probability))
+    seen, effective = weight @ incidence, 1.0 / (weight @ weight)
+    unit_mw = components.lost_mw * ~components.has_branch[components.component]
+    theta = _solve_tilt(components, lambda theta: float((_tilted_modes(components, theta) - seen) @ unit_mw))
+    tilted = _tilted_modes(components, theta)
+    variance = np.maximum(
+        (weight**2 @ incidence) * (1 - 2 * seen) + seen**2 / effective, tilted * (1 - tilted) / effective
+    )
+    trust = np.clip(1.0 - 6.0 * variance / np.maximum((seen - tilted) ** 2, 1e-300), 0.0, 0.8)
+    fitted = tilted + trust * (seen - tilted)
+    # The modes of one component must leave room for it to be up.
+    free = ~components.has_branch & (components.up(components.probability) > 0)
+    free &= components.up(fitted) >= components.up(tilted) / 5
+    return np.where(free[components.component], fitted, tilted)
+
+
+def _load_bands(loads: LoadPoints) -> NDArray[np.int64]:
+    level = np.unique(np.round(loads.total_mw, 6), return_inverse=True)[1]
+    chance = np.bincount(level, loads.probability)
+    return np.searchsorted(_BAND_EDGES, np.cumsum(chance) - chance / 2)[level]
+
+
+def _fit_load(
+    loads: LoadPoints, band: NDArray[np.int64], before: Array, losing: Draws, weight: Array
+) -> Array:
+    bands = len(_BAND_EDGES) + 1
+    seen = (
+        np.bincount(band[losing.load], weight, bands)[band]
+        / np.bincount(band, loads.probability, bands)[band]
+    )
+    trust = 0.8 / (1.0 + 30.0 * (weight @ weight))
+    return trust * seen * loads.probability + (1.0 - trust) * before
+
+
+def _refit(
+    scenario: Scenario, proposal: Proposal, band: NDArray[np.int64], losing: Draws, shed_mw: Array
+) -> Proposal:
+    """One step of expectation-maximisation towards the density that would serve both EENS and EDLC best."""
+    densities = proposal.densities(losing)
+    weight = 1.0 / densities.sum(axis=1)
+    target = weight * np.hypot(shed_mw, 0.7 * np.average(shed_mw, weights=weight))
+    claimed = densities * (weight * target / target.sum())[:, None]
+    modes, load = proposal.mode_probability.copy(), proposal.load_probability.copy()
+    for part in range(1, len(proposal.share)):
+        if claimed[:, part].sum() ** 2 > 10 * (claimed[:, part] ** 2).sum():
+            own = claimed[:, part] / claimed[:, part].sum()
+            modes[part] = _fit_modes(scenario.components, losing, own)
+            load[part] = _fit_load(scenario.loads, band, load[part], losing, own)
+    floor = np.array([_DEFENSIVE, *[_LEAST_SHARE] * (len(proposal.share) - 1)])
+    share = floor + (1.0 - floor.sum()) * claimed.sum(axis=0)
+    return replace(proposal, share=share, mode_probability=modes, load_probability=load)
+
+
+def _pilot(scenario: Scenario, sampler: Sampler, block: int) -> tuple[Draws, Array]:
+    draws = sampler.draw(block, BLOCK)
+    losses = scenario.fast.evaluate(draws.states(scenario))
+    return draws.take(losses.state), losses.cause_mw.sum(axis=1)
+
+
+def tune(scenario: Scenario, plain: Proposal, seed: int, workers: Workers) -> Proposal:
+    proposal, band = _first_guess(scenario, plain, workers), _load_bands(scenario.loads)
+    for first in range(_FIRST_PILOT_BLOCK, _FIRST_PILOT_BLOCK + _ROUNDS * _PILOT_BLOCKS, _PILOT_BLOCKS):
+        pilot = partial(_pilot, scenario, Sampler(proposal, seed))
+        losing, shed_mw = zip(*workers.map(pilot, range(first, first + _PILOT_BLOCKS)), strict=True)
+        if sum(draws.size for draws in losing):
+            proposal = _refit(scenario, proposal, band, reduce(add, losing), np.concatenate(shed_mw))
+    return proposal

@@ -1,0 +1,111 @@
+"""A system under a set of options: everything that a method needs to find its indices."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from composite_networks.demand import Demand, build_demand
+from composite_networks.errors import InputError
+from composite_networks.readers import load
+from composite_networks.system import System
+from composite_solvers.fast import FastEvaluator
+from composite_solvers.grid import RATING_COLUMNS, Grid, build_grid, damage_cost_per_kwh
+from composite_solvers.states import Evaluator
+
+from .components import Components, build_components
+from .options import Options, StateOptions
+from .places import Places, build_places
+
+
+class LoadPoints(NamedTuple):
+    """Every load that can occur: a row of the load table, times a forecast error."""
+
+    row: NDArray[np.int64]
+    scale: NDArray[np.float64]
+    probability: NDArray[np.float64]
+    total_mw: NDArray[np.float64]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Scenario:
+    system: System
+    options: Options
+    demand: Demand
+    grid: Grid
+    components: Components
+    loads: LoadPoints
+    places: Places
+
+    @cached_property
+    def fast(self) -> Evaluator:
+        return make_evaluator(self.grid, "fast")
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        """The one that the options ask for."""
+        return self.fast if self.options.evaluator == "fast" else make_evaluator(self.grid, "reference")
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether there is only one state."""
+        levels = self.grid.levels[self.loads.row] * self.loads.scale[:, None]
+        return bool(self.components.constant.all() and (levels == levels[0]).all())
+
+
+def make_evaluator(grid: Grid, name: str) -> Evaluator:
+    if name == "fast":
+        return FastEvaluator(grid)
+    from composite_solvers.reference import ReferenceEvaluator  # It brings in pandapower and Pyomo.
+
+    return ReferenceEvaluator(grid)
+
+
+def make_grid(system: System, demand: Demand, options: StateOptions) -> Grid:
+    if options.shedding == "cost" and damage_cost_per_kwh(system.buses) is None:
+        raise InputError(f"{system.name}: shedding by cost needs damage_cost_per_kwh, and no bus has one.")
+    if options.ratings != "continuous" and options.ratings not in system.given_ratings:
+        raise InputError(
+            f"{system.name}: no branch has a {RATING_COLUMNS[options.ratings]}. "
+            "Add that column, or use the continuous ratings with a rating_scale."
+        )
+    names = {"network", "ratings", "rating_scale", "shedding", "curtailable_share"}
+    return build_grid(system, demand, **options.model_dump(include=names))
+
+
+def _load_points(demand: Demand, grid: Grid, uncertainty: float) -> LoadPoints:
+    """The forecast error is normal, in the seven steps of one standard deviation of Billinton and Allan."""
+    steps = np.arange(-3.0, 4.0) if uncertainty else np.zeros(1)
+    chance = np.diff(ndtr(np.concatenate(([-np.inf], steps[:-1] + 0.5, [np.inf]))))
+    rows = np.flatnonzero(demand.probability)
+    row, scale = np.tile(rows, len(steps)), np.repeat(1.0 + uncertainty * steps, len(rows))
+    probability = np.outer(chance, demand.probability[rows]).ravel()
+    return LoadPoints(row, scale, probability, demand.total_mw[row] * scale + grid.shunt_mw.sum())
+
+
+def build_scenario(source: Any, options: Options) -> Scenario:
+    system = load(source, outage_data=options.outage_data)
+    if not system.has_outage_data:
+        raise InputError(
+            f"{system.name}: no unit or branch has outage data. Add forced_outage_rate, or failure_rate_per_year "
+            "and mttr_h, to its tables, or pass a table of them as outage_data."
+        )
+    demand = build_demand(
+        system, load=options.load, **options.model_dump(include={"peak_mw", "months", "step_h"})
+    )
+    grid = make_grid(system, demand, options)
+    loads = _load_points(demand, grid, options.load_uncertainty)
+    return Scenario(
+        system=system,
+        options=options,
+        demand=demand,
+        grid=grid,
+        components=build_components(system, grid, options.failures),
+        loads=loads,
+        places=build_places(system, grid, loads.scale.max()),
+    )
