@@ -13,7 +13,7 @@ from .load_table import read_load
 from .outage_data import reduce_outage_data, with_blanks
 from .system import System
 from .tables import Table, TableSource, read_table
-from .tables.cells import typed_labels
+from .tables.cells import rejoined, typed_labels
 from .wording import did_you_mean, listed
 
 
@@ -23,7 +23,7 @@ def _bus_positions(table: Table, column: str, buses: Table) -> np.ndarray:
 
     def cause(row: pd.Series) -> str:
         hint = "" if row[column].isdigit() else did_you_mean(row[column], labels)
-        return f"{column.removeprefix('from_').removeprefix('to_')} {row[column]} is not in {buses.source}.{hint}"
+        return f"bus {row[column]} is not in {buses.source}.{hint}"
 
     table.refuse(positions < 0, cause)
     return positions
@@ -53,6 +53,18 @@ def _buses(table: Table) -> pd.DataFrame:
         .assign(area=typed_labels(frame["area"]), joined_to=labels[_nodes(table)])
         .set_axis(labels)
     )
+
+
+def _check_remarks(buses: Table, *others: pd.Series) -> None:
+    """A blank load is 0, so a footnote would pass for a bus, and turn every other label into text."""
+    frame = buses.frame
+    worded = ~frame["bus"].str.isdigit()
+    if worded.any():
+        used = frame["bus"].isin({label for labels in others for label in labels}) | (frame["load_mw"] != 0)
+        if used.any() and not (worded & used).any():
+            buses.refuse(
+                worded & ~used, "is not a number like the other buses, and has nothing at it. Remove it."
+            )
 
 
 def _check_names(*tables: Table) -> None:
@@ -130,17 +142,17 @@ def _derated(table: Table, generators: Table) -> tuple[Table, Table]:
 
 def _common_mode(table: Table, generators: Table, branches: Table) -> Table:
     known = {*generators.frame["name"], *branches.frame["name"]}
-    members = table.frame["members"]
+    members = table.frame["members"].map(lambda group: tuple(dict.fromkeys(rejoined(group, known))))
+    table = replace(table, frame=table.frame.assign(members=members))
     table.refuse([not group for group in members], "members is blank.")
 
     def cause(row: pd.Series) -> str:
         name = next(name for name in row["members"] if name not in known)
-        return f"member {name} is not in {generators.source} or {branches.source}.{did_you_mean(name, sorted(known))}"
+        hint = did_you_mean(name, sorted(known))
+        return f"member {name} is not in {generators.source} or {branches.source}.{hint}"
 
     table.refuse([not known.issuperset(group) for group in members], cause)
-    return replace(
-        table, frame=table.frame.assign(members=members.map(lambda group: tuple(dict.fromkeys(group))))
-    )
+    return table
 
 
 def from_tables(
@@ -165,6 +177,7 @@ def from_tables(
         if table.frame.empty:
             raise InputError(f"{table.source}: no rows. A system needs at least one {what}.")
     _check_names(units, lines, groups)
+    _check_remarks(bus_table, units.frame["bus"], lines.frame["from_bus"], lines.frame["to_bus"])
     given_ratings = frozenset(
         kind for kind, column in schema.RATINGS.items() if (lines.frame[column] > 0).any()
     )

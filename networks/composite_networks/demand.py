@@ -110,7 +110,8 @@ def _as_series(
     chosen = np.ones(len(frame), bool) if months is None else np.isin(dates.month, list(months))
     if months is not None and not chosen.any():
         raise InputError(
-            f"months is {listed(months, 12)}, but the load series only covers {listed(np.unique(dates.month), 12)}."
+            f"months is {listed(months, 12)}, "
+            f"but the load series only covers {listed(np.unique(dates.month), 12)}."
         )
     rows = int(chosen.sum())
     return replace(
@@ -179,7 +180,8 @@ def build_demand(
         if given is not None:
             reason = "load steps have" if table else "the peak load has"
             raise InputError(
-                f"{option} needs a load series: {reason} no dates or times. Give a series, or leave {option} out."
+                f"{option} needs a load series: {reason} no dates or times. Give a series, "
+                f"or leave {option} out."
             )
     if table:
         demand = replace(

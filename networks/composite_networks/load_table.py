@@ -29,7 +29,7 @@ def _places(buses: pd.DataFrame) -> dict[str, dict[str, list[int]]]:
 
 
 def followers(columns: Iterable[str], buses: pd.DataFrame, source: str) -> dict[str, NDArray[np.int64]]:
-    """By load column, the buses that follow it. A bus's column comes before its area's, and that before the system's."""
+    """By load column, the buses that follow it. Each takes its own, else its area's, else the system's."""
     reach = {name: np.arange(len(buses)) for name in columns if name in ("load_pu", "load_mw")}
     if len(reach) > 1:
         raise InputError(f"{source}: has both load_pu and load_mw. Keep one.")
@@ -66,7 +66,8 @@ def _check_columns(table: Table, buses: pd.DataFrame) -> tuple[str, ...]:
     reach, load_mw = followers(table.given, buses, table.source), buses["load_mw"].to_numpy()
     if not reach:
         raise InputError(
-            f"{table.source}: no load column. Expected a header with load_pu, load_mw, or such as bus:7:mw or area:1:pu."
+            f"{table.source}: no load column. Expected a header with load_pu, load_mw, "
+            "or such as bus:7:mw or area:1:pu."
         )
     notes, idle = [], load_mw != 0
     for name, positions in reach.items():
@@ -74,15 +75,18 @@ def _check_columns(table: Table, buses: pd.DataFrame) -> tuple[str, ...]:
         highest = table.frame[name].abs().max()
         if name.endswith("mw") and len(positions) > 1 and highest > 0 and load_mw[positions].sum() <= 0:
             raise InputError(
-                f"{table.source}: {name} cannot be shared among buses whose load_mw sum to {load_mw[positions].sum():g}."
+                f"{table.source}: {name} cannot be shared among buses whose load_mw sum to "
+                f"{load_mw[positions].sum():g}."
             )
         if name.endswith("pu") and highest > _DOUBTFUL_PU:
             notes.append(
-                f"{table.source}: {name} reaches {highest:g} times the buses' load_mw. Is it in MW or in per cent?"
+                f"{table.source}: {name} reaches {highest:g} times the buses' load_mw. "
+                "Is it in MW or in per cent?"
             )
     if idle.any():
         notes.append(
-            f"{table.source}: no column covers these buses, which stay at their load_mw: {listed(buses.index[idle])}."
+            f"{table.source}: no column covers these buses, which stay at their load_mw: "
+            f"{listed(buses.index[idle])}."
         )
     return tuple(notes)
 

@@ -57,7 +57,8 @@ def reduce_outage_data(table: Table) -> Table:
     notes = table.notes
     if disagree.any():
         notes += (
-            f"{table.source}: the outage data of {listed(table.frame['name'][disagree])} disagree with each other. "
+            f"{table.source}: the outage data of {listed(table.frame['name'][disagree])} disagree with "
+            "each other. "
             "forced_outage_rate and mttr_h come first, then failure_rate_per_year.",
         )
     frame = table.frame.drop(columns=["mttf_h", "failure_rate_per_year"]).assign(
@@ -102,7 +103,8 @@ def with_outage_data(system: System, source: TableSource) -> System:
     keys = {name: key for name, key in keys.items() if key in data.index and (key == name or key not in keys)}
     notes = table.notes
     if len(unmatched := data.index.difference(list(keys.values()), sort=False)):
-        message = f"{table.source}: {system.name} has nothing named {listed(unmatched)}.{did_you_mean(unmatched[0], names)}"
+        hint = did_you_mean(unmatched[0], names)
+        message = f"{table.source}: {system.name} has nothing named {listed(unmatched)}.{hint}"
         if not keys:
             raise InputError(f"{message} Its names are {listed(names)}.")
         notes += (message,)

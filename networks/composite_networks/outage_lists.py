@@ -18,9 +18,7 @@ def _expansions(system: System) -> dict[str, tuple[str, ...]]:
 
 
 def _expand(names: tuple[str, ...], expansions: dict[str, tuple[str, ...]], place: str) -> tuple[str, ...]:
-    # A CSV reader takes the quotes off a cell that holds one quoted name.
-    if not all(name in expansions for name in names) and " ".join(names) in expansions:
-        names = (" ".join(names),)
+    names = cells.rejoined(names, expansions)
     for name in names:
         if name not in expansions:
             hint = did_you_mean(name, expansions) or f" The names are {listed(expansions)}."

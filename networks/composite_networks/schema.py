@@ -73,7 +73,7 @@ _NAME = Column("name", "text", "", "Unique among units, branches and groups.", r
 
 OUTAGE_COLUMNS = (
     Column("forced_outage_rate", "number", "", "The share of time spent out of service.", low=0, high=1),
-    Column("mttf_h", "number", "h", "Mean time to failure.", low=0, infinite=_NO_LIMIT),
+    Column("mttf_h", "number", "h", "Mean time to failure.", low=0),
     Column("failure_rate_per_year", "number", "1/yr", "Failures in 8760 h of service.", low=0),
     Column("mttr_h", "number", "h", "Mean time to repair.", low=0),
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 import pandas as pd
@@ -49,3 +49,12 @@ def names(cell: object) -> tuple[str, ...]:
     if isinstance(cell, Iterable) and not isinstance(cell, str):
         return tuple(text(name) for name in cell)
     return tuple(clean("".join(groups)) for groups in _LISTED_NAME.findall(text(cell)))
+
+
+def rejoined(words: tuple[str, ...], known: Container[str]) -> tuple[str, ...]:
+    """A list of names with its first name whole again: CSV takes the quotes off the start of a cell."""
+    for count in range(1, len(words) + 1):
+        first, rest = " ".join(words[:count]), words[count:]
+        if first in known and (not rest or rest[0] in known):
+            return (first, *rest)
+    return words

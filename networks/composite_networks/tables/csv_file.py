@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -13,7 +14,7 @@ import pandas as pd
 
 from ..errors import InputError
 from ..schema import Schema
-from ..wording import did_you_mean
+from ..wording import did_you_mean, listed
 from .cells import clean
 from .headers import normal
 from .table import Table
@@ -41,6 +42,8 @@ _CODE_PAGES = [
 # A file of one column takes the first, which leaves its decimal commas whole.
 _SEPARATORS = ";,\t|"
 _HEADER_WITHIN_ROWS = 30
+_STRAY = re.compile("[\udc80-\udcff]")
+_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
 
 Row = tuple[int, list[str]]
 
@@ -55,17 +58,21 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
 
 
-def _code_page(data: bytes) -> str:
-    """A few accents are too little to tell code pages apart, so the most common one that fits wins."""
+def _legacy_text(data: bytes) -> tuple[str, str]:
+    """Text that is not UTF-8, and the code page that it was taken to be in."""
+    foreign = re.findall(rb"[\x80-\xff]+", data)
+    # Accents stand alone among Latin letters, and say too little about their code page: take the commonest.
+    if sum(map(len, foreign)) < 2 * len(foreign):
+        text = data.decode("utf-8", errors="surrogateescape")
+        return _STRAY.sub(
+            lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text
+        ), "cp1252"
     from charset_normalizer import from_bytes
 
-    words = b" ".join(line for line in data.splitlines() if not line.isascii())
-    fits = {
-        codecs.lookup(name).name
-        for fit in from_bytes(words, cp_isolation=_CODE_PAGES)
-        for name in fit.could_be_from_charset
-    }
-    return next((name for name in _CODE_PAGES if codecs.lookup(name).name in fits), "cp1252")
+    cells = b" ".join(cell for cell in re.split(rb"[,;\t\r\n]", data) if not cell.isascii())
+    best = from_bytes(cells, cp_isolation=_CODE_PAGES).best()
+    encoding = best.encoding if best else "cp1252"
+    return data.decode(encoding, errors="replace"), encoding
 
 
 def _decode(data: bytes, source: str) -> tuple[str, tuple[str, ...]]:
@@ -80,8 +87,7 @@ def _decode(data: bytes, source: str) -> tuple[str, tuple[str, ...]]:
             raise InputError(
                 f"{source}: is not valid {encoding} text. Save it again as CSV in UTF-8."
             ) from None
-        encoding = _code_page(data)
-        text = data.decode(encoding, errors="replace")
+        text, encoding = _legacy_text(data)
         notes = (
             f"{source}: is not UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8.",
         )
@@ -120,13 +126,29 @@ def _layout(text: str, schema: Schema, source: str) -> tuple[str, int]:
     return max(scores, key=scores.__getitem__)
 
 
-def _body(rows: list[Row], schema: Schema, width: int) -> list[Row]:
-    if not schema.blank_rows:
-        return [row for row in rows if any(row[1])]
-    if width > 1:
-        return [row for row in rows if len(row[1]) > 1 or any(row[1])]
-    # With one column an empty line is a blank cell, except at the end of the file.
-    return rows[: 1 + max((position for position, (_, cells) in enumerate(rows) if cells), default=0)]
+def _without_padding(rows: list[Row], width: int) -> list[Row]:
+    """The rows of a table in which a row of blanks has a meaning."""
+    # With one column, an empty line is a blank cell.
+    rows = [row for row in rows if width == 1 or len(row[1]) > 1 or any(row[1])]
+    end = max((position + 1 for position, (_, cells) in enumerate(rows) if any(cells)), default=0)
+    below = [row for row in rows[end:] if row[1]]
+    # Several rows of blanks below the data are a spreadsheet's padding.
+    return rows[:end] + below if end and len(below) == 1 else rows[: end or 1]
+
+
+def _body(rows: list[Row], schema: Schema, width: int, source: str) -> tuple[list[Row], tuple[str, ...]]:
+    """The rows that hold data, and a note if a value may be missing among them."""
+    if schema.blank_rows:
+        return _without_padding(rows, width), ()
+    filled = [row for row in rows if any(row[1])]
+    if not filled:
+        return [], ()
+    last, cells = filled[-1]
+    if _TOTAL.fullmatch(first := next(filter(None, cells))):
+        raise InputError(f"{source}, row {last}: {first} looks like a row of totals. Remove or rename it.")
+    gaps = [line for line, cells in rows if line < last and not any(cells)] if width == 1 else []
+    note = f"{source}: empty rows were skipped, and the values below them moved up: row {listed(gaps)}."
+    return filled, (note,) if gaps else ()
 
 
 def read_csv(path: Path, schema: Schema) -> Table:
@@ -135,7 +157,7 @@ def read_csv(path: Path, schema: Schema) -> Table:
     text, notes = _decode(_read_bytes(path), source)
     separator, start = _layout(text, schema, source)
     (_, header), *rows = islice(_rows(text, separator, source), start, None)
-    rows = _body(rows, schema, len(header))
+    rows, gap_notes = _body(rows, schema, len(header), source)
     named = [position for position, name in enumerate(header) if name]
     width = named[-1] + 1
     for line, cells in rows:
@@ -152,4 +174,4 @@ def read_csv(path: Path, schema: Schema) -> Table:
     for position in range(1, width):
         if not header[position] and any(frame.iloc[:, position]):
             raise InputError(f"{source}: column {position + 1} has values but no header. Name or remove it.")
-    return Table(source, frame.iloc[:, named], notes=notes)
+    return Table(source, frame.iloc[:, named], notes=notes + gap_notes)

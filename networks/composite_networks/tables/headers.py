@@ -52,7 +52,8 @@ def match(headers: Sequence[object], schema: Schema, source: str) -> tuple[dict[
     for text in unknown:
         if meant := _meant(normal(text), absent):
             raise InputError(
-                f"{source}: unknown column {text}. Did you mean {meant}? If it is something else, rename or remove it."
+                f"{source}: unknown column {text}. Did you mean {meant}? If it is something else, "
+                "rename or remove it."
             )
         if schema.by_place and ":" in text:
             raise InputError(f"{source}: unknown column {text}. Write it like bus:7:mw or area:1:pu.")

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..schema import Column
 
+_MISSING = ("na", "n/a", "#n/a", "nan", "null", "none", "-")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ’])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d*)?")
@@ -61,9 +62,8 @@ class Notation:
             digits = digits.strip("$€£ ")
         digits = self._resolved(digits) if _EITHER.fullmatch(digits) else _ungrouped(digits).replace(",", ".")
         if not _PLAIN.fullmatch(digits) or not math.isfinite(value := float(digits)):
-            raise ValueError(
-                "is not a finite number." + ("" if column.required else " Write one, or leave it blank.")
-            )
+            hint = " A missing value is a blank cell." if cell.casefold() in _MISSING else ""
+            raise ValueError(f"is not a finite number.{hint}")
         return value / 100 if percent else value
 
     def _resolved(self, digits: str) -> str:

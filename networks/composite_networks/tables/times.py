@@ -105,6 +105,7 @@ def read_times(table: Table, name: str) -> Times:
         for other in readings[1:]
     ):
         raise InputError(
-            f"{table.place(0)}: {name} {cells.iloc[0]} could have the day or the month first. Write it like 2024-01-31 13:00."
+            f"{table.place(0)}: {name} {cells.iloc[0]} could have the day or the month first. "
+            "Write it like 2024-01-31 13:00."
         )
     return best

@@ -78,7 +78,8 @@ def branch_table(elements: Elements, model: Model, buses: Table) -> Table:
     )
     if len(impedances := elements["impedance"]):
         notes.append(
-            f"net.impedance: sn_mva is taken as the rating, as in pandapower: index {listed(impedances.index)}."
+            "net.impedance: sn_mva is taken as the rating, as in pandapower: "
+            f"index {listed(impedances.index)}."
         )
     frame = frame[~loop]
     shift_deg, shift_notes = _without_vector_groups(frame, buses.frame.set_index("bus")["joined_to"])

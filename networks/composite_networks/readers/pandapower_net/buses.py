@@ -53,7 +53,8 @@ def _planning(elements: Elements) -> tuple[pd.DataFrame, tuple[str, ...]]:
             merged = values.dropna().groupby(bus).min()
             if len(mixed := merged.index[values.dropna().groupby(bus).nunique() > 1]):
                 notes.append(
-                    f"net.load: loads at one bus differ in {name}, and the lowest is used: bus {listed(mixed)}."
+                    f"net.load: loads at one bus differ in {name}, and the lowest is used: "
+                    f"bus {listed(mixed)}."
                 )
         else:
             values = values.fillna(1) if name == "curtailable_share" else values.dropna()

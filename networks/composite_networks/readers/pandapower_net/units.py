@@ -41,7 +41,7 @@ def _units(elements: Elements, kind: str) -> tuple[pd.DataFrame, list[str]]:
 
 
 def unit_table(elements: Elements) -> Table:
-    """Capacity is `max_p_mw`. Without it an external grid is unlimited, and any other unit gives its `p_mw`."""
+    """Capacity is `max_p_mw`. Without it an external grid is unlimited, and other units give `p_mw`."""
     parts = [_units(elements, kind) for kind in UNITS if len(elements[kind])]
     if not parts:
         raise InputError("The net has no ext_grid, gen or sgen in service. A system needs at least one.")
