@@ -12,13 +12,13 @@ SMALLEST_PLAIN_EXPONENT = -5
 def format_estimate(
     value: float, std_error: float, lower_bound: float = math.nan, upper_bound: float = math.nan
 ) -> str:
-    """Such as `1309 ± 4`; `< 0.52` where no event was seen; the value alone where it is exact."""
+    """Such as `1309 ± 4`; `< 0.52` where it cannot be told from 0; the value alone where it is exact."""
     if math.isnan(value):
         return "n/a"
     bounds = _bounds(lower_bound, upper_bound)
     if not bounds:
         return _with_error(value, std_error)
-    return bounds if value == 0 else f"{_with_error(value, std_error)} ({bounds})"
+    return bounds if value == 0 or lower_bound == 0 else f"{_with_error(value, std_error)} ({bounds})"
 
 
 def _with_error(value: float, std_error: float) -> str:
@@ -38,18 +38,19 @@ def _with_error(value: float, std_error: float) -> str:
 
 def _bounds(lower: float, upper: float) -> str:
     """Bounds are rounded outwards, so that they still hold."""
-    if math.isfinite(lower) and math.isfinite(upper):
-        return f"{_bound(lower, MOST_DIGITS, ROUND_FLOOR)} to {_bound(upper, MOST_DIGITS, ROUND_CEILING)}"
-    if math.isfinite(upper):
-        return f"< {_bound(upper, 2, ROUND_CEILING)}"
-    if math.isfinite(lower):
-        return f"> {_bound(lower, 2, ROUND_FLOOR)}"
-    return ""
+    if not math.isfinite(upper):
+        return f"> {_bound(lower, lower, ROUND_FLOOR)}" if lower > 0 else ""
+    if not lower > 0:
+        return f"< {_bound(upper, upper, ROUND_CEILING)}"
+    gap = upper - lower
+    return f"{_bound(lower, min(lower, gap), ROUND_FLOOR)} to {_bound(upper, gap, ROUND_CEILING)}"
 
 
-def _bound(bound: float, digits: int, rounding: str) -> str:
+def _bound(bound: float, scale: float, rounding: str) -> str:
+    """The bound, to the second digit of `scale`."""
     number = _decimal(bound)
-    number = _rounded(number, number.adjusted() - digits + 1, rounding).normalize()
+    place = max(_decimal(scale).adjusted() - 1, number.adjusted() - MOST_DIGITS + 1)
+    number = _rounded(number, place, rounding).normalize()
     return f"{number:e}" if number.adjusted() < SMALLEST_PLAIN_EXPONENT else f"{number:f}"
 
 

@@ -12,9 +12,9 @@ import pandas as pd
 
 from composite.output import folders, json_form
 from composite.output.blocks import Column, Section, Table
+from composite_networks.wording import listed
 from composite_solvers.states import BUS_LOSS_MW
 
-MOST_LISTED = 5
 _UNSETTLED = "No solver settled this state."
 
 
@@ -26,8 +26,8 @@ class StateList:
     """A row a state and a column a load bus, with NaN where no solver settled the state."""
 
     def warnings(self) -> list[str]:
-        unsettled = [str(number) for number, mw in enumerate(self._totals(), 1) if math.isnan(mw)]
-        return [f"States that no solver settled: {_listed(unsettled, ', ')}."] if unsettled else []
+        unsettled = [number for number, mw in enumerate(self._totals(), 1) if math.isnan(mw)]
+        return [f"States that no solver settled: {listed(unsettled)}."] if unsettled else []
 
     def to_dict(self) -> dict[str, Any]:
         states = [
@@ -51,10 +51,10 @@ class StateList:
         by_bus = [[f"{bus}: {mw:.6g}" for bus, mw in self._losses(row).round(3).items()] for row in rows]
         columns = [
             Column("State", [str(row + 1) for row in rows], numeric=True),
-            Column("Out", [_listed(list(map(_quoted, out)), " ") or "-" for out, _ in self.states]),
+            Column("Out", [listed(out) or "-" for out, _ in self.states]),
             Column("Load pu", [f"{load_pu:.3f}" for _, load_pu in self.states], numeric=True),
             Column("Shed MW", totals, numeric=True),
-            Column("Bus: MW", [_listed(losses, ", ") for losses in by_bus]),
+            Column("Bus: MW", [listed(losses) for losses in by_bus]),
         ]
         return [[Table(columns)]]
 
@@ -68,8 +68,3 @@ class StateList:
 
 def _quoted(name: str) -> str:
     return f'"{name}"' if " " in name else name
-
-
-def _listed(items: list[str], separator: str) -> str:
-    more = len(items) - MOST_LISTED
-    return separator.join(items[:MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from composite.output.blocks import Column, Line, Section, Table
 from composite.output.rounding import format_estimate
+from composite_solvers.states import BUS_LOSS_MW
 
 RUN_KEYS = (
     "case",
@@ -49,7 +50,7 @@ _MEANINGS = {
 def summarise(indices: pd.DataFrame, run: Mapping[str, Any], bus_names: Mapping[Any, str]) -> list[Section]:
     system, areas, buses = (indices[indices["level"] == level] for level in ("system", "area", "bus"))
     notes = _Footnotes()
-    sections = [_heading(run), [_system_table(system, notes)]]
+    sections: list[Section] = [_heading(run), [_system_table(system, notes)]]
     if areas["place"].nunique() > 1:
         sections.append(_worst_places(areas, "area", {}, notes))
     if len(buses):
@@ -81,7 +82,7 @@ def _heading(run: Mapping[str, Any]) -> Section:
 def _outcome(run: Mapping[str, Any]) -> Line:
     effort = f"{run['samples']:,} states in {run['seconds']:.{1 if run['seconds'] >= 1 else 2}f} s"
     if run["cov"]:
-        effort += f"; the standard error of EENS is {100 * run['cov']:.3g} %"
+        effort += f"; the standard error of EENS is {100 * run['cov']:.{2 if run['cov'] < 0.1 else 3}g} %"
     if run["interrupted"]:
         return Line(f"INTERRUPTED, so this is the result so far: {effort}.", "alert")
     if run["converged"]:
@@ -151,11 +152,11 @@ def _checks(run: Mapping[str, Any]) -> list[Line]:
 
 
 def _audit(audit: Mapping[str, Any]) -> Line:
-    text = f"Audit: {audit['states']:,} states, {audit['losing_states']:,} of them losing load, solved again"
+    text = f"Audit: {audit['states']:,} states solved again ({audit['losing_states']:,} losing load)"
     difference = audit["largest_difference_mw"]
     if difference is not None:
         text += f"; largest difference {difference:.2g} MW"
     if audit["unsettled"]:
         text += f"; {audit['unsettled']:,} not settled"
-    agrees = not audit["unsettled"] and (difference or 0) <= 1e-3
+    agrees = not audit["unsettled"] and (difference or 0) <= BUS_LOSS_MW
     return Line(f"{text}.", "plain" if agrees else "alert")

@@ -7,7 +7,7 @@ import unicodedata
 
 import rich.table
 from rich.cells import cell_len
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.text import Text
 
 from composite.output.blocks import Column, Line, Section, Table
@@ -23,15 +23,15 @@ def show(sections: list[Section], console: Console) -> None:
             console.print()
         for part in section:
             if isinstance(part, Line):
-                console.print(Text(printable(part.text, console.encoding), _STYLES[part.tone]))
+                _print(Text(printable(part.text, console.encoding), _STYLES[part.tone]), console)
             else:
-                console.print(_fitted(part, console))
+                _print(_fitted(part, console), console)
 
 
 def as_text(sections: list[Section], width: int = PLAIN_WIDTH) -> str:
     text = io.StringIO()
     show(sections, Console(file=text, width=width, color_system=None, force_jupyter=False))
-    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+    return text.getvalue().rstrip()
 
 
 def printable(text: str, encoding: str) -> str:
@@ -40,6 +40,14 @@ def printable(text: str, encoding: str) -> str:
     if not encoding.startswith("utf"):
         text = text.replace("±", "+/-")
     return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _print(part: RenderableType, console: Console) -> None:
+    """Print without the blanks that rich leaves at the ends of lines."""
+    for segments in console.render_lines(part, pad=False):
+        line = Text.assemble(*((segment.text, segment.style or "") for segment in segments))
+        line.rstrip()
+        console.print(line, soft_wrap=True)
 
 
 def _fitted(table: Table, console: Console) -> rich.table.Table:
@@ -52,15 +60,26 @@ def _fitted(table: Table, console: Console) -> rich.table.Table:
 
     drawn = rich.table.Table(box=None, padding=(0, _GAP, 0, 0), pad_edge=False, header_style="bold")
     for column, texts in columns:
+        header = Text(texts[0], justify="right" if column.numeric else "left")
         # Folding keeps every digit, where rich's default would cut the number short.
-        drawn.add_column(Text(texts[0]), justify="right" if column.numeric else "left", overflow="fold")
+        drawn.add_column(header, overflow="fold")
     for row in zip(*(texts[1:] for _, texts in columns), strict=True):
         drawn.add_row(*map(Text, row))
     return drawn
 
 
 def _texts(column: Column, encoding: str) -> list[str]:
-    return [printable(text, encoding) for text in (column.header, *column.cells)]
+    cells = _aligned(column.cells) if column.numeric else column.cells
+    header, *cells = (printable(text, encoding) for text in (column.header, *cells))
+    width = _width([header, *cells]) if column.numeric else 0
+    return [header, *(cell.rjust(width) for cell in cells)]
+
+
+def _aligned(cells: list[str]) -> list[str]:
+    """Pad the errors to one length, which puts each ± under the one above."""
+    parts = [cell.partition(" ± ") for cell in cells]
+    longest = max((len(sign + error) for _, sign, error in parts), default=0)
+    return [value + (sign + error).ljust(longest) if sign else value for value, sign, error in parts]
 
 
 def _width(texts: list[str]) -> int:

@@ -88,7 +88,7 @@ def test_a_run_without_any_loss_shows_bounds_only():
         ({"warnings": ["a", "b"]}, "2 warnings"),
         (
             {"audit": {"states": 50, "losing_states": 25, "largest_difference_mw": 3e-9, "unsettled": 1}},
-            "Audit: 50 states, 25 of them losing load, solved again; largest difference 3e-09 MW; 1 not",
+            "Audit: 50 states solved again (25 losing load); largest difference 3e-09 MW; 1 not",
         ),
     ],
 )

@@ -1,0 +1,125 @@
+"""The commands. Each imports the numerical libraries when it runs, so that `--help` stays quick."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+import composite
+from composite.cli.flags import given_options, with_flags
+from composite.cli.reporting import FAILURE, reporting
+from composite.options import Options, StateOptions
+from composite.output import terminal
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    no_args_is_help=True,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+Case = Annotated[
+    str, typer.Argument(metavar="CASE", help="A bundled name such as rts79, a case, or a TOML study file.")
+]
+Json = Annotated[
+    bool | None,
+    typer.Option("--json/--no-json", help="Print JSON in place of the summary.", show_default=False),
+]
+Out = Annotated[str | None, typer.Option("--out", metavar="DIR", help="Save the result in this folder.")]
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    app(arguments, prog_name="hl2")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"hl2 {composite.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def hl2(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Composite (HL-II) power system reliability. Try: hl2 run rts79"""
+
+
+@app.command()
+@with_flags(Options)
+def run(case: Case, json: Json = None, out: Out = None, **flags: Any) -> None:
+    """Estimate the reliability indices of the system and its buses.
+
+    Flags override a study file. Ctrl-C stops the run and gives the result so far.
+    """
+    with reporting() as reporter:
+        from composite.output import folders, json_form
+        from composite.output.summary import summarise
+        from composite.study import open_study
+
+        study = open_study(case).overridden(given_options(Options, flags), json=json, out=out)
+        if study.out:
+            folders.check_writable(study.out)
+        with reporter.working() as progress:
+            result = composite.assess(study.case, progress=progress, **study.options)
+        reporter.warn(result.run["warnings"])
+
+        # Neither a closed pipe nor a full disk may cost both copies of a long run.
+        try:
+            if study.out:
+                result.save(study.out)
+        finally:
+            if study.json:
+                typer.echo(json_form.dumps(result.to_dict()), nl=False)
+            else:
+                terminal.show(summarise(result.indices, result.run, result.bus_names), Console())
+        if result.run["interrupted"]:
+            reporter.fail("Interrupted: the result covers the states sampled so far.", FAILURE)
+
+
+@app.command()
+@with_flags(StateOptions)
+def states(
+    case: Case,
+    states_file: Annotated[
+        str, typer.Argument(metavar="STATES.csv", help="Columns: out (a list of names) and load_pu.")
+    ],
+    json: Json = None,
+    out: Out = None,
+    **flags: Any,
+) -> None:
+    """Find the load shed at each bus in given outage states."""
+    with reporting() as reporter:
+        from composite.given_states import curtailments
+        from composite.output import folders, json_form
+        from composite.output.state_list import StateList
+        from composite.study import open_study
+        from composite_networks.outage_lists import read_states
+
+        study = (
+            open_study(case).for_states().overridden(given_options(StateOptions, flags), json=json, out=out)
+        )
+        if study.out:
+            folders.check_writable(study.out)
+        with reporter.working():
+            options = dict(study.options)
+            system = composite.load(study.case, outage_data=options.pop("outage_data", None))
+            given = read_states(Path(states_file), system)
+            found = StateList(given, curtailments(system, given, **options))
+        reporter.warn([*system.notes, *found.warnings()])
+
+        try:
+            if study.out:
+                found.save(study.out)
+        finally:
+            if study.json:
+                typer.echo(json_form.dumps(found.to_dict()), nl=False)
+            else:
+                terminal.show(found.summary(), Console())

@@ -1,0 +1,100 @@
+"""What a command says on standard error: warnings, progress and the cause of a failure."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import TYPE_CHECKING, NoReturn
+
+import rich.progress
+import typer
+from rich.console import Console
+from rich.text import Text
+
+from composite.output.rounding import format_estimate
+from composite.output.terminal import printable
+from composite_networks.errors import InputError
+
+if TYPE_CHECKING:
+    from composite.assessment import Progress
+
+FAILURE = 1
+BAD_INPUT = 2
+
+
+class Reporter(logging.Handler):
+    """Shows each distinct warning once, above the progress bar."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._console = Console(stderr=True)
+        self._shown: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.warn([record.getMessage()])
+
+    def warn(self, messages: Iterable[str]) -> None:
+        for message in messages:
+            if message not in self._shown:
+                self._shown.add(message)
+                self._say(message, "yellow")
+
+    def fail(self, message: str, status: int) -> NoReturn:
+        self._say(message, "red")
+        raise typer.Exit(status)
+
+    @contextmanager
+    def working(self) -> Iterator[Callable[[Progress], None]]:
+        """Show a bar on a terminal, and keep whatever a library prints off standard output."""
+        bar = rich.progress.Progress(
+            rich.progress.BarColumn(bar_width=20),
+            rich.progress.TaskProgressColumn(),
+            rich.progress.TimeElapsedColumn(),
+            rich.progress.TextColumn("{task.description}", markup=False),
+            console=self._console,
+            refresh_per_second=4,
+            transient=True,
+            disable=not self._console.is_interactive,
+        )
+        task = bar.add_task("Preparing", total=None)
+
+        def update(progress: Progress) -> None:
+            text = printable(_status(progress), self._console.encoding)
+            bar.update(task, description=text, completed=progress.done, total=1)
+
+        with redirect_stdout(sys.stderr), bar:
+            yield update
+
+    def _say(self, message: str, style: str) -> None:
+        self._console.print(Text(printable(message, self._console.encoding), style), soft_wrap=True)
+
+
+@contextmanager
+def reporting() -> Iterator[Reporter]:
+    """Show the library's warnings, and end a foreseen failure with one message and its exit status."""
+    reporter, logger = Reporter(), logging.getLogger("composite")
+    # A handler that some library adds to the root logger would show each warning again.
+    propagate, logger.propagate = logger.propagate, False
+    logger.addHandler(reporter)
+    try:
+        yield reporter
+    except InputError as error:
+        reporter.fail(f"Error: {error}", BAD_INPUT)
+    except KeyboardInterrupt:
+        reporter.fail("Interrupted.", FAILURE)
+    except BrokenPipeError:
+        raise  # The reader, such as head, has had enough, and typer ends quietly.
+    except OSError as error:
+        reporter.fail(f"Error: {error}", FAILURE)
+    finally:
+        logger.removeHandler(reporter)
+        logger.propagate = propagate
+
+
+def _status(progress: Progress) -> str:
+    states = f"{progress.samples:,} states"
+    if not progress.eens > 0:
+        return f"{states}, no loss yet"
+    return f"{states}, EENS {format_estimate(progress.eens, progress.std_error)} {progress.unit}"
