@@ -16,7 +16,6 @@ from composite.output.stored_tables import StoredTable
 from composite.output.summary import RUN_KEYS, summarise
 from composite_networks.errors import InputError
 
-_KIND = "assessment"
 _ESTIMATE_COLUMNS = ["value", "std_error", "unit", "lower_bound", "upper_bound", "note"]
 
 
@@ -83,7 +82,7 @@ class Result:
             tables={name: StoredTable.of(table) for name, table in self.tables.items()},
         )
         content = stored.model_dump(exclude_defaults=True)
-        folders.write(Path(folder).expanduser(), _KIND, content, self._sheets())
+        folders.write(Path(folder).expanduser(), folders.ASSESSMENT, content, self._sheets())
 
     def __repr__(self) -> str:
         return terminal.as_text(summarise(self.indices, self.run, self.bus_names))
@@ -111,7 +110,7 @@ class Result:
 
 def read_result(folder: str | PathLike[str]) -> Result:
     """The result that `Result.save` or `hl2 run --out` wrote in a folder."""
-    document = folders.read(Path(folder).expanduser(), _KIND)
+    document = folders.read(Path(folder).expanduser(), folders.ASSESSMENT)
     try:
         return _Stored.model_validate(document).to_result()
     except ValidationError as error:

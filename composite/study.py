@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from json import detect_encoding
@@ -95,11 +96,15 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         # Python before 3.14 has the position in the message only.
         position = re.search(r" \(at (?:line (\d+).*|end of document)\)", str(error))
         number = int(position[1]) if position and position[1] else len(lines)
-        cause, line = str(error)[: position.start() if position else None], lines[number - 1].strip()
+        cause, line = str(error)[: position.start() if position else None], lines[number - 1].strip(" \t")
         raise InputError(f"{path}, line {number}: not valid TOML ({cause}): {line}. {_hint(line)}") from error
 
 
 def _hint(line: str) -> str:
+    # Text pasted from a document brings curly quotes and no-break spaces, which look right.
+    outside_text = re.sub(r"\"[^\"]*\"|'[^']*'|#.*", "", line)
+    if odd := next((char for char in outside_text if not char.isascii() and not char.isalpha()), None):
+        return f"Retype the {unicodedata.name(odd, 'odd character').lower()} as a plain character."
     if "\\" in line:
         return _BACKSLASH_HINT
     return 'Write settings as in case = "rts79", cov = 0.01, months = [12, 1, 2] or json = true.'

@@ -66,7 +66,7 @@ def run(case: Case, json: Json = None, out: Out = None, **flags: Any) -> None:
 
         study = open_study(case).overridden(given_options(Options, flags), json=json, out=out)
         if study.out:
-            folders.check_writable(study.out)
+            folders.check_writable(study.out, folders.ASSESSMENT)
         with reporter.working() as progress:
             result = composite.assess(study.case, progress=progress, **study.options)
         reporter.warn(result.run["warnings"])
@@ -107,7 +107,7 @@ def states(
             open_study(case).for_states().overridden(given_options(StateOptions, flags), json=json, out=out)
         )
         if study.out:
-            folders.check_writable(study.out)
+            folders.check_writable(study.out, folders.STATES)
         with reporter.working():
             options = dict(study.options)
             system = composite.load(study.case, outage_data=options.pop("outage_data", None))

@@ -18,26 +18,27 @@ from composite.output.spreadsheets import as_csv
 from composite_networks.errors import InputError
 
 FORMAT = 1
+ASSESSMENT, STATES = "assessment", "states"
 DOCUMENT = "result.json"
 _PROGRAM = "composite"
 _COPY = "result.{}.csv"
 
 
-def check_writable(folder: Path) -> None:
+def check_writable(folder: Path, kind: str) -> None:
     """Refuse a folder that `write` could not use, and leave nothing behind."""
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if _exists(path))
         if not nearest.is_dir():
             raise InputError(f"Cannot save in {folder}: {nearest} is not a folder.")
         tempfile.TemporaryFile(dir=nearest).close()
-        _earlier_copies(folder)
+        _earlier_copies(folder, kind)
     except OSError as error:
         raise InputError(f"Cannot save in {folder}: {error.strerror}.") from error
 
 
 def write(folder: Path, kind: str, content: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
-    """Save in place of any earlier result. After a failure the earlier result is as it was."""
-    check_writable(folder)
+    """Save in place of an earlier result of the kind. After a failure the earlier result is as it was."""
+    check_writable(folder, kind)
     copies = {_COPY.format(re.sub(r"[^\w.-]", "_", name)): as_csv(table) for name, table in tables.items()}
     digests = {name: _digest(data) for name, data in copies.items()}
     document = {"program": _PROGRAM, "format": FORMAT, "kind": kind, "files": digests, **content}
@@ -47,7 +48,7 @@ def write(folder: Path, kind: str, content: Mapping[str, Any], tables: Mapping[s
         staging = Path(name)
         for file, data in {**copies, DOCUMENT: dumps(document).encode()}.items():
             _write_through(staging / file, data)
-        moves = [(path, staging / f"earlier.{path.name}") for path in _earlier_copies(folder)]
+        moves = [(path, staging / f"earlier.{path.name}") for path in _earlier_copies(folder, kind)]
         # The document goes last, so one rename decides which result the folder holds.
         moves += [(staging / file, folder / file) for file in (*copies, DOCUMENT)]
         _move_all_or_none(moves)
@@ -55,14 +56,10 @@ def write(folder: Path, kind: str, content: Mapping[str, Any], tables: Mapping[s
 
 def read(folder: Path, kind: str) -> dict[str, Any]:
     """The document saved in a folder, which must be of the given kind."""
-    path = folder if folder.is_file() else folder / DOCUMENT
-    document = _document(path)
-    if document.get("kind") != kind:
-        raise InputError(f"{path}: holds a result of the kind {document.get('kind')!r}, not {kind!r}.")
-    return document
+    return _document(folder if folder.is_file() else folder / DOCUMENT, kind)
 
 
-def _document(path: Path) -> dict[str, Any]:
+def _document(path: Path, kind: str) -> dict[str, Any]:
     try:
         document = json.loads(path.read_bytes())
     except FileNotFoundError as error:
@@ -81,14 +78,16 @@ def _document(path: Path) -> dict[str, Any]:
             f"{path}: saved in format {version}, and this version reads up to {FORMAT}. "
             "Upgrade composite-reliability."
         )
+    if document.get("kind") != kind:
+        raise InputError(f"{path}: holds a result of the kind {document.get('kind')!r}, not {kind!r}.")
     return document
 
 
-def _earlier_copies(folder: Path) -> list[Path]:
+def _earlier_copies(folder: Path, kind: str) -> list[Path]:
     """The CSV files of the result in the folder. Any other file that bears such a name is refused."""
     remedy = "Move it, or save in another folder."
     try:
-        digests = _document(folder / DOCUMENT)["files"] if _exists(folder / DOCUMENT) else {}
+        digests = _document(folder / DOCUMENT, kind)["files"] if _exists(folder / DOCUMENT) else {}
     except InputError as error:
         raise InputError(f"{error} It will not be overwritten. {remedy}") from error
     copies = sorted(folder.glob(_COPY.format("*")))

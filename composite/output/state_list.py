@@ -43,7 +43,9 @@ class StateList:
         given = pd.DataFrame(
             {"out": names, "load_pu": [pu for _, pu in self.states], "shed_mw": self._totals()}
         )
-        folders.write(folder, "states", {"states": self.to_dict()["states"]}, {"states": given.join(table)})
+        folders.write(
+            folder, folders.STATES, {"states": self.to_dict()["states"]}, {"states": given.join(table)}
+        )
 
     def summary(self) -> list[Section]:
         rows = range(len(self.states))

@@ -155,6 +155,12 @@ def test_an_unusable_folder_is_refused_before_the_run(hl2, engine, tmp_path, out
     assert engine.calls == []
 
 
+def test_states_do_not_replace_a_saved_assessment(hl2, radial):
+    made_up_result().save("base")
+    assert hl2("states radial states.csv --out base").status == 2
+    assert composite.read_result("base").run["case"] == "made-up"
+
+
 def test_warnings_show_once_and_nothing_else_spoils_the_json(hl2, engine):
     def chatter(progress):
         print("a library's chatter")

@@ -52,6 +52,8 @@ def test_files_as_editors_save_them(tmp_path, encoding, newline):
         ("months = [1,", "line 2: not valid TOML"),
         ('load = "C:\\data.csv"', "single quotes"),
         ('load = "data\\new.csv"', "single quotes"),
+        ("seed =\u00a01", "Retype the no-break space"),
+        ("load = \u201cpeak\u201d", "Retype the left double quotation mark"),
         ("load = 3", "line 2: load must be a name or a path"),
         ("json = 'yes'", "line 2: json must be true or false"),
         ("cov = 5", "cov"),
