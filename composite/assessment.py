@@ -84,7 +84,9 @@ def assess(system: Any, *, progress: Callable[[Progress], None] | None = None, *
     chosen = Options.checked(**options)
     scenario = build_scenario(system, chosen)
     seed = secrets.randbits(31) if chosen.seed is None else chosen.seed
-    warnings = _said([*scenario.system.notes, *intact_warnings(scenario)])
+    warnings = _said(
+        list(dict.fromkeys((*scenario.system.notes, *scenario.demand.notes, *intact_warnings(scenario))))
+    )
     # The reference evaluator is plain Python, which threads only slow down.
     with Workers(chosen.workers if chosen.evaluator == "fast" else 1) as workers:
         proposal = Proposal.plain(scenario.components, scenario.loads)

@@ -42,9 +42,10 @@ class Draws:
     def states(self, scenario: Scenario) -> States:
         """What the draws mean for the grid's units and branches."""
         parts, loads = scenario.components, scenario.loads
-        row, scale, available = loads.row[self.load], loads.scale[self.load], parts.available[self.mode]
+        row, scale = loads.row.take(self.load), loads.scale.take(self.load)
+        available = parts.available.take(self.mode)
         if parts.are_elements:
-            return States(row, scale, self.start, parts.member[parts.component][self.mode], available)
+            return States(row, scale, self.start, parts.member[parts.component].take(self.mode), available)
         first, entries = gather(parts.first_member, parts.component[self.mode])
         elements = scenario.grid.units + scenario.grid.branches
         key = np.repeat(np.arange(self.size) * elements, np.diff(first[self.start])) + parts.member[entries]

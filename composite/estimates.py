@@ -82,12 +82,10 @@ def _sampled(tally: Tally, quantity: int, largest: Array, highest_weight: float)
         "",
     )
     return Estimate(
-        value=np.maximum(value, 0.0),
+        value=np.clip(value, 0.0, largest),  # Weights can carry a near-certain loss past certainty.
         std_error=np.where(doubted, np.maximum(std_error, one_event), std_error),
         lower_bound=np.where(doubted, np.maximum(value - reach, 0.0), np.nan),
-        upper_bound=np.where(
-            doubted, np.minimum(np.maximum(value, 0.0) + reach, np.maximum(largest, value)), np.nan
-        ),
+        upper_bound=np.where(doubted, np.minimum(np.maximum(value, 0.0) + reach, largest), np.nan),
         note=note.astype(object),
         trusted=~doubted,
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from composite_networks.errors import InputError
 
@@ -33,6 +33,13 @@ class StateOptions(BaseModel):
     evaluator: Literal["fast", "reference"] = Field(
         "fast", description="The compiled evaluator, or the plain and slow one that gives the same answer."
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_yes_or_no_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
+            raise ValueError("it is not a switch")
+        return value
 
     @classmethod
     def checked(cls, /, **options: Any) -> Self:

@@ -16,9 +16,11 @@ from composite_networks.readers import load
 from composite_networks.system import System
 from composite_solvers.fast import FastEvaluator
 from composite_solvers.grid import RATING_COLUMNS, Grid, build_grid, damage_cost_per_kwh
+from composite_solvers.kernels.jit import PerThread
 from composite_solvers.states import Evaluator
 
 from .components import Components, build_components
+from .kernels.recovery import Locality, build_locality
 from .options import Options, StateOptions
 from .places import Places, build_places
 
@@ -50,6 +52,10 @@ class Scenario:
     def evaluator(self) -> Evaluator:
         """The one that the options ask for."""
         return self.fast if self.options.evaluator == "fast" else make_evaluator(self.grid, "reference")
+
+    @cached_property
+    def locality(self) -> PerThread[Locality]:
+        return PerThread(lambda: build_locality(self.grid, self.components))
 
     @property
     def is_certain(self) -> bool:

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from composite_solvers.states import Losses
 
 from .draws import Draws
+from .kernels.recovery import Outages
 from .kernels.sums import SUMS, Ledger, Losing, Shed, add_up
 from .scenario import Scenario
 
@@ -67,21 +68,25 @@ def _sums(
 ) -> NDArray[np.float64]:
     components, places, demand = scenario.components, scenario.places, scenario.demand
     now = before = _shed(losses.shed_mw)
-    row_before, step_rate = np.full(losing.size, -1, np.int64), 0.0
+    states, row_before, step_rate = losing.states(scenario), np.full(losing.size, -1, np.int64), 0.0
     if demand.kind == "series" and not why_no_frequency(scenario):
-        states = losing.states(scenario)
         earlier = scenario.evaluator.evaluate(states._replace(row=(states.row - 1) % len(demand.levels)))
         before, step_rate = _shed(earlier.shed_mw), 1.0 / demand.step_h
         row_before[earlier.state] = np.arange(len(earlier.state))
-    incidence = losing.incidence(len(components.probability))
-    repairs = incidence @ components.repair_rate
-    failures = components.failure_rate.sum() - incidence @ components.failure_rate[components.component]
-    cost = np.zeros(len(places.of_bus)) if places.cost_per_kwh is None else places.cost_per_kwh
-    ledger = Ledger(
-        places.of_bus, cost, np.zeros((len(places.label), SUMS)), *np.zeros((3, len(places.label)))
+    of_entry = np.repeat(np.arange(losing.size), np.diff(losing.start))
+    repairs, ruled_out = (
+        np.bincount(of_entry, rate[losing.mode], losing.size).astype(np.float64)
+        for rate in (components.repair_rate, components.failure_rate[components.component])
     )
-    add_up(Losing(now, before, row_before, step_rate, weight, repairs + failures, repairs - failures), ledger)
-    return ledger.sums
+    failures = components.failure_rate.sum() - ruled_out
+    outages = Outages(losing.start, losing.mode, states.start, states.element)
+    cost = np.zeros(len(places.of_bus)) if places.cost_per_kwh is None else places.cost_per_kwh
+    sums, scratch = np.zeros((len(places.label), SUMS)), np.zeros((3, len(places.label)))
+    add_up(
+        Losing(now, before, row_before, step_rate, weight, repairs + failures, repairs - failures, outages),
+        Ledger(places.of_bus, cost, sums, scratch[0], scratch[1], scratch[2], scenario.locality()),
+    )
+    return sums
 
 
 def tally(scenario: Scenario, draws: Draws, weights: Callable[[Draws], NDArray[np.float64]]) -> Tally:

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from composite_solvers.kernels.jit import bare, kernel, routine, row
 from composite_solvers.states import BUS_LOSS_MW
 
+from .recovery import Locality, Outages, enter, leave, recovery_rate
+
 QUANTITIES = 6
 LOSS, MW, CROSSINGS, DEPARTURES, MW_DEPARTURES, COST = range(QUANTITIES)
 """What a losing state is worth at a place. A row of sums holds these, their squares, and the next two."""
@@ -40,6 +42,7 @@ class Losing(NamedTuple):
     """Per hour: repairs plus failures."""
     recovery_rate: NDArray[np.float64]
     """Per hour: repairs less failures."""
+    outages: Outages
 
 
 class Ledger(NamedTuple):
@@ -50,6 +53,7 @@ class Ledger(NamedTuple):
     """By place, and all 0 between two states, as are the next two."""
     mw_before: NDArray[np.float64]
     cost: NDArray[np.float64]
+    locality: Locality
 
 
 @routine
@@ -64,12 +68,12 @@ def _spread(ledger: Ledger, shed: Shed, r: int, mw: NDArray[np.float64], priced:
 
 
 @routine
-def _book(ledger: Ledger, losing: Losing, r: int, place: int) -> None:
+def _book(ledger: Ledger, losing: Losing, r: int, place: int, recovery: float) -> None:
     mw, weight = ledger.mw[place], losing.weight[r]
     threshold = BUS_LOSS_MW if place else 0.0
     loss = weight if mw > threshold else 0.0
     entering = losing.step_rate if ledger.mw_before[place] <= threshold else 0.0
-    crossings, departures = loss * (losing.recovery_rate[r] + entering), loss * losing.departure_rate[r]
+    crossings, departures = loss * (recovery + entering), loss * losing.departure_rate[r]
     sums = row(ledger.sums, place)
     values = (loss, weight * mw, crossings, departures, departures * mw, weight * ledger.cost[place])
     for k in range(QUANTITIES):
@@ -80,11 +84,23 @@ def _book(ledger: Ledger, losing: Losing, r: int, place: int) -> None:
     ledger.mw[place] = ledger.cost[place] = 0.0
 
 
+@routine
+def _recovery(ledger: Ledger, losing: Losing, r: int, place: int, entry: int) -> float:
+    """The recovery rate of a place, one of whose buses has this entry in the state's row."""
+    shed, at_bus = losing.now, row(ledger.of_bus, losing.now.bus[entry])[0] == place
+    count = 0
+    for k in range(entry, entry + 1 if at_bus else shed.start[r + 1]):
+        if shed.mw[k] > BUS_LOSS_MW and (at_bus or place == 0 or row(ledger.of_bus, shed.bus[k])[1] == place):
+            ledger.locality.losing_bus[count] = shed.bus[k]
+            count += 1
+    return recovery_rate(ledger.locality, count, losing.recovery_rate[r])
+
+
 @kernel
 def add_up(states: Losing, book: Ledger) -> None:
     losing, ledger = bare(states), bare(book)
     for r in range(len(states.weight)):
-        before = losing.row_before[r]
+        before, split = losing.row_before[r], enter(ledger.locality, losing.outages, r)
         _spread(ledger, losing.now, r, ledger.mw, True)
         if before >= 0:
             _spread(ledger, losing.before, before, ledger.mw_before, False)
@@ -92,7 +108,9 @@ def add_up(states: Losing, book: Ledger) -> None:
             own = row(ledger.of_bus, losing.now.bus[k])
             for place in (0, own[0], own[1]):
                 if place >= 0 and ledger.mw[place] != 0.0:
-                    _book(ledger, losing, r, place)
+                    recovery = _recovery(ledger, losing, r, place, k) if split else losing.recovery_rate[r]
+                    _book(ledger, losing, r, place, recovery)
+        leave(ledger.locality, losing.outages, r)
         if before >= 0:
             for k in range(losing.before.start[before], losing.before.start[before + 1]):
                 own = row(ledger.of_bus, losing.before.bus[k])

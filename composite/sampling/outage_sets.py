@@ -86,7 +86,7 @@ def losing_sets(scenario: Scenario, workers: Workers) -> tuple[Draws, NDArray[np
     def shed_mw(first: int) -> NDArray[np.float64]:
         draws = sets.take(np.arange(first, min(first + BLOCK // 2, sets.size)))
         losses = scenario.fast.evaluate(draws.states(scenario))
-        return np.bincount(losses.state, losses.cause_mw.sum(axis=1), draws.size)
+        return np.bincount(losses.state, losses.cause_mw.sum(axis=1), draws.size).astype(np.float64)
 
     shed = np.concatenate(list(workers.map(shed_mw, range(0, sets.size, BLOCK // 2))))
     alone = np.maximum(shed[1 : 1 + len(singles)] - shed[0], 0.0)

@@ -7,14 +7,14 @@ Whatever the fit, the weights keep every estimate unbiased. The pilots' states a
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from operator import add
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from ..components import Components
 from ..draws import Draws
@@ -54,40 +54,42 @@ def _tilted_load(loads: LoadPoints, theta: float) -> Array:
     return tilted / tilted.sum()
 
 
-def _solve_tilt(components: Components, excess: Callable[[float], float]) -> float:
-    """The least tilt at which `excess` reaches 0, or the deepest one."""
-    lost_mw = components.lost_mw[components.lost_mw > 0]
-    if not len(lost_mw) or excess(0.0) >= 0:
-        return 0.0
+class _Tilts:
+    """The unit tilts to choose from. A fixed ladder, unlike a root, cannot move with the order of the rows."""
 
-    def reached(theta: float) -> float:
-        modes = _tilted_modes(components, theta)
-        return max(excess(theta), modes @ np.log(modes / components.probability) / 1.5 - _DEEPEST)
+    def __init__(self, components: Components) -> None:
+        lost_mw = components.lost_mw[components.lost_mw > 0]
+        deepest = 12.0 / float(np.median(lost_mw)) if len(lost_mw) else 0.0
+        theta = deepest * np.concatenate(([0.0], 1.06 ** np.arange(-140.0, 1.0)))
+        self.components = components
+        self.modes = cache(partial(_tilted_modes, components))
+        self.theta = theta[: bisect_left(theta, _DEEPEST, key=self._depth) + 1]
 
-    highest = 12.0 / float(np.median(lost_mw))
-    if reached(highest) <= 0:
-        return highest
-    # The root is rounded, so that the order of the tables' rows cannot change it.
-    return float(f"{brentq(reached, 0.0, highest, xtol=1e-9 * highest, rtol=1e-6):.3g}")
+    def _depth(self, theta: float) -> float:
+        modes, true = self.modes(theta), self.components.probability
+        return float(np.sum(modes * np.log(modes / true) - modes + true))
+
+    def least(self, excess: Callable[[float], float]) -> float:
+        """The least tilt at which `excess` reaches 0, or the deepest one."""
+        return float(self.theta[bisect_left(self.theta, 0.0, hi=len(self.theta) - 1, key=excess)])
 
 
-def _deficit_tilt(scenario: Scenario) -> float:
+def _deficit_tilt(scenario: Scenario, tilts: _Tilts) -> float:
     """The tilt at which the mean load meets the mean capacity: the saddle point of a copper plate's loss."""
-    components, loads, capacity = scenario.components, scenario.loads, scenario.grid.unit_mw.sum()
+    lost_mw, loads, capacity = scenario.components.lost_mw, scenario.loads, scenario.grid.unit_mw.sum()
+    return tilts.least(
+        lambda theta: (
+            np.sum(_tilted_load(loads, theta) * loads.total_mw) + tilts.modes(theta) @ lost_mw - capacity
+        )
+    )
 
-    def shortfall(theta: float) -> float:
-        lost = _tilted_modes(components, theta) @ components.lost_mw
-        return float(_tilted_load(loads, theta) @ loads.total_mw + lost - capacity)
 
-    return _solve_tilt(components, shortfall)
-
-
-def _first_guess(scenario: Scenario, plain: Proposal, workers: Workers) -> Proposal:
+def _first_guess(scenario: Scenario, plain: Proposal, tilts: _Tilts, workers: Workers) -> Proposal:
     components, loads = scenario.components, scenario.loads
     sets, added_mw = losing_sets(scenario, workers)
     forced = sets.incidence(len(components.probability))
     chance = np.exp(forced @ np.log(components.probability))
-    nothing, theta = np.eye(1, sets.size)[0], _deficit_tilt(scenario)
+    nothing, theta = np.eye(1, sets.size)[0], _deficit_tilt(scenario, tilts)
     mild = 1.0 / max(np.ptp(loads.total_mw), 1.0)
     parts = [(0.0, 0.0, nothing), (theta, theta, nothing), (theta / 2, max(theta / 2, 4 * mild), nothing)]
     if added_mw.any():
@@ -100,22 +102,20 @@ def _first_guess(scenario: Scenario, plain: Proposal, workers: Workers) -> Propo
     return replace(
         plain,
         share=np.array([_DEFENSIVE, *[(1 - _DEFENSIVE) / (len(parts) - 1)] * (len(parts) - 1)]),
-        mode_probability=np.array(
-            [components.probability, *(_tilted_modes(components, p[0]) for p in parts[1:])]
-        ),
+        mode_probability=np.array([components.probability, *(tilts.modes(p[0]) for p in parts[1:])]),
         load_probability=np.array([loads.probability, *(_tilted_load(loads, p[1]) for p in parts[1:])]),
         forced=forced,
         forced_probability=np.array([part[2] for part in parts]),
     )
 
 
-def _fit_modes(components: Components, losing: Draws, weight: Array) -> Array:
+def _fit_modes(tilts: _Tilts, losing: Draws, weight: Array) -> Array:
     """One tilt for all units, and a probability of its own for a mode that is clearly out of line with it."""
+    components = tilts.components
     incidence = losing.incidence(len(components.probability))
     seen, effective = weight @ incidence, 1.0 / (weight @ weight)
     unit_mw = components.lost_mw * ~components.has_branch[components.component]
-    theta = _solve_tilt(components, lambda theta: float((_tilted_modes(components, theta) - seen) @ unit_mw))
-    tilted = _tilted_modes(components, theta)
+    tilted = tilts.modes(tilts.least(lambda theta: float((tilts.modes(theta) - seen) @ unit_mw)))
     variance = np.maximum(
         (weight**2 @ incidence) * (1 - 2 * seen) + seen**2 / effective, tilted * (1 - tilted) / effective
     )
@@ -146,7 +146,12 @@ def _fit_load(
 
 
 def _refit(
-    scenario: Scenario, proposal: Proposal, band: NDArray[np.int64], losing: Draws, shed_mw: Array
+    loads: LoadPoints,
+    tilts: _Tilts,
+    band: NDArray[np.int64],
+    proposal: Proposal,
+    losing: Draws,
+    shed_mw: Array,
 ) -> Proposal:
     """One step of expectation-maximisation towards the density that would serve both EENS and EDLC best."""
     densities = proposal.densities(losing)
@@ -157,8 +162,8 @@ def _refit(
     for part in range(1, len(proposal.share)):
         if claimed[:, part].sum() ** 2 > 10 * (claimed[:, part] ** 2).sum():
             own = claimed[:, part] / claimed[:, part].sum()
-            modes[part] = _fit_modes(scenario.components, losing, own)
-            load[part] = _fit_load(scenario.loads, band, load[part], losing, own)
+            modes[part] = _fit_modes(tilts, losing, own)
+            load[part] = _fit_load(loads, band, load[part], losing, own)
     floor = np.array([_DEFENSIVE, *[_LEAST_SHARE] * (len(proposal.share) - 1)])
     share = floor + (1.0 - floor.sum()) * claimed.sum(axis=0)
     return replace(proposal, share=share, mode_probability=modes, load_probability=load)
@@ -171,10 +176,13 @@ def _pilot(scenario: Scenario, sampler: Sampler, block: int) -> tuple[Draws, Arr
 
 
 def tune(scenario: Scenario, plain: Proposal, seed: int, workers: Workers) -> Proposal:
-    proposal, band = _first_guess(scenario, plain, workers), _load_bands(scenario.loads)
+    tilts, band = _Tilts(scenario.components), _load_bands(scenario.loads)
+    proposal = _first_guess(scenario, plain, tilts, workers)
     for first in range(_FIRST_PILOT_BLOCK, _FIRST_PILOT_BLOCK + _ROUNDS * _PILOT_BLOCKS, _PILOT_BLOCKS):
         pilot = partial(_pilot, scenario, Sampler(proposal, seed))
         losing, shed_mw = zip(*workers.map(pilot, range(first, first + _PILOT_BLOCKS)), strict=True)
         if sum(draws.size for draws in losing):
-            proposal = _refit(scenario, proposal, band, reduce(add, losing), np.concatenate(shed_mw))
+            proposal = _refit(
+                scenario.loads, tilts, band, proposal, reduce(add, losing), np.concatenate(shed_mw)
+            )
     return proposal

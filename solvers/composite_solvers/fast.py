@@ -13,6 +13,7 @@ from .grid import Grid
 from .kernels.batch import Model, Output, Rows, build_findings, build_output, evaluate_from
 from .kernels.dispatch import build_plant
 from .kernels.flow import build_network
+from .kernels.jit import PerThread
 from .kernels.screen import build_screen
 from .kernels.shedding import build_problem
 from .states import Evaluator, Losses, States
@@ -56,7 +57,7 @@ class FastEvaluator:
         """The number of states that the kernels could not settle."""
         self._lp: Evaluator | None = None
         self._lock = threading.Lock()
-        self._thread = threading.local()
+        self._workspace = PerThread(self._copy_model)
         self._model: Model | None = None
         if built := build_network(grid):
             network, place = built
@@ -73,19 +74,21 @@ class FastEvaluator:
         self.grid.check(states)
         if self._model is None:
             return self._by_highs(states, np.arange(states.size))
-        if not hasattr(self._thread, "model"):
-            levels = self._model.plant.levels  # The one large array, which no kernel writes.
-            self._thread.model = copy.deepcopy(self._model, {id(levels): levels})
-            self._thread.output = build_output(self._model)
+        model, output = self._workspace()
         parts: list[Losses] = []
         done = 0
         while not parts or done < states.size:
-            done = evaluate_from(self._thread.model, states, done, self._thread.output)
-            parts.append(self._read(self._thread.output))
+            done = evaluate_from(model, states, done, output)
+            parts.append(self._read(output))
         losses = Losses.join(parts)
         if len(losses.unsettled) == 0:
             return losses
         return Losses.join([losses.without_unsettled(), self._by_highs(states, losses.unsettled)])
+
+    def _copy_model(self) -> tuple[Model, Output]:
+        assert self._model is not None
+        levels = self._model.plant.levels  # The one large array, which no kernel writes.
+        return copy.deepcopy(self._model, {id(levels): levels}), build_output(self._model)
 
     def _read(self, out: Output) -> Losses:
         count = out.total[0]

@@ -77,7 +77,7 @@ class Grid:
         available = np.ones(self.units + self.branches)
         available[states.element[outages]] = states.available[outages]
         load = self.base_mw * self.levels[states.row[s], self.shape] * states.scale[s] + self.shunt_mw
-        capacity = np.bincount(self.bus_node, np.maximum(-load, 0), self.nodes)
+        capacity = np.bincount(self.bus_node, np.maximum(-load, 0), self.nodes).astype(np.float64)
         capacity += np.bincount(self.unit_node, self.unit_mw * available[: self.units], self.nodes)
         return np.maximum(load, 0), capacity, available[self.units :] > 0
 

@@ -13,7 +13,7 @@ from .flow import OVERLOAD_MW, Network, flow, power_flow, put_back, sensitivity,
 from .islands import Islands, rejoin
 from .jit import bare, kernel, routine, row
 from .screen import Screen, clears
-from .shedding import Problem, add_limit, apply, node_relief, open_island, shed_least
+from .shedding import Problem, add_limit, apply, follow_guide, node_relief, open_island, shed_least
 from .simplex import TIE
 
 _NOTHING_MW = 1e-9
@@ -81,10 +81,11 @@ def build_output(model: Model, rows: int = 8192) -> Output:
 
 
 @routine
-def _solve_island(model: Model) -> bool:
-    if not shed_least(model.problem, model.now.demand):
+def _balance(problem: Problem, now: Dispatch) -> bool:
+    """Shed the open island's deficit as if no branch had a limit."""
+    if not (follow_guide(problem.lp, problem.columns) and shed_least(problem, now.demand)):
         return False
-    apply(model.problem.lp, model.problem.columns, model.now)
+    apply(problem.lp, problem.columns, now)
     return True
 
 
@@ -111,17 +112,24 @@ def _note_relief(problem: Problem, findings: Findings, islands: Islands, island:
 def _relieve(model: Model, island: int, branch: int) -> bool:
     """Add limits to the open island's LP, the worst overload first, until its optimum overloads nothing."""
     branches, factor, limits = model.network.branches, model.network.factor, model.problem.limits
-    while branch >= 0:
-        rows = model.problem.lp.size[0]
-        if rows == limits.most:
+    problem, optimal = model.problem, False
+    while branch >= 0 or not optimal:
+        # Only the guide is followed while overloads remain, since its solution is usually the optimum.
+        optimal, rows = branch < 0, problem.lp.size[0]
+        if optimal:
+            settled = shed_least(problem, model.now.demand)
+        elif rows < limits.most:
+            limits.branch[rows] = branch
+            sensitivity(branches, factor, branch, row(limits.per_mw, rows))
+            add_limit(problem, flow(branches, branch), branches.rating[branch])
+            settled = follow_guide(problem.lp, problem.columns)
+        else:
+            settled = False
+        if not settled:
             return False
-        limits.branch[rows] = branch
-        sensitivity(branches, factor, branch, row(limits.per_mw, rows))
-        add_limit(model.problem, flow(branches, branch), branches.rating[branch])
-        if not _solve_island(model):
-            return False
-        power_flow(branches, factor, model.now.injection)
-        branch = worst_overload(branches, model.network.islands.label, island)
+        if apply(problem.lp, problem.columns, model.now):
+            power_flow(branches, factor, model.now.injection)
+            branch = worst_overload(branches, model.network.islands.label, island)
     imbalance = 0.0
     for node in range(factor.nodes):
         imbalance += model.now.injection[node]
@@ -140,7 +148,7 @@ def _settle(model: Model) -> bool:
         if now.deficit[island] > _NOTHING_MW:
             opened = island
             open_island(model.problem, model.plant, now, islands, island)
-            if not _solve_island(model):
+            if not _balance(model.problem, now):
                 return False
             _note_relief(model.problem, model.findings, islands, island)
     power_flow(branches, model.network.factor, now.injection)
@@ -152,7 +160,7 @@ def _settle(model: Model) -> bool:
         if island != opened:
             opened = island
             open_island(model.problem, model.plant, now, islands, island)
-            if now.deficit[island] > _NOTHING_MW and not _solve_island(model):
+            if now.deficit[island] > _NOTHING_MW and not _balance(model.problem, now):
                 return False
         if not _relieve(model, island, branch):
             return False
@@ -179,7 +187,7 @@ def _write_island(model: Model, out: Output, island: int) -> tuple[float, int]:
         if model.findings.node_relief[node] != 0.0:
             _append(out.relief, out.total[0], node, model.findings.node_relief[node])
         for load in range(plant.first_load[node], plant.first_load[node + 1]):
-            if now.shed[load] > _NOTHING_MW and now.demand[load] > 0:
+            if now.shed[load] > _NOTHING_MW:
                 _append(out.shed_mw, out.total[0], plant.load_bus[load], now.shed[load])
                 shed += now.shed[load]
     return shed, nodes

@@ -13,7 +13,7 @@ import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from numba import njit, types
 from numba.core import event
@@ -29,7 +29,7 @@ _KERNELS: set[Any] = set()
 
 @cache
 def _fingerprint(folder: Path) -> str:
-    sources = sorted({Path(__file__), *folder.glob("*.py")})
+    sources = sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
     return hashlib.blake2b(b"".join(source.read_bytes() for source in sources), digest_size=6).hexdigest()
 
 
@@ -48,6 +48,16 @@ def kernel(function: Callable[..., Any]) -> Any:
 def routine(function: Function) -> Function:
     """Let kernels call a function."""
     return register_jitable(**_OPTIONS)(function)
+
+
+class PerThread(threading.local, Generic[T]):
+    """Called, it gives the calling thread's own copy of a kernel's working arrays."""
+
+    def __init__(self, build: Callable[[], T]) -> None:
+        self._build = cache(build)
+
+    def __call__(self) -> T:
+        return self._build()
 
 
 class _CompileNotice(event.Listener):

@@ -11,7 +11,18 @@ from ..grid import Grid
 from .dispatch import Dispatch, Plant
 from .islands import Islands
 from .jit import routine, row
-from .simplex import INFEASIBLE, OPTIMAL, TIE, Tableau, add_row, add_variable, build_tableau, hold, minimise
+from .simplex import (
+    FEASIBLE,
+    INFEASIBLE,
+    OPTIMAL,
+    TIE,
+    Tableau,
+    add_row,
+    add_variable,
+    build_tableau,
+    hold,
+    minimise,
+)
 
 # A state in which more limits than this bind in one island is left to HiGHS.
 _MOST_LIMITS = 160
@@ -34,6 +45,8 @@ class Columns(NamedTuple):
     highest: NDArray[np.float64]
     cost: NDArray[np.float64]
     """A row for each step of the shedding order, and one for the guide."""
+    applied: NDArray[np.float64]
+    """The values that the dispatch has been brought up to."""
     unfixed: NDArray[np.int8]
     certificate: NDArray[np.float64]
 
@@ -79,6 +92,7 @@ def build_problem(grid: Grid, plant: Plant) -> Problem:
         lowest=np.zeros(variables),
         highest=np.zeros(variables),
         cost=np.zeros((_STEPS + 1, variables)),
+        applied=np.zeros(variables),
         unfixed=np.zeros(variables, np.int8),
         certificate=np.zeros(variables),
     )
@@ -96,6 +110,7 @@ def build_problem(grid: Grid, plant: Plant) -> Problem:
 @routine
 def _add_change(lp: Tableau, columns: Columns, node: int, sign: float, mw: float) -> int:
     j = add_variable(lp, 0.0)
+    columns.applied[j] = 0.0
     columns.node[j], columns.sign[j], columns.lowest[j], columns.highest[j] = node, sign, 0.0, mw
     return j
 
@@ -121,7 +136,7 @@ def add_limit(problem: Problem, value: float, rating: float) -> None:
 
 @routine
 def open_island(problem: Problem, plant: Plant, now: Dispatch, islands: Islands, island: int) -> None:
-    """Set up an island's LP, with its balance and no branch limit."""
+    """Set up an island's LP, with its balance and no branch limit, and return it to its first dispatch."""
     lp, columns, policy = problem.lp, problem.columns, problem.policy
     lp.size[0] = lp.size[1] = 0
     for k in range(islands.first[island], islands.first[island + 1]):
@@ -135,8 +150,10 @@ def open_island(problem: Problem, plant: Plant, now: Dispatch, islands: Islands,
         node = islands.member[k]
         if islands.label[node] != island:
             continue
+        now.injection[node] = now.output[node] - now.load[node]
         for part in range(2 * plant.first_load[node], 2 * plant.first_load[node + 1]):
             load = part >> 1
+            now.shed[load] = 0.0
             mw = now.demand[load] * (1.0 - policy.share[load] if part & 1 else policy.share[load])
             if mw > 0:
                 j = _add_change(lp, columns, node, 1.0, mw)
@@ -156,7 +173,7 @@ def _decided(lp: Tableau, columns: Columns) -> bool:
         if columns.span[0] <= j < columns.span[1]:
             return False
         for i in range(lp.size[0]):
-            if columns.span[0] <= lp.basic[i] < columns.span[1] and abs(row(lp.body, i)[j]) > 1e-11:
+            if columns.span[0] <= lp.basic[i] < columns.span[1] and abs(row(lp.body, i)[j]) > 1e-10:
                 return False
     return True
 
@@ -203,20 +220,20 @@ def _share_evenly(lp: Tableau, columns: Columns, demand: NDArray[np.float64]) ->
     feasible the last proof is tight, which decides every variable in it; the rest start again from 0.
     """
     fraction = 0.0
-    for _ in range(50 + 10 * lp.size[1]):
+    for _ in range(100 + 50 * lp.size[0] + lp.size[1] // 2):
         if fraction == 0.0:
             for j in range(columns.span[0], columns.span[1]):
                 columns.unfixed[j] = lp.lower[j] < lp.upper[j]
         _cap(lp, columns, demand, fraction)
         status, gap = minimise(lp, row(columns.cost, _GUIDE))
         if status == INFEASIBLE:
-            fraction = _next_fraction(lp, columns, demand, fraction, gap)
-            if fraction == np.inf:
+            before, fraction = fraction, _next_fraction(lp, columns, demand, fraction, gap)
+            if not before < fraction < np.inf:
                 return False
             for j in range(lp.size[1]):
                 columns.certificate[j] = lp.effect[j]
-        elif status != OPTIMAL or fraction == 0.0:
-            return status == OPTIMAL
+        elif status > FEASIBLE or fraction == 0.0:
+            return status <= FEASIBLE
         else:
             hold(lp, columns.certificate)
             if _decided(lp, columns):
@@ -226,13 +243,17 @@ def _share_evenly(lp: Tableau, columns: Columns, demand: NDArray[np.float64]) ->
 
 
 @routine
-def shed_least(problem: Problem, demand: NDArray[np.float64]) -> bool:
-    """Solve the LP through every step of the shedding order. False if it cannot be settled here."""
-    lp, columns, limits = problem.lp, problem.columns, problem.limits
+def follow_guide(lp: Tableau, columns: Columns) -> bool:
+    """Meet the LP's rows at the guide's least cost. False if that cannot be settled here."""
     for j in range(lp.size[1]):
         lp.lower[j], lp.upper[j] = columns.lowest[j], columns.highest[j]
-    if minimise(lp, row(columns.cost, _GUIDE))[0] != OPTIMAL:
-        return False
+    return minimise(lp, row(columns.cost, _GUIDE))[0] <= FEASIBLE
+
+
+@routine
+def shed_least(problem: Problem, demand: NDArray[np.float64]) -> bool:
+    """From the guide's solution, go through every step of the shedding order. False if one cannot be settled."""
+    lp, columns, limits = problem.lp, problem.columns, problem.limits
     shed = 0.0
     for j in range(columns.span[0], columns.span[1]):
         shed += abs(lp.value[j])
@@ -255,18 +276,17 @@ def shed_least(problem: Problem, demand: NDArray[np.float64]) -> bool:
 
 
 @routine
-def apply(lp: Tableau, columns: Columns, now: Dispatch) -> None:
-    """Write the LP's solution into the injections and the shed load."""
+def apply(lp: Tableau, columns: Columns, now: Dispatch) -> bool:
+    """Bring the injections and the shed load up to the LP's solution, and say whether they changed."""
+    changed = False
     for j in range(columns.span[1]):
-        node = columns.node[j]
-        now.injection[node] = now.output[node] - now.load[node]
-    for j in range(columns.span[0], columns.span[1]):
-        now.shed[columns.load[j]] = 0.0
-    for j in range(columns.span[1]):
-        if lp.value[j] != 0.0:
-            now.injection[columns.node[j]] += columns.sign[j] * lp.value[j]
+        step = lp.value[j] - columns.applied[j]
+        if step != 0.0:
+            changed, columns.applied[j] = True, lp.value[j]
+            now.injection[columns.node[j]] += columns.sign[j] * step
             if j >= columns.span[0]:
-                now.shed[columns.load[j]] += lp.value[j]
+                now.shed[columns.load[j]] += step
+    return changed
 
 
 @routine

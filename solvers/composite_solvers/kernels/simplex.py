@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from .jit import routine, row
 
-OPTIMAL, INFEASIBLE, STALLED = 0, 1, 2
+OPTIMAL, FEASIBLE, INFEASIBLE, STALLED = range(4)
 TIE = 1e-7
 """A reduced cost below this is a tie."""
-_FEASIBLE = 1e-8
+_WITHIN_BOUNDS = 1e-7
 _NEGLIGIBLE = 1e-10
 _SMALLEST_PIVOT = 1e-7
 
@@ -122,7 +122,7 @@ def _price(lp: Tableau, cost: NDArray[np.float64]) -> None:
 @routine
 def _furthest_outside(lp: Tableau) -> tuple[int, float]:
     """The row whose basic variable is furthest outside its bounds, or -1, and the step that would mend it."""
-    worst, step = -1, _FEASIBLE
+    worst, step = -1, _WITHIN_BOUNDS
     for i in range(lp.size[0]):
         j = lp.basic[i]
         needed = min(max(lp.value[j], lp.lower[j]), lp.upper[j]) - lp.value[j]
@@ -169,11 +169,13 @@ def _close_gap(lp: Tableau, count: int, gap: float) -> tuple[int, float]:
         _sift(lp, count // 2 - 1 - back, count)
     while count:
         j = lp.candidate[0]
-        reach = abs(lp.effect[j]) * (lp.upper[j] - lp.lower[j])
-        if gap <= reach + _FEASIBLE:
-            _move(lp, j, lp.value[j] + gap / lp.effect[j])
+        bound = lp.upper[j] if lp.effect[j] > 0 else lp.lower[j]
+        reach = lp.effect[j] * (bound - lp.value[j])
+        if gap <= reach + _WITHIN_BOUNDS:
+            tiny = abs(lp.effect[j]) < _SMALLEST_PIVOT
+            _move(lp, j, lp.value[j] + (min(gap, reach) if tiny else gap) / lp.effect[j])
             return j, 0.0
-        _move(lp, j, lp.upper[j] if lp.effect[j] > 0 else lp.lower[j])
+        _move(lp, j, bound)
         gap -= reach
         count -= 1
         lp.ratio[0], lp.candidate[0] = lp.ratio[count], lp.candidate[count]
@@ -197,18 +199,32 @@ def _pivot(lp: Tableau, leaving: int, entering: int) -> None:
 
 
 @routine
+def _shift_costs(lp: Tableau) -> None:
+    """Make the basis dual feasible again by changing the costs, so that the search cannot go in circles."""
+    for j in range(lp.size[1]):
+        if (lp.reduced[j] > 0 and lp.value[j] > lp.lower[j]) or (
+            lp.reduced[j] < 0 and lp.value[j] < lp.upper[j]
+        ):
+            lp.reduced[j] = 0.0
+
+
+@routine
 def minimise(lp: Tableau, cost: NDArray[np.float64]) -> tuple[int, float]:
     """Solve from the present basis. Gives the status and, where that is INFEASIBLE, the gap."""
     _price(lp, cost)
+    status = OPTIMAL
     for _ in range(50 + 20 * lp.size[0]):
         leaving, step = _furthest_outside(lp)
         if leaving < 0:
-            return OPTIMAL, 0.0
+            return status, 0.0
         entering, gap = _close_gap(lp, _candidates(lp, leaving, step), abs(step))
         if entering < 0:
             return INFEASIBLE, gap
         if abs(lp.effect[entering]) < _SMALLEST_PIVOT:
-            break
+            # The row is mended, but such a pivot would ruin the tableau. Without it nothing proves the optimum.
+            status = FEASIBLE
+            _shift_costs(lp)
+            continue
         j = lp.basic[leaving]
         lp.value[j] = lp.lower[j] if step > 0 else lp.upper[j]
         _pivot(lp, leaving, entering)
@@ -217,7 +233,7 @@ def minimise(lp: Tableau, cost: NDArray[np.float64]) -> tuple[int, float]:
 
 @routine
 def hold(lp: Tableau, weight: NDArray[np.float64]) -> None:
-    """Fix where they are the variables with a weight beyond a tie. Reduced costs as weights hold an optimum."""
+    """Fix the variables whose weight is beyond a tie. With reduced costs as weights, that holds an optimum."""
     for j in range(lp.size[1]):
         if abs(weight[j]) > TIE:
             lp.lower[j] = lp.upper[j] = lp.value[j]
