@@ -52,18 +52,14 @@ def _bus_names(scenario: Scenario) -> dict[Any, str]:
 def _run_warnings(scenario: Scenario, sampled: Sampled, record: dict[str, Any]) -> list[str]:
     warnings = []
     if not sampled.converged and sampled.stopped_by in ("max_samples", "max_seconds"):
-        warnings.append(
-            f"The run met its {sampled.stopped_by} before EENS reached a cov of {scenario.options.cov:g}."
-        )
+        warnings.append(f"The run met its {sampled.stopped_by} before EENS reached a cov of {scenario.options.cov:g}.")
     if record["unsettled_probability"]:
         warnings.append(
             f"No solver settled states with a probability of {record['unsettled_probability']:.2g}. "
             "The indices' bounds count them as no loss and as total loss."
         )
     if "audit" in record and record["audit"]["largest_difference_mw"] > TOLERANCE_MW:
-        warnings.append(
-            f"The audit found a difference of {record['audit']['largest_difference_mw']:.3g} MW at a bus."
-        )
+        warnings.append(f"The audit found a difference of {record['audit']['largest_difference_mw']:.3g} MW at a bus.")
     return warnings
 
 
@@ -84,9 +80,7 @@ def assess(system: Any, *, progress: Callable[[Progress], None] | None = None, *
     chosen = Options.checked(**options)
     scenario = build_scenario(system, chosen)
     seed = secrets.randbits(31) if chosen.seed is None else chosen.seed
-    warnings = _said(
-        list(dict.fromkeys((*scenario.system.notes, *scenario.demand.notes, *intact_warnings(scenario))))
-    )
+    warnings = _said(list(dict.fromkeys((*scenario.system.notes, *scenario.demand.notes, *intact_warnings(scenario)))))
     # The reference evaluator is plain Python, which threads only slow down.
     with Workers(chosen.workers if chosen.evaluator == "fast" else 1) as workers:
         proposal = Proposal.plain(scenario.components, scenario.loads)

@@ -36,9 +36,7 @@ class Estimate:
         """An estimate that needs no bounds."""
         none = np.full(len(value), np.nan)
         notes, trusted = np.full(len(value), note, object), np.isfinite(value)
-        return cls(
-            value=value, std_error=std_error, lower_bound=none, upper_bound=none, note=notes, trusted=trusted
-        )
+        return cls(value=value, std_error=std_error, lower_bound=none, upper_bound=none, note=notes, trusted=trusted)
 
     @classmethod
     def unavailable(cls, places: int, reason: str) -> Estimate:
@@ -119,13 +117,9 @@ def ratio(tally: Tally, quantities: tuple[int, int, int], above: Estimate, below
     with np.errstate(divide="ignore", invalid="ignore"):
         value = np.where(known, above.value / below.value, np.nan)
         squares = tally.sums[:, QUANTITIES + top] + value**2 * tally.sums[:, QUANTITIES + bottom]
-        spread = (
-            np.sqrt(np.maximum(squares - 2 * value * tally.sums[:, product], 0.0)) / tally.sums[:, bottom]
-        )
+        spread = np.sqrt(np.maximum(squares - 2 * value * tally.sums[:, product], 0.0)) / tally.sums[:, bottom]
         # Where the samples are few or all alike, they say nothing of how the two means move together.
         apart = np.hypot(above.std_error, value * below.std_error) / below.value
     together = below.trusted & (spread > 1e-6 * value) & (below.std_error > 0)
     note = np.where(known | np.isnan(below.value) | (below.note != ""), below.note, "No loss begins or ends.")
-    return replace(
-        Estimate.of(value, np.where(together, spread, apart)), note=note, trusted=below.trusted & known
-    )
+    return replace(Estimate.of(value, np.where(together, spread, apart)), note=note, trusted=below.trusted & known)

@@ -26,17 +26,13 @@ def curtailments(system: Any, states: Sequence[tuple[Iterable[str], float]], **o
     chosen, system = StateOptions.checked(**options), load(system)
     grid = make_grid(system, build_demand(system, load="peak", peak_mw=chosen.peak_mw), chosen)
     number = {name: k for k, name in enumerate(element_names(system))}
-    batch = States.of(
-        ({number[name]: 0.0 for name in out} for out, _ in states), scale=[pu for _, pu in states]
-    )
+    batch = States.of(({number[name]: 0.0 for name in out} for out, _ in states), scale=[pu for _, pu in states])
     shed = make_evaluator(grid, chosen.evaluator).evaluate(batch).dense(batch.size)
     loaded = (highest_load_mw(grid) > 0) | (shed > 0).any(axis=0)
     return pd.DataFrame(shed[:, loaded], columns=system.buses.index[loaded])
 
 
-def curtailment(
-    system: Any, out: str | Iterable[str] = (), load_pu: float = 1.0, **options: Any
-) -> pd.Series:
+def curtailment(system: Any, out: str | Iterable[str] = (), load_pu: float = 1.0, **options: Any) -> pd.Series:
     """MW shed at each load bus, with the named units, branches or groups out and the peak load times `load_pu`.
 
     The values are NaN if no solver settles the state.

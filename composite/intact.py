@@ -15,9 +15,7 @@ def intact_warnings(scenario: Scenario) -> list[str]:
     row = loads.row[np.argmax(loads.total_mw)]
     losses = scenario.fast.evaluate(States.of([{}], row=row))
     if len(losses.unsettled):
-        return [
-            "No solver settles the intact network at its peak load. Check its phase shifts and reactances."
-        ]
+        return ["No solver settles the intact network at its peak load. Check its phase shifts and reactances."]
     if not len(losses.state):
         return []
     cause = dict(zip(CAUSES, losses.cause_mw[0], strict=True))

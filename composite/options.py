@@ -23,9 +23,7 @@ class StateOptions(BaseModel):
     ratings: Literal["continuous", "long-term", "short-term"] = Field(
         "continuous", description="The branch ratings that flows must keep within."
     )
-    shedding: Literal["least", "cost"] = Field(
-        "least", description="Shed the fewest MW, or at the least cost."
-    )
+    shedding: Literal["least", "cost"] = Field("least", description="Shed the fewest MW, or at the least cost.")
     curtailable_share: Annotated[float, Field(ge=0, le=1)] | None = Field(
         None, description="The share of each bus's load that is shed before any firm load."
     )
@@ -66,9 +64,7 @@ class Options(StateOptions):
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] | None = Field(
         None, description="Count only these months, such as 12,1,2."
     )
-    step_h: Positive | None = Field(
-        None, description="The hours that a load row stands for: 24 for daily peaks."
-    )
+    step_h: Positive | None = Field(None, description="The hours that a load row stands for: 24 for daily peaks.")
     load_uncertainty: Annotated[float, Field(ge=0, le=0.3)] = Field(
         0.0, description="The load forecast's standard deviation, as a fraction."
     )

@@ -131,9 +131,7 @@ class _Stored(BaseModel):
 
     def to_result(self) -> Result:
         indices = self.indices.to_frame()
-        if missing := [
-            name for name in ("level", "place", "index", *_ESTIMATE_COLUMNS) if name not in indices
-        ]:
+        if missing := [name for name in ("level", "place", "index", *_ESTIMATE_COLUMNS) if name not in indices]:
             raise ValueError(f"its indices have no column {missing[0]}")
         if missing := [key for key in RUN_KEYS if key not in self.run]:
             raise ValueError(f"its run has no {missing[0]}")

@@ -101,9 +101,7 @@ def build_scenario(source: Any, options: Options) -> Scenario:
             f"{system.name}: no unit or branch has outage data. Add forced_outage_rate, or failure_rate_per_year "
             "and mttr_h, to its tables, or pass a table of them as outage_data."
         )
-    demand = build_demand(
-        system, load=options.load, **options.model_dump(include={"peak_mw", "months", "step_h"})
-    )
+    demand = build_demand(system, load=options.load, **options.model_dump(include={"peak_mw", "months", "step_h"}))
     grid = make_grid(system, demand, options)
     loads = _load_points(demand, grid, options.load_uncertainty)
     return Scenario(

@@ -58,14 +58,10 @@ def why_no_frequency(scenario: Scenario) -> str:
 
 
 def _shed(matrix: csr_array) -> Shed:
-    return Shed(
-        matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.astype(np.float64)
-    )
+    return Shed(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.astype(np.float64))
 
 
-def _sums(
-    scenario: Scenario, losing: Draws, weight: NDArray[np.float64], losses: Losses
-) -> NDArray[np.float64]:
+def _sums(scenario: Scenario, losing: Draws, weight: NDArray[np.float64], losses: Losses) -> NDArray[np.float64]:
     components, places, demand = scenario.components, scenario.places, scenario.demand
     now = before = _shed(losses.shed_mw)
     states, row_before, step_rate = losing.states(scenario), np.full(losing.size, -1, np.int64), 0.0

@@ -62,9 +62,7 @@ def random_states(grid: Grid, seed: int, size: int) -> States:
         | {grid.units + branch: 0.0 for branch in some(grid.branches)}
         for _ in range(size)
     ]
-    return States.of(
-        outages, scale=rng.uniform(0.4, 1.5, size), row=rng.integers(len(grid.levels), size=size)
-    )
+    return States.of(outages, scale=rng.uniform(0.4, 1.5, size), row=rng.integers(len(grid.levels), size=size))
 
 
 def _buses(rng: np.random.Generator, buses: int, features: Collection[str]) -> pd.DataFrame:
@@ -101,9 +99,7 @@ def _generators(rng: np.random.Generator, buses: int, load_mw: float) -> pd.Data
     )
 
 
-def _branches(
-    rng: np.random.Generator, buses: int, load_mw: float, features: Collection[str]
-) -> pd.DataFrame:
+def _branches(rng: np.random.Generator, buses: int, load_mw: float, features: Collection[str]) -> pd.DataFrame:
     ring = buses - _SPURS
     ends = [(i, (i + 1) % ring) for i in range(ring)]
     ends += [tuple(rng.choice(ring, 2, replace=False)) for _ in range(ring // 3)]
@@ -119,9 +115,7 @@ def _branches(
             "x_pu": rng.uniform(0.05, 0.3, size).round(4),
             "tap": rng.choice([1, 1, 1, 0.95, 1.05], size),
             "shift_deg": 0.0,
-            "rating_mva": (
-                load_mw / buses * rng.choice([1, 2, 4, np.nan], size) * rng.uniform(1, 1.4, size)
-            ).round(),
+            "rating_mva": (load_mw / buses * rng.choice([1, 2, 4, np.nan], size) * rng.uniform(1, 1.4, size)).round(),
             "forced_outage_rate": rng.uniform(0.001, 0.02, size).round(4),
             "mttr_h": rng.integers(5, 40, size),
         }

@@ -103,9 +103,7 @@ def states(
         from composite.study import open_study
         from composite_networks.outage_lists import read_states
 
-        study = (
-            open_study(case).for_states().overridden(given_options(StateOptions, flags), json=json, out=out)
-        )
+        study = open_study(case).for_states().overridden(given_options(StateOptions, flags), json=json, out=out)
         if study.out:
             folders.check_writable(study.out, folders.STATES)
         with reporter.working():

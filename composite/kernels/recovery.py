@@ -55,9 +55,7 @@ class Locality(NamedTuple):
 def build_locality(grid: Grid, components: Components) -> Locality:
     count = len(components.names)
     owner = np.tile(np.repeat(np.arange(count), np.diff(components.first_member)), 2)
-    ends = [
-        np.concatenate((grid.unit_node, end))[components.member] for end in (grid.from_node, grid.to_node)
-    ]
+    ends = [np.concatenate((grid.unit_node, end))[components.member] for end in (grid.from_node, grid.to_node)]
     node, near = np.divmod(np.unique(np.concatenate(ends) * max(count, 1) + owner), max(count, 1))
     return Locality(
         nodes=grid.nodes,

@@ -75,8 +75,7 @@ def _document(path: Path, kind: str) -> dict[str, Any]:
         raise InputError(f"{path}: damaged, as its format number or its list of files is missing.")
     if version > FORMAT:
         raise InputError(
-            f"{path}: saved in format {version}, and this version reads up to {FORMAT}. "
-            "Upgrade composite-reliability."
+            f"{path}: saved in format {version}, and this version reads up to {FORMAT}. Upgrade composite-reliability."
         )
     if document.get("kind") != kind:
         raise InputError(f"{path}: holds a result of the kind {document.get('kind')!r}, not {kind!r}.")

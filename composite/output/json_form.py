@@ -36,9 +36,7 @@ def estimates(indices: pd.DataFrame) -> dict[str, Any]:
     places: dict[str, dict[str, Any]] = {"system": {}, "area": {}, "bus": {}}
     for row in plain(indices.to_dict("records")):
         estimate = {key: row[key] for key in ("value", "std_error", "unit")}
-        estimate |= {
-            key: row[key] for key in ("lower_bound", "upper_bound", "note") if row[key] not in (None, "")
-        }
+        estimate |= {key: row[key] for key in ("lower_bound", "upper_bound", "note") if row[key] not in (None, "")}
         places[row["level"]].setdefault(str(row["place"]), {})[row["index"]] = estimate
     return {"system": places["system"].get("", {}), "areas": places["area"], "buses": places["bus"]}
 

@@ -40,12 +40,8 @@ class StateList:
     def save(self, folder: Path) -> None:
         table = self.shed_mw.reset_index(drop=True).rename(columns="bus:{}:shed_mw".format)
         names = [" ".join(map(_quoted, out)) for out, _ in self.states]
-        given = pd.DataFrame(
-            {"out": names, "load_pu": [pu for _, pu in self.states], "shed_mw": self._totals()}
-        )
-        folders.write(
-            folder, folders.STATES, {"states": self.to_dict()["states"]}, {"states": given.join(table)}
-        )
+        given = pd.DataFrame({"out": names, "load_pu": [pu for _, pu in self.states], "shed_mw": self._totals()})
+        folders.write(folder, folders.STATES, {"states": self.to_dict()["states"]}, {"states": given.join(table)})
 
     def summary(self) -> list[Section]:
         rows = range(len(self.states))

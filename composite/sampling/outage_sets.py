@@ -35,9 +35,7 @@ def cut_labels(grid: Grid) -> list[int]:
         np.r_[grid.from_node, grid.to_node, np.full(root, root)],
         np.r_[grid.to_node, grid.from_node, :root],
     )
-    order, parent = depth_first_order(
-        coo_array((np.ones(len(tail)), (tail, head)), shape=(root + 1,) * 2), root
-    )
+    order, parent = depth_first_order(coo_array((np.ones(len(tail)), (tail, head)), shape=(root + 1,) * 2), root)
     labels, above, through = [0] * grid.branches, [-1] * root, [0] * (root + 1)
     for branch, (i, j) in enumerate(ends):
         child = i if parent[i] == j else j if parent[j] == i else -1

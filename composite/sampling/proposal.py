@@ -69,9 +69,7 @@ class Proposal:
         present = incidence @ self._sets_of_mode
         present.data = (present.data == np.diff(self.forced.indptr)[present.indices]).astype(np.float64)
         forced = present @ self._forced_ratio + self._forced_ratio[0]
-        return (
-            self.share * np.exp(np.minimum(all_up + incidence @ by_mode, 600.0)) * (load / load[0]).T * forced
-        )
+        return self.share * np.exp(np.minimum(all_up + incidence @ by_mode, 600.0)) * (load / load[0]).T * forced
 
     def weights(self, draws: Draws) -> NDArray[np.float64]:
         return np.ones(draws.size) if len(self.share) == 1 else 1.0 / self.densities(draws).sum(axis=1)

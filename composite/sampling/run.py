@@ -81,9 +81,7 @@ def sample(
                 value, error = float(edns.value[0]), float(edns.std_error[0])
                 cov = error / value if value > 0 else None
                 precise = bool(edns.trusted[0]) and cov is not None and cov <= options.cov
-                converged = highest_weight is None or (
-                    precise and total.samples >= min(_LEAST_SAMPLES, limit)
-                )
+                converged = highest_weight is None or (precise and total.samples >= min(_LEAST_SAMPLES, limit))
                 so_far = Sampled(
                     tally=total,
                     highest_weight=highest_weight,
@@ -93,18 +91,14 @@ def sample(
                 )
                 elapsed = (time.perf_counter() - started) / max_seconds
                 if progress:
-                    near = (
-                        (options.cov / cov) ** 2 if cov and edns.trusted[0] and not options.samples else 0.0
-                    )
+                    near = (options.cov / cov) ** 2 if cov and edns.trusted[0] and not options.samples else 0.0
                     done = min(max(near, total.samples / limit, elapsed), 1.0)
                     hours, unit = demand.hours, f"MWh/{demand.period}"
                     progress(Progress(total.samples, value * hours, error * hours, unit, done))
                 if converged and not options.samples:
                     return replace(so_far, stopped_by="cov")
                 if total.samples == limit:
-                    return replace(
-                        so_far, stopped_by="samples" if limit == options.samples else "max_samples"
-                    )
+                    return replace(so_far, stopped_by="samples" if limit == options.samples else "max_samples")
                 if elapsed >= 1:
                     return replace(so_far, stopped_by="max_seconds")
     except KeyboardInterrupt:

@@ -44,9 +44,7 @@ class Sampler:
         per_state = self._outages
         while True:
             room = int(per_state * BLOCK)
-            events = Events(
-                room, *(np.empty(n, np.int64) for n in (room, room, BLOCK, BLOCK, self._plan.parts))
-            )
+            events = Events(room, *(np.empty(n, np.int64) for n in (room, room, BLOCK, BLOCK, self._plan.parts)))
             drawn = Drawn(*(np.empty(n, np.int64) for n in (size, size + 1, int(per_state * size) + room)))
             if draw(self._plan, events, first_block, drawn):
                 return Draws(drawn.load, drawn.start, drawn.mode[: drawn.start[-1]])

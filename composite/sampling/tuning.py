@@ -78,9 +78,7 @@ def _deficit_tilt(scenario: Scenario, tilts: _Tilts) -> float:
     """The tilt at which the mean load meets the mean capacity: the saddle point of a copper plate's loss."""
     lost_mw, loads, capacity = scenario.components.lost_mw, scenario.loads, scenario.grid.unit_mw.sum()
     return tilts.least(
-        lambda theta: (
-            np.sum(_tilted_load(loads, theta) * loads.total_mw) + tilts.modes(theta) @ lost_mw - capacity
-        )
+        lambda theta: np.sum(_tilted_load(loads, theta) * loads.total_mw) + tilts.modes(theta) @ lost_mw - capacity
     )
 
 
@@ -133,14 +131,9 @@ def _load_bands(loads: LoadPoints) -> NDArray[np.int64]:
     return np.searchsorted(_BAND_EDGES, np.cumsum(chance) - chance / 2)[level]
 
 
-def _fit_load(
-    loads: LoadPoints, band: NDArray[np.int64], before: Array, losing: Draws, weight: Array
-) -> Array:
+def _fit_load(loads: LoadPoints, band: NDArray[np.int64], before: Array, losing: Draws, weight: Array) -> Array:
     bands = len(_BAND_EDGES) + 1
-    seen = (
-        np.bincount(band[losing.load], weight, bands)[band]
-        / np.bincount(band, loads.probability, bands)[band]
-    )
+    seen = np.bincount(band[losing.load], weight, bands)[band] / np.bincount(band, loads.probability, bands)[band]
     trust = 0.8 / (1.0 + 30.0 * (weight @ weight))
     return trust * seen * loads.probability + (1.0 - trust) * before
 
@@ -182,7 +175,5 @@ def tune(scenario: Scenario, plain: Proposal, seed: int, workers: Workers) -> Pr
         pilot = partial(_pilot, scenario, Sampler(proposal, seed))
         losing, shed_mw = zip(*workers.map(pilot, range(first, first + _PILOT_BLOCKS)), strict=True)
         if sum(draws.size for draws in losing):
-            proposal = _refit(
-                scenario.loads, tilts, band, proposal, reduce(add, losing), np.concatenate(shed_mw)
-            )
+            proposal = _refit(scenario.loads, tilts, band, proposal, reduce(add, losing), np.concatenate(shed_mw))
     return proposal

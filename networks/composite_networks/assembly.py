@@ -62,9 +62,7 @@ def _check_remarks(buses: Table, *others: pd.Series) -> None:
     if worded.any():
         used = frame["bus"].isin({label for labels in others for label in labels}) | (frame["load_mw"] != 0)
         if used.any() and not (worded & used).any():
-            buses.refuse(
-                worded & ~used, "is not a number like the other buses, and has nothing at it. Remove it."
-            )
+            buses.refuse(worded & ~used, "is not a number like the other buses, and has nothing at it. Remove it.")
 
 
 def _check_names(*tables: Table) -> None:
@@ -107,26 +105,20 @@ def _derated(table: Table, generators: Table) -> tuple[Table, Table]:
         return table, generators
     table.refuse(
         ~frame["name"].isin(units.index),
-        lambda row: (
-            f"unit {row['name']} is not in {generators.source}.{did_you_mean(row['name'], units.index)}"
-        ),
+        lambda row: f"unit {row['name']} is not in {generators.source}.{did_you_mean(row['name'], units.index)}",
     )
     capacity_mw = frame["name"].map(units["capacity_mw"])
     table.refuse(np.isinf(capacity_mw), "an unlimited source cannot have derated states.")
     table.refuse(
         frame["available_mw"] > capacity_mw,
-        lambda row: (
-            f"available_mw is {row['available_mw']:g}, above the unit's {capacity_mw[row.name]:g} MW."
-        ),
+        lambda row: f"available_mw is {row['available_mw']:g}, above the unit's {capacity_mw[row.name]:g} MW.",
     )
     rate = units["forced_outage_rate"].fillna(0)
     total = frame.groupby("name")["probability"].sum().add(rate, fill_value=0)
     full = frame["available_mw"] == capacity_mw
     # A unit that lists its full capacity too has nothing left over.
     complete = total.index.isin(frame["name"][full])
-    wrong = (total > 1 + schema.PROBABILITY_TOLERANCE) | (
-        complete & (total < 1 - schema.PROBABILITY_TOLERANCE)
-    )
+    wrong = (total > 1 + schema.PROBABILITY_TOLERANCE) | (complete & (total < 1 - schema.PROBABILITY_TOLERANCE))
     table.refuse(
         frame["name"].map(wrong),
         lambda row: (
@@ -170,17 +162,13 @@ def from_tables(
     units = reduce_outage_data(read_table(generators, schema.GENERATORS))
     lines = reduce_outage_data(read_table(branches, schema.BRANCHES))
     states = read_table(pd.DataFrame() if derated is None else derated, schema.DERATED)
-    groups = reduce_outage_data(
-        read_table(pd.DataFrame() if common_mode is None else common_mode, schema.COMMON_MODE)
-    )
+    groups = reduce_outage_data(read_table(pd.DataFrame() if common_mode is None else common_mode, schema.COMMON_MODE))
     for table, what in ((bus_table, "bus"), (units, "generating unit")):
         if table.frame.empty:
             raise InputError(f"{table.source}: no rows. A system needs at least one {what}.")
     _check_names(units, lines, groups)
     _check_remarks(bus_table, units.frame["bus"], lines.frame["from_bus"], lines.frame["to_bus"])
-    given_ratings = frozenset(
-        kind for kind, column in schema.RATINGS.items() if (lines.frame[column] > 0).any()
-    )
+    given_ratings = frozenset(kind for kind, column in schema.RATINGS.items() if (lines.frame[column] > 0).any())
 
     bus_frame = _buses(bus_table)
     units = _generators(units, bus_table, bus_frame.index)
@@ -204,7 +192,5 @@ def from_tables(
         notes=tuple(note for table in tables if table for note in table.notes),
         given_ratings=given_ratings,
     )
-    blank = (
-        table.frame["name"][table.frame["forced_outage_rate"].isna()] for table in (units, lines, groups)
-    )
+    blank = (table.frame["name"][table.frame["forced_outage_rate"].isna()] for table in (units, lines, groups))
     return with_blanks(system, tuple(name for names in blank for name in names))

@@ -59,29 +59,21 @@ def _load_table(system: System, load: Any) -> Table | None:
     if word == "peak":
         return None
     if word == "hourly" and (system.load is None or "probability" in system.load):
-        raise InputError(
-            f"load is hourly, but {system.name} has no load series. Give a load file, or use peak."
-        )
+        raise InputError(f"load is hourly, but {system.name} has no load series. Give a load file, or use peak.")
     if load is None or word == "hourly":
         return None if system.load is None else Table("load", system.load)
     if word is not None and not Path(load).suffix and not Path(load).expanduser().exists():
-        raise InputError(
-            f"load is {load}, but must be hourly, peak or a file.{did_you_mean(word, ['hourly', 'peak'])}"
-        )
+        raise InputError(f"load is {load}, but must be hourly, peak or a file.{did_you_mean(word, ['hourly', 'peak'])}")
     if isinstance(load, pd.Series):
         load = load.to_frame("load_pu")
     elif not isinstance(load, str | os.PathLike | pd.DataFrame):
         if (values := np.asarray(load, object)).ndim != 1:
-            raise InputError(
-                "load must be hourly, peak, a file, a DataFrame or one column of per-unit values."
-            )
+            raise InputError("load must be hourly, peak, a file, a DataFrame or one column of per-unit values.")
         load = pd.DataFrame({"load_pu": values}).infer_objects()
     return read_load(load, system.buses)
 
 
-def _shapes(
-    table: Table, buses: pd.DataFrame
-) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.float64]]:
+def _shapes(table: Table, buses: pd.DataFrame) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.float64]]:
     """`base_mw`, `shape` and `levels`, in which columns with the same levels share a shape."""
     base_mw = buses["load_mw"].to_numpy(np.float64, copy=True)
     shape = np.full(len(buses), -1, np.int64)
@@ -99,19 +91,14 @@ def _shapes(
     return base_mw, shape.clip(min=0), np.column_stack([np.frombuffer(levels) for levels in shapes])
 
 
-def _as_series(
-    demand: Demand, frame: pd.DataFrame, months: Sequence[int] | None, step_h: float | None
-) -> Demand:
+def _as_series(demand: Demand, frame: pd.DataFrame, months: Sequence[int] | None, step_h: float | None) -> Demand:
     dates = calendar(len(frame), frame["time"].to_numpy() if "time" in frame else None, step_h)
     if months is not None and not (len(months) and set(months) <= set(range(1, 13))):
-        raise InputError(
-            f"months must be numbers from 1 to 12, such as 12,1,2; found {listed(months, 12) or 'none'}."
-        )
+        raise InputError(f"months must be numbers from 1 to 12, such as 12,1,2; found {listed(months, 12) or 'none'}.")
     chosen = np.ones(len(frame), bool) if months is None else np.isin(dates.month, list(months))
     if months is not None and not chosen.any():
         raise InputError(
-            f"months is {listed(months, 12)}, "
-            f"but the load series only covers {listed(np.unique(dates.month), 12)}."
+            f"months is {listed(months, 12)}, but the load series only covers {listed(np.unique(dates.month), 12)}."
         )
     rows = int(chosen.sum())
     return replace(
@@ -180,11 +167,8 @@ def build_demand(
         if given is not None:
             reason = "load steps have" if table else "the peak load has"
             raise InputError(
-                f"{option} needs a load series: {reason} no dates or times. Give a series, "
-                f"or leave {option} out."
+                f"{option} needs a load series: {reason} no dates or times. Give a series, or leave {option} out."
             )
     if table:
-        demand = replace(
-            demand, kind="steps", probability=table.frame["probability"].to_numpy(np.float64, copy=True)
-        )
+        demand = replace(demand, kind="steps", probability=table.frame["probability"].to_numpy(np.float64, copy=True))
     return _with_peak(demand, peak_mw)

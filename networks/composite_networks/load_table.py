@@ -80,13 +80,11 @@ def _check_columns(table: Table, buses: pd.DataFrame) -> tuple[str, ...]:
             )
         if name.endswith("pu") and highest > _DOUBTFUL_PU:
             notes.append(
-                f"{table.source}: {name} reaches {highest:g} times the buses' load_mw. "
-                "Is it in MW or in per cent?"
+                f"{table.source}: {name} reaches {highest:g} times the buses' load_mw. Is it in MW or in per cent?"
             )
     if idle.any():
         notes.append(
-            f"{table.source}: no column covers these buses, which stay at their load_mw: "
-            f"{listed(buses.index[idle])}."
+            f"{table.source}: no column covers these buses, which stay at their load_mw: {listed(buses.index[idle])}."
         )
     return tuple(notes)
 
@@ -102,9 +100,7 @@ def read_load(source: TableSource, buses: pd.DataFrame) -> Table:
         table.refuse(frame[name].isna(), f"{name} is blank.")
     if "probability" in frame:
         if "time" in frame:
-            raise InputError(
-                f"{table.source}: has both probability and time. Load steps have no times: keep one."
-            )
+            raise InputError(f"{table.source}: has both probability and time. Load steps have no times: keep one.")
         total = frame["probability"].sum()
         if abs(total - 1) > PROBABILITY_TOLERANCE + 1e-12:
             raise InputError(f"{table.source}: the probability column sums to {total:g}, not 1.")

@@ -26,9 +26,7 @@ def reduce_outage_data(table: Table) -> Table:
     rate, mttf_h, per_year, mttr_h = (table.frame[column.name].to_numpy() for column in OUTAGE_COLUMNS)
     # Data sets fill the times of what never fails with zeros.
     mttf_h = np.where((mttf_h == 0) & ((rate == 0) | (rate == 1) | (per_year == 0)), np.nan, mttf_h)
-    table.refuse(
-        mttf_h == 0, "mttf_h is 0. For a component that never fails, give a forced_outage_rate of 0."
-    )
+    table.refuse(mttf_h == 0, "mttf_h is 0. For a component that never fails, give a forced_outage_rate of 0.")
     table.refuse(
         (mttr_h == 0) & (rate > 0),
         "mttr_h is 0, but forced_outage_rate is not. Give the repair time, or leave it blank.",
@@ -61,9 +59,7 @@ def reduce_outage_data(table: Table) -> Table:
             "each other. "
             "forced_outage_rate and mttr_h come first, then failure_rate_per_year.",
         )
-    frame = table.frame.drop(columns=["mttf_h", "failure_rate_per_year"]).assign(
-        forced_outage_rate=rate, mttr_h=mttr_h
-    )
+    frame = table.frame.drop(columns=["mttf_h", "failure_rate_per_year"]).assign(forced_outage_rate=rate, mttr_h=mttr_h)
     return replace(table, frame=frame, notes=notes)
 
 
@@ -93,9 +89,7 @@ def with_outage_data(system: System, source: TableSource) -> System:
     table.refuse(table.frame["name"].duplicated(), "the name appears twice.")
     data = table.frame.dropna(subset="forced_outage_rate").set_index("name")
     if data.empty:
-        raise InputError(
-            f"{table.source}: no outage data. Expected two of {listed(c.name for c in OUTAGE_COLUMNS)}."
-        )
+        raise InputError(f"{table.source}: no outage data. Expected two of {listed(c.name for c in OUTAGE_COLUMNS)}.")
 
     names = [*system.generators.index, *system.branches.index, *system.common_mode.index]
     # A row for a line covers its parallel circuits, unless they have rows of their own.

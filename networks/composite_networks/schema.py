@@ -82,15 +82,11 @@ BUSES = Schema(
     "buses",
     (
         Column("bus", "label", "", "The bus's label: a number or a name.", required=True),
-        Column(
-            "load_mw", "number", "MW", "Peak load. A negative load is an injection.", required=True, default=0
-        ),
+        Column("load_mw", "number", "MW", "Peak load. A negative load is an injection.", required=True, default=0),
         Column("name", "text", "", "A name to show beside the label."),
         Column("area", "label", "", "The area whose indices and load columns cover the bus."),
         Column("joined_to", "label", "", "A bus with which it forms one node, as behind a closed switch."),
-        Column(
-            "shunt_mw", "number", "MW", "Drawn by shunts. Counts as a load that does not vary.", default=0
-        ),
+        Column("shunt_mw", "number", "MW", "Drawn by shunts. Counts as a load that does not vary.", default=0),
         Column("damage_cost_per_kwh", "number", "$/kWh", "The cost of energy not served.", low=0),
         Column("priority", "number", "", "1 is shed last, and a blank first.", low=0),
         Column(

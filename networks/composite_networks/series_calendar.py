@@ -27,9 +27,7 @@ def _step_h(times: Times | None, step_h: float | None) -> float:
         return step_h or 1.0
     stamped_h = float(step(times) / np.timedelta64(1, "h"))
     if step_h is not None and not np.isclose(step_h, stamped_h, rtol=1e-3):
-        raise InputError(
-            f"step_h is {step_h:g}, but the load's time stamps are {stamped_h:g} h apart. Leave it out."
-        )
+        raise InputError(f"step_h is {step_h:g}, but the load's time stamps are {stamped_h:g} h apart. Leave it out.")
     return stamped_h
 
 

@@ -41,9 +41,7 @@ class System:
     @property
     def has_outage_data(self) -> bool:
         """Whether any component came with outage data. A rate of 0 counts, and a blank does not."""
-        return len(self.without_outage_data) < len(self.generators) + len(self.branches) + len(
-            self.common_mode
-        )
+        return len(self.without_outage_data) < len(self.generators) + len(self.branches) + len(self.common_mode)
 
     def __repr__(self) -> str:
         return (

@@ -26,9 +26,7 @@ def _prefer_uncongested_dispatch(grid: Grid, model: Model) -> Model:
     """Start each state from a dispatch with room on the branches. That saves LPs and changes no answer."""
     plant, now, network = model.plant, model.now, model.network
     tight = network.branches._replace(rating=network.branches.rating * _PREFERRED_LOADING)
-    trial = model._replace(
-        network=network._replace(branches=tight), screen=model.screen._replace(usable=False)
-    )
+    trial = model._replace(network=network._replace(branches=tight), screen=model.screen._replace(usable=False))
     peak = States.of([{}], row=np.argmax(grid.levels @ model.screen.shape_mw))
     out = build_output(model, rows=1)
     evaluate_from(trial, peak, 0, out)
@@ -43,9 +41,7 @@ def _prefer_uncongested_dispatch(grid: Grid, model: Model) -> Model:
 def _matrix(rows: Rows, count: int, columns: int, renumber: NDArray[np.int64] | None = None) -> csr_array:
     column = rows.column[: rows.start[count]]
     column = column.copy() if renumber is None else renumber[column]
-    return csr_array(
-        (rows.value[: len(column)].copy(), column, rows.start[: count + 1].copy()), (count, columns)
-    )
+    return csr_array((rows.value[: len(column)].copy(), column, rows.start[: count + 1].copy()), (count, columns))
 
 
 class FastEvaluator:

@@ -66,9 +66,7 @@ class Grid:
             if len(values) and not 0 <= values.min() <= values.max() < count:
                 raise IndexError("These states name a load row or an element that the grid does not have.")
 
-    def state(
-        self, states: States, s: int
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
+    def state(self, states: States, s: int) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
         """One state in full: load by bus, capacity by node, and whether each branch is in service.
 
         A negative load counts as capacity, since it is an injection that can be spilled.
@@ -122,9 +120,7 @@ def build_grid(
         return bus_node[buses.index.get_indexer(labels)]
 
     shunt_mw = buses["shunt_mw"].to_numpy(float, copy=True)
-    highest_mw = (
-        np.abs(demand.base_mw) @ np.abs(demand.levels).max(axis=0)[demand.shape] + np.abs(shunt_mw).sum()
-    )
+    highest_mw = np.abs(demand.base_mw) @ np.abs(demand.levels).max(axis=0)[demand.shape] + np.abs(shunt_mw).sum()
     capacity_mw = units["capacity_mw"].to_numpy(float)
     from_node, to_node = node(branches["from_bus"]), node(branches["to_bus"])
     share = buses["curtailable_share"].to_numpy(float) if curtailable_share is None else curtailable_share

@@ -133,9 +133,7 @@ class CurtailmentLP:
         """Whether an objective weighs all undecided MW alike, so that "total" does its work."""
         return len(np.unique(self._cost[objective][self._shed[self._undecided()]])) <= 1
 
-    def _relief(
-        self, steps: list[Optimum], in_service: NDArray[np.bool_], islands: Islands
-    ) -> NDArray[np.float64]:
+    def _relief(self, steps: list[Optimum], in_service: NDArray[np.bool_], islands: Islands) -> NDArray[np.float64]:
         """The fall in the last step's objective per MW of capacity or rating.
 
         The first objective that prices a bound decides whether more room there would be used.
@@ -170,7 +168,5 @@ class CurtailmentLP:
         """Set the evenness rows' coefficients. Loads that keep their proportions need no change."""
         changed = np.flatnonzero(np.abs(weight - self._weight) > 1e-13 * weight)
         for b in changed:
-            self._program.set_coefficient(
-                self._rows["even"].start + b, self._columns["level"].start, -weight[b]
-            )
+            self._program.set_coefficient(self._rows["even"].start + b, self._columns["level"].start, -weight[b])
         self._weight[changed] = weight[changed]

@@ -81,9 +81,7 @@ class Program:
         if not (self._run() or self._run()):
             raise UnsettledError
         solution = highs.getSolution()
-        optimum = Optimum(
-            np.array(solution.col_value), np.array(solution.col_dual), np.array(solution.row_dual)
-        )
+        optimum = Optimum(np.array(solution.col_value), np.array(solution.col_dual), np.array(solution.row_dual))
         self.fix(np.abs(optimum.reduced_cost) > TIE, optimum)
         return optimum
 

@@ -20,9 +20,7 @@ to that is bus isolation, up to the deficits of the islands of one node, and sep
 overload."""
 
 
-def gather(
-    start: NDArray[np.int64], chosen: NDArray[np.int64]
-) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def gather(start: NDArray[np.int64], chosen: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """For lists stored end to end: where the chosen lists start once packed, and their entries' positions."""
     lengths = start[chosen + 1] - start[chosen]
     packed = np.concatenate(([0], np.cumsum(lengths)))
@@ -43,9 +41,7 @@ class States(NamedTuple):
     """The share of a unit's capacity that is left. A listed branch is out, and has 0."""
 
     @classmethod
-    def of(
-        cls, outages: Iterable[Mapping[int, float]], *, scale: ArrayLike = 1.0, row: ArrayLike = 0
-    ) -> States:
+    def of(cls, outages: Iterable[Mapping[int, float]], *, scale: ArrayLike = 1.0, row: ArrayLike = 0) -> States:
         """States from one mapping each, of element to the share that is left of it."""
         outages = list(outages)
         return cls(
@@ -63,9 +59,7 @@ class States(NamedTuple):
     def take(self, chosen: NDArray[np.int64]) -> States:
         """The states at these positions."""
         start, entries = gather(self.start, chosen)
-        return States(
-            self.row[chosen], self.scale[chosen], start, self.element[entries], self.available[entries]
-        )
+        return States(self.row[chosen], self.scale[chosen], start, self.element[entries], self.available[entries])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

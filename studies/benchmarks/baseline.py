@@ -32,9 +32,7 @@ class Baseline:
         self.shift = -100.0 * grid.shift_rad
         lp = highspy.HighsLp()
         lp.num_row_, lp.num_col_ = matrix.shape
-        lp.col_cost_ = np.repeat(
-            [0.0, -1.0, 0.0], [len(self.sources), len(self.sinks), grid.branches + grid.nodes]
-        )
+        lp.col_cost_ = np.repeat([0.0, -1.0, 0.0], [len(self.sources), len(self.sinks), grid.branches + grid.nodes])
         angle = np.where(np.arange(lp.num_col_) == lp.num_col_ - 1, 0.0, np.inf)
         lp.col_lower_, lp.col_upper_ = -angle, angle
         lp.row_lower_ = lp.row_upper_ = np.concatenate((np.zeros(grid.nodes), self.shift))
@@ -68,9 +66,7 @@ class Baseline:
         self.highs.changeColsBounds(len(upper), self.columns, lower, upper)
         for branch in switched:
             slack = 0.0 if closed[branch] else np.inf
-            self.highs.changeRowBounds(
-                grid.nodes + branch, self.shift[branch] - slack, self.shift[branch] + slack
-            )
+            self.highs.changeRowBounds(grid.nodes + branch, self.shift[branch] - slack, self.shift[branch] + slack)
         self.highs.run()
         served = -self.highs.getObjectiveValue()
         seconds = time.perf_counter() - started

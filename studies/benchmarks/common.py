@@ -27,9 +27,7 @@ T = TypeVar("T")
 def case(name: str) -> composite.System:
     rts79 = composite.load("rts79")
     if name == "rts79_weak":
-        return replace(
-            rts79, name=name, branches=rts79.branches.assign(rating_mva=0.6 * rts79.branches["rating_mva"])
-        )
+        return replace(rts79, name=name, branches=rts79.branches.assign(rating_mva=0.6 * rts79.branches["rating_mva"]))
     if name == "texas2000":
         return replace(composite.load(Path(__file__).with_name(name)), load=rts79.load)
     return composite.load(name)

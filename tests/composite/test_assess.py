@@ -25,8 +25,7 @@ def assert_same(a, b):
 
 def with_rates(system, rate, **columns):
     tables = {
-        name: getattr(system, name).assign(forced_outage_rate=rate, **columns)
-        for name in ("generators", "branches")
+        name: getattr(system, name).assign(forced_outage_rate=rate, **columns) for name in ("generators", "branches")
     }
     return replace(system, **tables)
 
@@ -34,8 +33,7 @@ def with_rates(system, rate, **columns):
 @BOTH
 def test_any_number_of_workers_gives_the_same_digits(variance_reduction):
     runs = [
-        composite.assess("rbts", seed=5, cov=0.03, workers=n, variance_reduction=variance_reduction)
-        for n in (1, 3)
+        composite.assess("rbts", seed=5, cov=0.03, workers=n, variance_reduction=variance_reduction) for n in (1, 3)
     ]
     pd.testing.assert_frame_equal(runs[0].indices, runs[1].indices, check_exact=True)
 
@@ -53,8 +51,7 @@ def test_a_drawn_seed_is_reported_and_repeats_the_run():
 def test_reordering_rows_changes_nothing(seed, features, variance_reduction):
     system = random_system(seed, features)
     tables = {
-        name: getattr(system, name).sample(frac=1, random_state=seed)
-        for name in ("buses", "generators", "branches")
+        name: getattr(system, name).sample(frac=1, random_state=seed) for name in ("buses", "generators", "branches")
     }
     options = {"seed": seed, "samples": 5000, "variance_reduction": variance_reduction}
     assert_same(composite.assess(system, **options), composite.assess(replace(system, **tables), **options))
@@ -78,9 +75,7 @@ def test_symmetric_loads_get_the_same_indices():
 
 def test_the_reference_evaluator_gives_the_same_indices():
     options = {"seed": 1, "samples": 60, "rating_scale": 0.6}
-    assert_same(
-        composite.assess("rts79", **options), composite.assess("rts79", evaluator="reference", **options)
-    )
+    assert_same(composite.assess("rts79", **options), composite.assess("rts79", evaluator="reference", **options))
 
 
 def test_pandapowers_rts_counts_and_fails_all_its_units():
@@ -151,10 +146,7 @@ def test_a_system_with_one_state_is_exact():
 def test_a_near_certain_loss_stays_a_probability():
     for seed in range(5):
         assert (
-            composite.assess("rbts", rating_scale=0.4, load="peak", cov=0.1, seed=seed).system.loc[
-                "PLC", "value"
-            ]
-            <= 1
+            composite.assess("rbts", rating_scale=0.4, load="peak", cov=0.1, seed=seed).system.loc["PLC", "value"] <= 1
         )
 
 
@@ -187,10 +179,7 @@ def test_an_intact_network_that_sheds_names_its_overloads():
 
 def test_emergency_ratings():
     state = {"out": ["L5"], "rating_scale": 0.7}
-    shed = [
-        composite.curtailment("rts79", ratings=r, **state)[6]
-        for r in ("continuous", "long-term", "short-term")
-    ]
+    shed = [composite.curtailment("rts79", ratings=r, **state)[6] for r in ("continuous", "long-term", "short-term")]
     assert shed == pytest.approx([136 - 0.7 * 175, 136 - 0.7 * 193, 0], abs=1e-6)
     with pytest.raises(composite.InputError, match="long_term_rating_mva"):
         composite.assess("rbts", ratings="long-term")

@@ -85,9 +85,7 @@ def test_states_gives_the_curtailment_in_file_order(hl2, radial):
     assert done.status == 0
     assert [state["shed_mw"] for state in states] == pytest.approx([0, 20, 0, 30])
     assert [state["buses"] for state in states[:2]] == [{}, {"town": pytest.approx(20)}]
-    assert pd.read_csv("solved/result.states.csv")["bus:town:shed_mw"].tolist() == pytest.approx(
-        [0, 20, 0, 30]
-    )
+    assert pd.read_csv("solved/result.states.csv")["bus:town:shed_mw"].tolist() == pytest.approx([0, 20, 0, 30])
 
 
 def test_states_takes_a_study_and_flags(hl2, radial, tmp_path):

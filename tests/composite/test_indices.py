@@ -62,9 +62,7 @@ def test_copper_plate_with_frequency(sampling):
 def test_units_alone_on_a_copper_plate_is_the_copper_plate():
     options = {"network": "copperplate", "seed": 2, "samples": 100_000, "variance_reduction": False}
     everything, units = (composite.assess("rts79", failures=f, **options) for f in ("all", "units"))
-    assert units.system.loc["EENS", "value"] == pytest.approx(
-        everything.system.loc["EENS", "value"], rel=1e-9
-    )
+    assert units.system.loc["EENS", "value"] == pytest.approx(everything.system.loc["EENS", "value"], rel=1e-9)
     assert units.system.loc["ENLC", "value"] < everything.system.loc["ENLC", "value"]
 
 
@@ -83,9 +81,7 @@ def test_daily_peaks_give_the_published_days():
 
 def test_months_add_up_to_the_year():
     parts = [composite.assess("rts79", months=months, seed=3) for months in ((12, 1, 2), range(3, 12))]
-    value, error = (
-        np.array([part.system.loc["EENS", name] for part in parts]) for name in ("value", "std_error")
-    )
+    value, error = (np.array([part.system.loc["EENS", name] for part in parts]) for name in ("value", "std_error"))
     assert abs(value.sum() - 1300.56) < 3.5 * np.sqrt(error @ error + 1.69**2)
 
 
@@ -93,9 +89,7 @@ def test_load_uncertainty_by_hand():
     system = from_tables(
         "one bus",
         buses=pd.DataFrame({"bus": [1], "load_mw": [100.0]}),
-        generators=pd.DataFrame(
-            {"name": ["G"], "bus": [1], "capacity_mw": [115.0], "forced_outage_rate": [0.0]}
-        ),
+        generators=pd.DataFrame({"name": ["G"], "bus": [1], "capacity_mw": [115.0], "forced_outage_rate": [0.0]}),
         branches=pd.DataFrame(columns=["name", "from_bus", "to_bus", "x_pu"]),
     )
     result = composite.assess(system, load_uncertainty=0.1, seed=1)
@@ -117,9 +111,7 @@ def radial():
         generators=pd.DataFrame(units).assign(mttr_h=[40, 25]),
         branches=pd.DataFrame(lines).assign(x_pu=0.1, mttr_h=[10, 12, 200, 5, np.nan]),
         derated=pd.DataFrame({"name": ["G1"], "available_mw": [30], "probability": [0.1], "mttr_h": [8]}),
-        common_mode=pd.DataFrame(
-            {"name": ["C"], "members": ["L1 L2"], "forced_outage_rate": [0.01], "mttr_h": [16]}
-        ),
+        common_mode=pd.DataFrame({"name": ["C"], "members": ["L1 L2"], "forced_outage_rate": [0.01], "mttr_h": [16]}),
         load=pd.DataFrame({"load_pu": [0.6, 1.0, 0.85]}),
     )
 
@@ -150,10 +142,7 @@ def test_every_index_against_the_markov_chain(radial, radial_exact, variance_red
 
 
 def test_standard_errors_match_the_spread_over_seeds(radial):
-    runs = [
-        composite.assess(radial, seed=seed, samples=2048, variance_reduction=False).system
-        for seed in range(80)
-    ]
+    runs = [composite.assess(radial, seed=seed, samples=2048, variance_reduction=False).system for seed in range(80)]
     values, errors = (np.array([run[name] for run in runs]) for name in ("value", "std_error"))
     # The standard deviation of 80 values is itself uncertain by 8 %.
     assert values.std(axis=0, ddof=1) == pytest.approx(errors.mean(axis=0), rel=0.28)

@@ -41,9 +41,7 @@ def test_a_block_equals_its_numpy_twin(scenario):
     draws = Sampler(Proposal.plain(components, scenario.loads), 7).draw(3, BLOCK)
     incidence = draws.incidence(len(components.names)).toarray()
     for c, name in enumerate(components.names):
-        gaps = np.log(uniforms(stream_key(7, "component", name), 3, BLOCK)) // np.log1p(
-            -components.probability[c]
-        )
+        gaps = np.log(uniforms(stream_key(7, "component", name), 3, BLOCK)) // np.log1p(-components.probability[c])
         down = np.cumsum(gaps + 1) - 1
         assert np.flatnonzero(incidence[:, c]).tolist() == down[down < BLOCK].tolist()
     assert draws.load.tolist() == (uniforms(stream_key(7, "load"), 3, BLOCK) * 8736).astype(int).tolist()
@@ -62,9 +60,7 @@ def test_weighted_draws_have_the_true_distribution(scenario):
     draws = Sampler(proposal, 1).draw(0, 300_000)
     weights, incidence = proposal.weights(draws), draws.incidence(len(components.probability)).toarray()
     assert incidence.max() == 1 and weights.max() <= 1 / proposal.share[0] and weights.std() > 1
-    features = weights[:, None] * np.column_stack(
-        (np.ones(draws.size), loads.total_mw[draws.load], incidence)
-    )
+    features = weights[:, None] * np.column_stack((np.ones(draws.size), loads.total_mw[draws.load], incidence))
     true = [1.0, loads.probability @ loads.total_mw, *components.probability]
     assert (np.abs(features.mean(axis=0) - true) < 4 * features.std(axis=0) / np.sqrt(draws.size)).all()
 
@@ -75,9 +71,7 @@ def test_cut_labels_against_networkx(seed):
     labels = cut_labels(grid)
 
     def connected(*out):
-        graph = nx.MultiGraph(
-            (grid.from_node[k], grid.to_node[k]) for k in range(grid.branches) if k not in out
-        )
+        graph = nx.MultiGraph((grid.from_node[k], grid.to_node[k]) for k in range(grid.branches) if k not in out)
         graph.add_nodes_from(range(grid.nodes))
         return nx.is_connected(graph)
 

@@ -89,9 +89,7 @@ def test_a_users_or_an_edited_file_is_not_overwritten(tmp_path, name, earlier):
     assert contents(tmp_path) == before
 
 
-@pytest.mark.parametrize(
-    ("owner", "call", "number"), [(os, "fsync", 3), (Path, "replace", 2), (Path, "replace", 9)]
-)
+@pytest.mark.parametrize(("owner", "call", "number"), [(os, "fsync", 3), (Path, "replace", 2), (Path, "replace", 9)])
 def test_a_failed_save_leaves_the_earlier_result(tmp_path, monkeypatch, owner, call, number):
     made_up_result().save(tmp_path)
     before, real, calls = contents(tmp_path), getattr(owner, call), []

@@ -29,9 +29,7 @@ def test_bundled_cases_have_their_published_totals(name, sizes, capacity_mw, loa
 
 
 def test_a_case_folder_does_not_import_pandapower():
-    code = (
-        "import sys, composite_networks.readers as r; r.load('rbts'); sys.exit('pandapower' in sys.modules)"
-    )
+    code = "import sys, composite_networks.readers as r; r.load('rbts'); sys.exit('pandapower' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

@@ -58,9 +58,7 @@ def test_no_data_differ_from_rates_of_zero(case):
 def test_a_separate_table_fills_a_copy_and_updates_the_note(case, csv_file):
     bare = case(generators=BARE_UNITS, branches=BARE_LINES)
     partly = load(bare, outage_data=csv_file("name,mttf_h,mttr_h\nG1,960,40\n"))
-    fully = load(
-        partly, outage_data=pd.DataFrame({"forced_outage_rate": [0.5]}, pd.Index(["L1"], name="name"))
-    )
+    fully = load(partly, outage_data=pd.DataFrame({"forced_outage_rate": [0.5]}, pd.Index(["L1"], name="name")))
     assert not bare.has_outage_data
     assert bare.generators["forced_outage_rate"].tolist() == [0]
     assert partly.without_outage_data == ("L1",)

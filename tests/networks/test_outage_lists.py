@@ -19,9 +19,7 @@ def test_groups_expand_and_repeats_go(system):
     assert members(system, "") == []
 
 
-@pytest.mark.parametrize(
-    ("names", "message"), [("g1", "Did you mean G1"), ("G1,L1", "Separate names with spaces")]
-)
+@pytest.mark.parametrize(("names", "message"), [("g1", "Did you mean G1"), ("G1,L1", "Separate names with spaces")])
 def test_unknown_names(system, names, message):
     with pytest.raises(InputError, match=message):
         members(system, names)

@@ -53,9 +53,7 @@ def assert_flows_equal_rundcpp(net):
     )
     angle = np.linalg.lstsq(incidence.T * b @ incidence, injection + incidence.T @ (b * shift), rcond=None)[0]
     flows = (
-        pd.Series(b * (incidence @ angle - shift))
-        .groupby([name.partition("#")[0] for name in branches.index])
-        .sum()
+        pd.Series(b * (incidence @ angle - shift)).groupby([name.partition("#")[0] for name in branches.index]).sum()
     )
     for kind, column in (("line", "p_from_mw"), ("trafo", "p_hv_mw"), ("impedance", "p_from_mw")):
         expected = net[f"res_{kind}"][column].fillna(0)

@@ -74,11 +74,7 @@ def test_plain_python_gives_the_same_and_stays_inside_its_arrays(seed, monkeypat
 def test_a_batch_larger_than_the_output_comes_back_whole():
     system = small_system([10, 20], [(1, 25)], [(1, 2, 50)])
     scale = np.linspace(0.5, 2, 30_000)
-    shed = (
-        fast.FastEvaluator(grid_of(system))
-        .evaluate(States.of([{}] * len(scale), scale=scale))
-        .dense(len(scale))
-    )
+    shed = fast.FastEvaluator(grid_of(system)).evaluate(States.of([{}] * len(scale), scale=scale)).dense(len(scale))
     np.testing.assert_allclose(shed.sum(axis=1), np.maximum(30 * scale - 25, 0), atol=2e-6)
 
 

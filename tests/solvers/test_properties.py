@@ -74,9 +74,7 @@ def test_reordering_rows_changes_nothing(solver, variant, seed):
     )
     grid = grid_of(system, **options)
     states, order = random_states(grid, seed, 60), rng.permutation(60)
-    moved = states._replace(element=np.argsort(np.r_[units, grid.units + branches])[states.element]).take(
-        order
-    )
+    moved = states._replace(element=np.argsort(np.r_[units, grid.units + branches])[states.element]).take(order)
     expected = shed(solver, grid, states)[order][:, buses]
     assert_allclose(shed(solver, grid_of(shuffled, **options), moved), expected, atol=1e-6)
 

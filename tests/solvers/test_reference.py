@@ -49,6 +49,4 @@ def test_the_power_flow_clears_only_states_in_which_the_lp_sheds_nothing(seed):
     grid = grid_of(random_system(seed, FEATURES), load="hourly")
     states = random_states(grid, seed, 25)
     expected = CurtailmentLP(grid).evaluate(states).dense(states.size)
-    np.testing.assert_allclose(
-        ReferenceEvaluator(grid).evaluate(states).dense(states.size), expected, atol=1e-6
-    )
+    np.testing.assert_allclose(ReferenceEvaluator(grid).evaluate(states).dense(states.size), expected, atol=1e-6)

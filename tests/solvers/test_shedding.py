@@ -22,9 +22,7 @@ def shed(evaluator):
 
 def short_by_60(**bus_columns):
     """Loads of 100, 60 and 40 MW on 140 MW of capacity, and no limits."""
-    return small_system(
-        [0, 100, 60, 40], [(1, 140)], [(1, 2, OPEN), (1, 3, OPEN), (1, 4, OPEN)], **bus_columns
-    )
+    return small_system([0, 100, 60, 40], [(1, 140)], [(1, 2, OPEN), (1, 3, OPEN), (1, 4, OPEN)], **bus_columns)
 
 
 def triangle(**bus_columns):

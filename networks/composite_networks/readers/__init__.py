@@ -43,9 +43,7 @@ def _read(source: Any) -> System:
         from .pandapower_net import read_net
 
         return read_net(source)
-    raise InputError(
-        f"A case is a bundled name, a case folder or a pandapowerNet, not {type(source).__name__}."
-    )
+    raise InputError(f"A case is a bundled name, a case folder or a pandapowerNet, not {type(source).__name__}.")
 
 
 def load(source: Any, *, outage_data: TableSource | None = None) -> System:

@@ -19,9 +19,7 @@ _TABLES = (*_REQUIRED, "load", "derated", "common_mode")
 
 def read_bundled(name: str) -> System:
     """One of the test systems that come with the package. They share one load series."""
-    return from_tables(
-        name, load=_CASES / "load.csv", **{table: _CASES / name / f"{table}.csv" for table in _REQUIRED}
-    )
+    return from_tables(name, load=_CASES / "load.csv", **{table: _CASES / name / f"{table}.csv" for table in _REQUIRED})
 
 
 def read_folder(folder: Path) -> System:
@@ -34,9 +32,7 @@ def read_folder(folder: Path) -> System:
     for path in paths:
         table = normal(path.stem)
         if table in _TABLES and normal(path.suffix) == "csv" and files.setdefault(table, path) != path:
-            raise InputError(
-                f"{folder}: both {files[table].name} and {path.name} are the {table} table. Keep one."
-            )
+            raise InputError(f"{folder}: both {files[table].name} and {path.name} are the {table} table. Keep one.")
 
     others = {path.name.partition(".")[0]: path.name for path in paths if path not in files.values()}
     notes = []

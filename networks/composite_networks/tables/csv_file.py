@@ -64,9 +64,7 @@ def _legacy_text(data: bytes) -> tuple[str, str]:
     # Accents stand alone among Latin letters, and say too little about their code page: take the commonest.
     if sum(map(len, foreign)) < 2 * len(foreign):
         text = data.decode("utf-8", errors="surrogateescape")
-        return _STRAY.sub(
-            lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text
-        ), "cp1252"
+        return _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text), "cp1252"
     from charset_normalizer import from_bytes
 
     cells = b" ".join(cell for cell in re.split(rb"[,;\t\r\n]", data) if not cell.isascii())
@@ -84,13 +82,9 @@ def _decode(data: bytes, source: str) -> tuple[str, tuple[str, ...]]:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
-            raise InputError(
-                f"{source}: is not valid {encoding} text. Save it again as CSV in UTF-8."
-            ) from None
+            raise InputError(f"{source}: is not valid {encoding} text. Save it again as CSV in UTF-8.") from None
         text, encoding = _legacy_text(data)
-        notes = (
-            f"{source}: is not UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8.",
-        )
+        notes = (f"{source}: is not UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8.",)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise InputError(f"{source}: is not a text file. Save it as CSV.")

@@ -46,14 +46,11 @@ def match(headers: Sequence[object], schema: Schema, source: str) -> tuple[dict[
         if column.required and column.name in absent:
             alike = closest(column.name, unknown)
             hint = f" Did you mean {column.name} for {alike}?" if alike else ""
-            raise InputError(
-                f"{source}: no {column.name} column. Found {listed(headers, 15) or 'none'}.{hint}"
-            )
+            raise InputError(f"{source}: no {column.name} column. Found {listed(headers, 15) or 'none'}.{hint}")
     for text in unknown:
         if meant := _meant(normal(text), absent):
             raise InputError(
-                f"{source}: unknown column {text}. Did you mean {meant}? If it is something else, "
-                "rename or remove it."
+                f"{source}: unknown column {text}. Did you mean {meant}? If it is something else, rename or remove it."
             )
         if schema.by_place and ":" in text:
             raise InputError(f"{source}: unknown column {text}. Write it like bus:7:mw or area:1:pu.")

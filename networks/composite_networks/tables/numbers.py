@@ -34,9 +34,7 @@ class Notation:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         clear = (_ungrouped(cell) for cell in self._cells if not _EITHER.fullmatch(cell.rstrip("% ")))
-        return {
-            mark for cell in clear for mark in ".," if mark in cell and _PLAIN.match(cell.replace(",", "."))
-        }
+        return {mark for cell in clear for mark in ".," if mark in cell and _PLAIN.match(cell.replace(",", "."))}
 
     def plain(self, cells: NDArray[np.object_]) -> NDArray[np.float64] | None:
         """A whole column at once, if it holds nothing but plain numbers and blanks."""

@@ -103,9 +103,7 @@ def read_table(source: TableSource, schema: Schema) -> Table:
     given = [column for column in columns if column.name in positions]
 
     written = {column.name: _cells(raw.frame.iloc[:, positions[column.name]], column) for column in given}
-    table = Table(
-        raw.source, pd.DataFrame(written, raw.frame.index), schema.key, tuple(written), raw.notes + notes
-    )
+    table = Table(raw.source, pd.DataFrame(written, raw.frame.index), schema.key, tuple(written), raw.notes + notes)
     numeric = (written[column.name] for column in given if column.type == "number")
     notation = Notation(cell for values in numeric if values.dtype == object for cell in values)
     values = {column.name: _values(table, column, notation) for column in columns}

@@ -67,13 +67,9 @@ def _readings(cells: pd.Series) -> list[Times]:
     stamps = cells.str.replace(_ZONE, r"\1", regex=True).str.replace(r"(?<=\d)T(?=\d)", " ", regex=True)
     day_end = stamps.str.contains(_MIDNIGHT).to_numpy()
     stamps = stamps.str.replace(_MIDNIGHT, "00", regex=True)
-    readings = [
-        _parse(stamps, form) + day_end * 24 * _HOUR for form in dict.fromkeys(_date_formats(stamps.iloc[0]))
-    ]
+    readings = [_parse(stamps, form) + day_end * 24 * _HOUR for form in dict.fromkeys(_date_formats(stamps.iloc[0]))]
     # Only stamps that mark the end of their rows run to 24:00.
-    return [
-        times - step(times) if day_end.any() and not np.isnat(times).any() else times for times in readings
-    ]
+    return [times - step(times) if day_end.any() and not np.isnat(times).any() else times for times in readings]
 
 
 def read_times(table: Table, name: str) -> Times:
@@ -89,9 +85,7 @@ def read_times(table: Table, name: str) -> Times:
     best = readings[0]
     table.refuse(
         np.isnat(best),
-        lambda row: (
-            f"{name} is {row[name] or 'blank'}, which is not a time stamp. Write it like 2024-01-31 13:00."
-        ),
+        lambda row: f"{name} is {row[name] or 'blank'}, which is not a time stamp. Write it like 2024-01-31 13:00.",
     )
     table.refuse(
         _breaks(best),
@@ -100,10 +94,7 @@ def read_times(table: Table, name: str) -> Times:
             "Rows must be in order and evenly spaced, with none missing or repeated."
         ),
     )
-    if any(
-        not _breaks(other).any() and (other != best).any() and not np.isnat(other).any()
-        for other in readings[1:]
-    ):
+    if any(not _breaks(other).any() and (other != best).any() and not np.isnat(other).any() for other in readings[1:]):
         raise InputError(
             f"{table.place(0)}: {name} {cells.iloc[0]} could have the day or the month first. "
             "Write it like 2024-01-31 13:00."

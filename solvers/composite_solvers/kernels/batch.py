@@ -73,9 +73,7 @@ def build_findings(nodes: int, branches: int) -> Findings:
 
 def build_output(model: Model, rows: int = 8192) -> Output:
     room = 16 * rows + 8 * (model.plant.loads + model.plant.nodes + len(model.findings.branch))
-    shed_mw, relief = (
-        Rows(np.zeros(rows + 1, np.int64), np.zeros(room, np.int64), np.zeros(room)) for _ in "ab"
-    )
+    shed_mw, relief = (Rows(np.zeros(rows + 1, np.int64), np.zeros(room, np.int64), np.zeros(room)) for _ in "ab")
     state, settled = np.zeros(rows, np.int64), np.zeros(rows, np.int8)
     return Output(np.zeros(1, np.int64), state, settled, np.zeros((rows, len(CAUSES))), shed_mw, relief)
 
@@ -98,9 +96,7 @@ def _note_relief(problem: Problem, findings: Findings, islands: Islands, island:
         if i > 0 and abs(limits.total_dual[i]) > TIE:
             at_upper = problem.lp.value[problem.columns.span[1] + i] > 0
             findings.branch[findings.branches[0]] = limits.branch[i]
-            findings.branch_relief[findings.branches[0]] = (
-                -limits.total_dual[i] if at_upper else limits.total_dual[i]
-            )
+            findings.branch_relief[findings.branches[0]] = -limits.total_dual[i] if at_upper else limits.total_dual[i]
             findings.branches[0] += 1
     for k in range(islands.first[island], islands.first[island + 1]):
         node = islands.member[k]

@@ -91,9 +91,7 @@ def read_state(plant: Plant, now: Dispatch, states: States, s: int) -> None:
         unit = states.element[k]
         if unit < plant.units:
             node = plant.unit_node[unit]
-            now.capacity[node] = max(
-                now.capacity[node] - plant.unit_mw[unit] * (1.0 - states.available[k]), 0.0
-            )
+            now.capacity[node] = max(now.capacity[node] - plant.unit_mw[unit] * (1.0 - states.available[k]), 0.0)
     level, scale = row(plant.levels, states.row[s]), states.scale[s]
     for k in range(plant.loads):
         mw = plant.base_mw[k] * level[plant.shape[k]] * scale + plant.shunt_mw[k]

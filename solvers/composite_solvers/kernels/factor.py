@@ -44,9 +44,7 @@ def factorise(
     """
     real = from_node != to_node
     i, j, b = from_node[real], to_node[real], susceptance[real]
-    label = connected_components(coo_array((np.ones(len(b)), (i, j)), shape=(nodes, nodes)), directed=False)[
-        1
-    ]
+    label = connected_components(coo_array((np.ones(len(b)), (i, j)), shape=(nodes, nodes)), directed=False)[1]
     ground = np.unique(label, return_index=True)[1]
     tie = np.full(len(ground), np.median(np.abs(b)) if len(b) else 1.0)
     at = (

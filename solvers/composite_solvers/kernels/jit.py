@@ -66,9 +66,7 @@ class _CompileNotice(event.Listener):
 
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"] in _KERNELS and self._said.acquire(blocking=False):
-            logging.getLogger("composite").warning(
-                "Compiling kernels. They are cached, so later runs skip this."
-            )
+            logging.getLogger("composite").warning("Compiling kernels. They are cached, so later runs skip this.")
 
     def on_end(self, ended: Any) -> None:
         """Nothing more to say."""
@@ -100,9 +98,7 @@ def _bare_type(kind: Any) -> Any:
 
 def _bare_value(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.BaseNamedTuple):
-        members = [
-            _bare_value(context, builder, k, builder.extract_value(value, i)) for i, k in enumerate(kind)
-        ]
+        members = [_bare_value(context, builder, k, builder.extract_value(value, i)) for i, k in enumerate(kind)]
         return context.make_tuple(builder, _bare_type(kind), members)
     if not isinstance(kind, types.Array):
         return value
@@ -114,9 +110,7 @@ def _bare_value(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 
 @intrinsic
 def _to_pointers(typing: Any, arrays: Any) -> Any:
-    return _bare_type(arrays)(arrays), lambda context, builder, _, args: _bare_value(
-        context, builder, arrays, args[0]
-    )
+    return _bare_type(arrays)(arrays), lambda context, builder, _, args: _bare_value(context, builder, arrays, args[0])
 
 
 @intrinsic

@@ -48,9 +48,7 @@ def build_screen(network: Network, plant: Plant) -> Screen:
     per_mw, constant = np.zeros((plant.nodes, width)), np.zeros(width)
     per_mw[:, : len(rated)] = sensitivities(network, rated).T / branches.rating[rated]
     push = branches.susceptance * branches.shift
-    fixed = np.bincount(branches.from_node, push, plant.nodes) - np.bincount(
-        branches.to_node, push, plant.nodes
-    )
+    fixed = np.bincount(branches.from_node, push, plant.nodes) - np.bincount(branches.to_node, push, plant.nodes)
     constant[: len(rated)] = -push[rated] / branches.rating[rated]
     constant += (fixed - np.bincount(plant.load_node, plant.shunt_mw, plant.nodes)) @ per_mw
     shapes = plant.levels.shape[1]

@@ -197,9 +197,7 @@ def _cap(lp: Tableau, columns: Columns, demand: NDArray[np.float64], fraction: f
 
 
 @routine
-def _next_fraction(
-    lp: Tableau, columns: Columns, demand: NDArray[np.float64], fraction: float, gap: float
-) -> float:
+def _next_fraction(lp: Tableau, columns: Columns, demand: NDArray[np.float64], fraction: float, gap: float) -> float:
     """A larger fraction, below which the proof of infeasibility still stands."""
     slope, kink = 0.0, np.inf
     for j in range(columns.span[0], columns.span[1]):

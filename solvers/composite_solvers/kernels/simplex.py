@@ -202,9 +202,7 @@ def _pivot(lp: Tableau, leaving: int, entering: int) -> None:
 def _shift_costs(lp: Tableau) -> None:
     """Make the basis dual feasible again by changing the costs, so that the search cannot go in circles."""
     for j in range(lp.size[1]):
-        if (lp.reduced[j] > 0 and lp.value[j] > lp.lower[j]) or (
-            lp.reduced[j] < 0 and lp.value[j] < lp.upper[j]
-        ):
+        if (lp.reduced[j] > 0 and lp.value[j] > lp.lower[j]) or (lp.reduced[j] < 0 and lp.value[j] < lp.upper[j]):
             lp.reduced[j] = 0.0
 
 

@@ -36,9 +36,7 @@ def _circuits(elements: Elements, model: Model, kind: str) -> pd.DataFrame:
     frame = frame.loc[frame.index.repeat(parallel.astype(int))]
     circuit = frame.groupby(level=0).cumcount().to_numpy() + 1
     names = zip(frame["name"], circuit, parallel[frame.index], strict=True)
-    return placed(
-        kind, frame.assign(name=[f"{name}#{number}" if count > 1 else name for name, number, count in names])
-    )
+    return placed(kind, frame.assign(name=[f"{name}#{number}" if count > 1 else name for name, number, count in names]))
 
 
 def _without_vector_groups(frame: pd.DataFrame, node: pd.Series) -> tuple[pd.Series, tuple[str, ...]]:
@@ -73,16 +71,11 @@ def branch_table(elements: Elements, model: Model, buses: Table) -> Table:
         return Table("net", pd.DataFrame(columns=["name", "from_bus", "to_bus", "x_pu"]))
     frame = pd.concat(parts)
     loop = frame["from_bus"] == frame["to_bus"]
-    notes = (
-        [f"Left out, since both ends are at one bus: {listed(frame['name'][loop])}."] if loop.any() else []
-    )
+    notes = [f"Left out, since both ends are at one bus: {listed(frame['name'][loop])}."] if loop.any() else []
     if len(impedances := elements["impedance"]):
         notes.append(
-            "net.impedance: sn_mva is taken as the rating, as in pandapower: "
-            f"index {listed(impedances.index)}."
+            f"net.impedance: sn_mva is taken as the rating, as in pandapower: index {listed(impedances.index)}."
         )
     frame = frame[~loop]
     shift_deg, shift_notes = _without_vector_groups(frame, buses.frame.set_index("bus")["joined_to"])
-    return Table(
-        "net", frame.drop(columns="group_deg").assign(shift_deg=shift_deg), notes=(*notes, *shift_notes)
-    )
+    return Table("net", frame.drop(columns="group_deg").assign(shift_deg=shift_deg), notes=(*notes, *shift_notes))

@@ -53,16 +53,13 @@ def _planning(elements: Elements) -> tuple[pd.DataFrame, tuple[str, ...]]:
             merged = values.dropna().groupby(bus).min()
             if len(mixed := merged.index[values.dropna().groupby(bus).nunique() > 1]):
                 notes.append(
-                    f"net.load: loads at one bus differ in {name}, and the lowest is used: "
-                    f"bus {listed(mixed)}."
+                    f"net.load: loads at one bus differ in {name}, and the lowest is used: bus {listed(mixed)}."
                 )
         else:
             values = values.fillna(1) if name == "curtailable_share" else values.dropna()
             # The floor gives a bus whose loads are all zero their plain mean.
             weight = draws["mw"].clip(lower=1e-12)[values.index]
-            merged = ((values * weight).groupby(bus).sum() / weight.groupby(bus).sum()).clip(
-                values.min(), values.max()
-            )
+            merged = ((values * weight).groupby(bus).sum() / weight.groupby(bus).sum()).clip(values.min(), values.max())
         by_bus.loc[merged.index, name] = merged
     return by_bus, tuple(notes)
 
@@ -81,10 +78,7 @@ def bus_table(elements: Elements, model: Model) -> Table:
     def by_bus(rows: pd.DataFrame, values: pd.Series) -> pd.Series:
         return values.groupby(rows["bus"]).sum().reindex(buses.index, fill_value=0.0)
 
-    draws = [
-        _draws(elements, kind)
-        for kind in ("load", "asymmetric_load", "motor", "ward", "xward", "gen", "sgen")
-    ]
+    draws = [_draws(elements, kind) for kind in ("load", "asymmetric_load", "motor", "ward", "xward", "gen", "sgen")]
     planning, notes = _planning(elements)
     if len(drawing := buses.index[sum(by_bus(rows, rows["mw"]) for rows in draws[-2:]) > 0]):
         notes += (f"Units with a negative p_mw and no max_p_mw count as load: at bus {listed(drawing)}.",)

@@ -57,9 +57,7 @@ def refuse(kind: str, rows: pd.DataFrame, bad: ArrayLike, cause: Any) -> None:
 def finite(kind: str, rows: pd.DataFrame, column: str) -> pd.Series:
     """A column of pandapower's own that must be filled."""
     values = numbers(rows, column)
-    refuse(
-        kind, rows, ~np.isfinite(values), lambda row: f"{column} is {row.get(column)}, not a finite number."
-    )
+    refuse(kind, rows, ~np.isfinite(values), lambda row: f"{column} is {row.get(column)}, not a finite number.")
     return values
 
 
@@ -79,9 +77,7 @@ class Elements:
         self._buses = net.bus[_flag(net.bus, "in_service")]
         if self._buses.empty:
             raise InputError("net.bus: no bus is in service.")
-        self._name_count = Counter(
-            cells.text(name) for kind in (*UNITS, *ENDS) for name in self._all(kind)["name"]
-        )
+        self._name_count = Counter(cells.text(name) for kind in (*UNITS, *ENDS) for name in self._all(kind)["name"])
 
     def _all(self, kind: str) -> pd.DataFrame:
         rows = self.net[kind]
@@ -124,24 +120,16 @@ class Elements:
         """Notes that name whatever is in service and not modelled."""
         notes = []
         for kind, rows in self.net.items():
-            if (
-                not isinstance(rows, pd.DataFrame)
-                or "in_service" not in rows
-                or kind in (*UNITS, *ENDS, *_NEVER_FAIL)
-            ):
+            if not isinstance(rows, pd.DataFrame) or "in_service" not in rows or kind in (*UNITS, *ENDS, *_NEVER_FAIL):
                 continue
             active = _flag(rows, "in_service")
             if kind in _REFUSED:
                 cause = f"{kind} elements are not modelled. Replace it, or set in_service to False."
                 refuse(kind, rows, active, cause)
             elif active.any():
-                notes.append(
-                    f"Not modelled, and left out: {listed(f'{kind}:{i}' for i in rows.index[active])}."
-                )
+                notes.append(f"Not modelled, and left out: {listed(f'{kind}:{i}' for i in rows.index[active])}.")
         if len(xward := self["xward"]):
-            notes.append(
-                f"net.xward: taken as wards, without their voltage sources: index {listed(xward.index)}."
-            )
+            notes.append(f"net.xward: taken as wards, without their voltage sources: index {listed(xward.index)}.")
         loads = self.net.load
         if len(dead := loads.index[_flag(loads, "in_service")].difference(self["load"].index)):
             notes.append(f"net.load: left out, since their buses are out of service: index {listed(dead)}.")

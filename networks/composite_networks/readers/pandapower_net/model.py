@@ -43,17 +43,13 @@ def _passive_net(elements: Elements) -> Any:
     for kind in ("bus", *ENDS, *_SHUNTS):
         net[kind] = elements[kind].assign(in_service=True)
     for kind in ("line", "trafo"):
-        net[kind] = net[kind].assign(
-            parallel=1, max_loading_percent=numbers(net[kind], "max_loading_percent", 100)
-        )
+        net[kind] = net[kind].assign(parallel=1, max_loading_percent=numbers(net[kind], "max_loading_percent", 100))
     for kind in _CHARACTERISTICS:
         if kind in elements.net:
             net[kind] = copy.deepcopy(elements.net[kind])
     # pandapower drops what no slack reaches and renumbers the rest. A slack at every bus keeps all in order.
     pandapower.create_ext_grid(net, net.bus.index[0])
-    net.ext_grid = (
-        net.ext_grid.iloc[np.zeros(len(net.bus), int)].assign(bus=net.bus.index).reset_index(drop=True)
-    )
+    net.ext_grid = net.ext_grid.iloc[np.zeros(len(net.bus), int)].assign(bus=net.bus.index).reset_index(drop=True)
     return net
 
 
@@ -74,17 +70,11 @@ def per_unit_model(elements: Elements) -> Model:
     try:
         # A value that pandapower cannot compute comes out as NaN, and is refused later along with its row.
         with warnings.catch_warnings(action="ignore"):
-            ppc = to_ppc(
-                net, calculate_voltage_angles=True, trafo_model="t", check_connectivity=False, init="flat"
-            )
+            ppc = to_ppc(net, calculate_voltage_angles=True, trafo_model="t", check_connectivity=False, init="flat")
     except (UserWarning, ArithmeticError, LookupError, TypeError, ValueError) as error:
-        raise InputError(
-            f"pandapower cannot build a model of the net's branches and shunts: {error}"
-        ) from error
+        raise InputError(f"pandapower cannot build a model of the net's branches and shunts: {error}") from error
 
-    values = pd.DataFrame(
-        ppc["branch"][:, list(_BRANCH_COLUMNS.values())].real, columns=list(_BRANCH_COLUMNS)
-    )
+    values = pd.DataFrame(ppc["branch"][:, list(_BRANCH_COLUMNS.values())].real, columns=list(_BRANCH_COLUMNS))
     stops = np.cumsum([len(net[kind]) for kind in ENDS])
     branches = {
         kind: values.iloc[stop - len(net[kind]) : stop].set_axis(net[kind].index)

@@ -26,8 +26,7 @@ def _units(elements: Elements, kind: str) -> tuple[pd.DataFrame, list[str]]:
     # What is set to draw power counts among the loads.
     fallback = np.inf if kind == "ext_grid" else set_point_mw(kind, rows).clip(lower=0)
     limits = {
-        f"q_{end}_mvar": numbers(rows, f"{end}_q_mvar").replace([-np.inf, np.inf], np.nan)
-        for end in ("min", "max")
+        f"q_{end}_mvar": numbers(rows, f"{end}_q_mvar").replace([-np.inf, np.inf], np.nan) for end in ("min", "max")
     }
     frame = added(kind, rows, OUTAGE_COLUMNS).assign(
         name=names,
