@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import logging
 import os
-import secrets
 import time
 from collections.abc import Callable
 from functools import cache
@@ -13,21 +12,18 @@ from importlib import metadata
 from typing import Any
 
 from .audit import TOLERANCE_MW, audit
-from .indices import index_table
+from .findings import Findings, Progress, Run
 from .intact import intact_warnings
-from .kernels.draw import BLOCK
 from .options import Options
 from .result import Result
-from .sampling.proposal import Proposal
-from .sampling.run import Progress, Sampled, sample
-from .sampling.sampler import Sampler
-from .sampling.tuning import tune
+from .sampling.method import by_sampling
 from .scenario import Scenario, build_scenario
 from .workers import Workers
 
 __all__ = ["Progress", "assess"]
 
 _log = logging.getLogger("composite")
+_METHODS: dict[str, Callable[[Scenario, Run], Findings]] = {"sampling": by_sampling}
 
 
 @cache
@@ -49,10 +45,8 @@ def _bus_names(scenario: Scenario) -> dict[Any, str]:
     return {label: name for label, name in names.to_dict().items() if name and name != str(label)}
 
 
-def _run_warnings(scenario: Scenario, sampled: Sampled, record: dict[str, Any]) -> list[str]:
+def _run_warnings(record: dict[str, Any]) -> list[str]:
     warnings = []
-    if not sampled.converged and sampled.stopped_by in ("max_samples", "max_seconds"):
-        warnings.append(f"The run met its {sampled.stopped_by} before EENS reached a cov of {scenario.options.cov:g}.")
     if record["unsettled_probability"]:
         warnings.append(
             f"No solver settled states with a probability of {record['unsettled_probability']:.2g}. "
@@ -79,33 +73,27 @@ def assess(system: Any, *, progress: Callable[[Progress], None] | None = None, *
     started = time.perf_counter()
     chosen = Options.checked(**options)
     scenario = build_scenario(system, chosen)
-    seed = secrets.randbits(31) if chosen.seed is None else chosen.seed
-    warnings = _said(list(dict.fromkeys((*scenario.system.notes, *scenario.demand.notes, *intact_warnings(scenario)))))
+    notes = dict.fromkeys((*scenario.system.notes, *scenario.demand.notes, *intact_warnings(scenario)))
+    warnings = _said(list(notes))
     # The reference evaluator is plain Python, which threads only slow down.
     with Workers(chosen.workers if chosen.evaluator == "fast" else 1) as workers:
-        proposal = Proposal.plain(scenario.components, scenario.loads)
-        if chosen.variance_reduction and not scenario.is_certain:
-            proposal = tune(scenario, proposal, seed, workers)
-        sampler = Sampler(proposal, seed)
-        sampled = sample(scenario, sampler, workers, started, progress)
-    tally = sampled.tally
+        found = _METHODS[chosen.method](scenario, Run(workers=workers, started=started, progress=progress))
     record = {
         "case": scenario.system.name,
         "version": _version(),
         "method": chosen.method,
         "network": chosen.network,
-        "samples": tally.samples,
-        "seed": seed,
-        "converged": sampled.converged,
-        "interrupted": sampled.stopped_by == "interrupt",
-        "cov": sampled.cov,
-        "unsettled_probability": min(tally.unsettled / tally.samples, 1.0),
+        "samples": found.samples,
+        "seed": None,
+        "converged": found.converged,
+        "interrupted": found.interrupted,
+        "cov": None,
+        "unsettled_probability": found.unsettled_probability,
+        **found.record,
         "options": _recorded(chosen),
     }
-    if chosen.audit and not record["interrupted"]:
-        first = sampler.draw(0, min(tally.samples, -(-2 * chosen.audit // BLOCK) * BLOCK))
-        record["audit"] = audit(scenario, tally.examples, first)
-    record["warnings"] = warnings + _said(_run_warnings(scenario, sampled, record))
-    indices = index_table(scenario, tally, sampled.highest_weight)
+    if chosen.audit and found.to_audit and not found.interrupted:
+        record["audit"] = audit(scenario, *found.to_audit)
+    record["warnings"] = warnings + _said(found.warnings + _run_warnings(record))
     record["seconds"] = time.perf_counter() - started
-    return Result(indices=indices, run=record, bus_names=_bus_names(scenario))
+    return Result(indices=found.indices, run=record, bus_names=_bus_names(scenario), tables=found.tables)

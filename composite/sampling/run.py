@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from ..estimates import largest_values, mean
+from ..findings import Progress, Run
 from ..kernels.draw import BLOCK
 from ..kernels.sums import MW
 from ..scenario import Scenario
 from ..tally import Tally, tally
-from ..workers import Workers
 from .sampler import Sampler
 
 # The caps of a run to `cov` where the user gives none.
@@ -22,16 +22,6 @@ _MAX_SAMPLES, _MAX_SECONDS = 200_000_000, 600.0
 _LEAST_SAMPLES = 8 * BLOCK
 # States times the network's size in the largest batch, which then takes some tens of milliseconds.
 _BATCH_WORK = 2_000_000
-
-
-class Progress(NamedTuple):
-    """The system's EENS so far, and the share of the run that is done."""
-
-    samples: int
-    eens: float
-    std_error: float
-    unit: str
-    done: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,13 +44,7 @@ def batches(scenario: Scenario, samples: int) -> Iterator[tuple[int, int]]:
         block += blocks
 
 
-def sample(
-    scenario: Scenario,
-    sampler: Sampler,
-    workers: Workers,
-    started: float,
-    progress: Callable[[Progress], None] | None = None,
-) -> Sampled:
+def sample(scenario: Scenario, sampler: Sampler, run: Run) -> Sampled:
     options, demand, largest = scenario.options, scenario.demand, largest_values(scenario)
     highest_weight = None if scenario.is_certain else 1.0 / sampler.proposal.share[0]
     uncapped = not (options.samples or options.max_samples or options.max_seconds)
@@ -74,7 +58,7 @@ def sample(
         return tally(scenario, sampler.draw(*batch), sampler.proposal.weights)
 
     try:
-        with closing(workers.map(work, batches(scenario, limit))) as tallies:
+        with closing(run.workers.map(work, batches(scenario, limit))) as tallies:
             for part in tallies:
                 total = so_far.tally + part if so_far else part
                 edns = mean(total.of_system(), MW, largest[:1], highest_weight)
@@ -89,12 +73,12 @@ def sample(
                     converged=converged,
                     stopped_by="interrupt",
                 )
-                elapsed = (time.perf_counter() - started) / max_seconds
-                if progress:
+                elapsed = (time.perf_counter() - run.started) / max_seconds
+                if run.progress:
                     near = (options.cov / cov) ** 2 if cov and edns.trusted[0] and not options.samples else 0.0
                     done = min(max(near, total.samples / limit, elapsed), 1.0)
                     hours, unit = demand.hours, f"MWh/{demand.period}"
-                    progress(Progress(total.samples, value * hours, error * hours, unit, done))
+                    run.progress(Progress(total.samples, value * hours, error * hours, unit, done))
                 if converged and not options.samples:
                     return replace(so_far, stopped_by="cov")
                 if total.samples == limit:
