@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 
 from composite_solvers.states import Losses
 
+from .breakdown import Breakdown, break_down
 from .draws import Draws
 from .kernels.recovery import Outages
 from .kernels.sums import SUMS, Ledger, Losing, Shed, add_up
@@ -29,6 +30,7 @@ class Tally:
     examples: Draws
     """The first losing states, up to `room`."""
     room: int
+    breakdown: Breakdown | None = None
 
     def __add__(self, other: Tally) -> Tally:
         more = np.arange(min(self.room - self.examples.size, other.examples.size))
@@ -38,6 +40,7 @@ class Tally:
             unsettled=self.unsettled + other.unsettled,
             examples=self.examples + other.examples.take(more) if len(more) else self.examples,
             room=self.room,
+            breakdown=self.breakdown + other.breakdown if self.breakdown and other.breakdown else None,
         )
 
     def of_system(self) -> Tally:
@@ -89,11 +92,12 @@ def tally(scenario: Scenario, draws: Draws, weights: Callable[[Draws], NDArray[n
     """Evaluate draws and add them up. Only those that lose load or stay unsettled are weighed."""
     losses = scenario.evaluator.evaluate(draws.states(scenario))
     losing = draws.take(losses.state)
-    room = max(_EXAMPLES, scenario.options.audit)
+    weight, room = weights(losing), max(_EXAMPLES, scenario.options.audit)
     return Tally(
         samples=draws.size,
-        sums=_sums(scenario, losing, weights(losing), losses),
+        sums=_sums(scenario, losing, weight, losses),
         unsettled=float(weights(draws.take(losses.unsettled)).sum()) if len(losses.unsettled) else 0.0,
         examples=losing if losing.size <= room else losing.take(np.arange(room)),
         room=room,
+        breakdown=break_down(scenario, losing, weight, losses),
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import secrets
 
+from ..breakdown import breakdown_tables
 from ..findings import Findings, Run
 from ..indices import index_table
 from ..kernels.draw import BLOCK
@@ -35,5 +36,6 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
         unsettled_probability=min(tally.unsettled / tally.samples, 1.0),
         record={"seed": seed, "cov": sampled.cov},
         warnings=warnings,
+        tables=breakdown_tables(scenario, tally, sampled.highest_weight),
         to_audit=(tally.examples, sampler.draw(0, first)) if options.audit else None,
     )

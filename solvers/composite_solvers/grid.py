@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -59,6 +60,15 @@ class Grid:
     @property
     def branches(self) -> int:
         return len(self.rating_mw)
+
+    @cached_property
+    def twin(self) -> NDArray[np.int64]:
+        """By branch, the first of the identical circuits in parallel with it, itself included."""
+        ends = np.sort([self.from_node, self.to_node], axis=0)
+        shift = np.where(self.from_node < self.to_node, self.shift_rad, -self.shift_rad) + 0.0
+        traits = np.column_stack((*ends, self.susceptance_mw, shift, self.rating_mw))
+        _, first, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
+        return first[kind.ravel()]
 
     def check(self, states: States) -> None:
         """Refuse states of another grid, on which a kernel would read outside its arrays."""

@@ -51,6 +51,11 @@ def names(cell: object) -> tuple[str, ...]:
     return tuple(clean("".join(groups)) for groups in _LISTED_NAME.findall(text(cell)))
 
 
+def join_names(listed: Iterable[str]) -> str:
+    """The cell that `names` reads back."""
+    return " ".join(f'"{name}"' if len(name.split()) > 1 else name for name in listed)
+
+
 def rejoined(words: tuple[str, ...], known: Container[str]) -> tuple[str, ...]:
     """A list of names with its first name whole again: CSV takes the quotes off the start of a cell."""
     for count in range(1, len(words) + 1):

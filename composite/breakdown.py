@@ -1,0 +1,137 @@
+"""Why load is lost: EENS by cause, time and component, and its fall per MW of reinforcement."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from composite_networks.tables.cells import join_names
+from composite_solvers.states import CAUSES, Losses
+
+from .draws import Draws
+from .kernels.sums import LOSS, MW, QUANTITIES
+from .scenario import Scenario
+
+if TYPE_CHECKING:
+    from .tally import Tally
+
+Array = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Breakdown:
+    """Each has two rows: weighted sums over the losing states, and the sums of their squares."""
+
+    cause: Array
+    time: Array
+    """By month and then by hour of the day."""
+    component: Array
+    """The MW shed while a component is not up."""
+    relief: Array
+    """By node, and then by the first branch of each set of twins."""
+
+    def __add__(self, other: Breakdown) -> Breakdown:
+        return Breakdown(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))
+
+
+def _sums(where: NDArray[np.int64], values: Array, size: int) -> Array:
+    return np.array([np.bincount(where, values, size), np.bincount(where, values * values, size)], np.float64)
+
+
+def break_down(scenario: Scenario, losing: Draws, weight: Array, losses: Losses) -> Breakdown:
+    components, demand, grid = scenario.components, scenario.demand, scenario.grid
+    cause = losses.cause_mw * weight[:, None]
+    shed, row = cause.sum(axis=1), scenario.loads.row[losing.load]
+    month = np.zeros_like(row) if demand.month is None else demand.month[row] - 1
+    column = losses.relief.indices
+    if (column >= grid.nodes).any():
+        column = np.where(column < grid.nodes, column, grid.nodes + grid.twin[np.maximum(column - grid.nodes, 0)])
+    relief = csr_array((losses.relief.data.copy(), column.copy(), losses.relief.indptr.copy()), losses.relief.shape)
+    relief.sum_duplicates()
+    return Breakdown(
+        cause=np.array([cause.sum(axis=0), (cause * cause).sum(axis=0)]),
+        time=_sums(24 * month + (0 if demand.hour is None else demand.hour[row]), shed, 12 * 24),
+        component=_sums(components.component[losing.mode], shed.repeat(np.diff(losing.start)), len(components.names)),
+        relief=_sums(relief.indices, relief.data * weight.repeat(np.diff(relief.indptr)), relief.shape[1]),
+    )
+
+
+class _Estimator:
+    """Turns sums into columns of energy a year."""
+
+    def __init__(self, scenario: Scenario, tally: Tally, highest_weight: float | None) -> None:
+        self.hours, self.samples, self.exact = scenario.demand.hours, tally.samples, highest_weight is None
+        self.unit = f"MWh/{scenario.demand.period}"
+        self.system = tally.sums[0, : 2 * QUANTITIES].reshape(2, QUANTITIES)
+
+    def __call__(self, name: str, sums: Array, like: int = MW) -> dict[str, Array]:
+        """A value and its error, which is at least what one more loss like the system's would add."""
+        n, (total, squares) = self.samples, self.system[:, like]
+        value = sums[0] / n
+        error = np.sqrt(np.maximum(sums[1] / n - value**2, 0.0) / max(n - 1, 1)).clip(min=squares / total / n)
+        return {name: self.hours * value, f"{name}_std_error": self.hours * error * (not self.exact)}
+
+    def parts(self, labels: dict[str, object], sums: Array) -> pd.DataFrame:
+        return pd.DataFrame(labels | self("EENS", sums) | {"unit": self.unit, "share": sums[0] / self.system[0, MW]})
+
+
+def _time_tables(scenario: Scenario, time: Array, estimate: _Estimator) -> dict[str, pd.DataFrame]:
+    demand, tables = scenario.demand, {}
+    if demand.month is None:
+        return {}
+    months, hours = np.unique(demand.month[scenario.loads.row]), np.arange(24)
+    time = time.reshape(2, 12, 24)[:, months - 1]
+    tables["months"] = estimate.parts({"month": months}, time.sum(axis=2))
+    if demand.hour is not None:
+        tables["hours"] = estimate.parts({"hour": hours}, time.sum(axis=1))
+        both: dict[str, object] = {"month": months.repeat(24), "hour": np.tile(hours, len(months))}
+        tables["months_and_hours"] = estimate.parts(both, time.reshape(2, -1))
+    return tables
+
+
+def _component_table(scenario: Scenario, while_out: Array, estimate: _Estimator) -> pd.DataFrame:
+    """Were a component never out, EENS would be its value given that the component is up."""
+    components, (total, squares) = scenario.components, estimate.system[:, MW]
+    up = components.up(components.probability)
+    out, per_up = 1.0 - up, np.divide(1.0, up, out=np.full(len(up), np.nan), where=up > 0)
+    saved = (while_out[0] - out * total) * per_up, (while_out[1] * (1 - 2 * out) + out**2 * squares) * per_up**2
+    table = estimate.parts({"component": components.names, "probability": out}, while_out)
+    return _ranked(table.assign(**estimate("EENS_saved", np.array(saved))), "EENS_saved")
+
+
+def _relief_tables(scenario: Scenario, relief: Array, estimate: _Estimator) -> dict[str, pd.DataFrame]:
+    system, grid, unit = scenario.system, scenario.grid, {"unit": f"{estimate.unit} per MW"}
+    at_buses = {"bus": system.buses.index} | estimate("EENS_saved", relief[:, grid.bus_node], LOSS) | unit
+    binding = np.flatnonzero(relief[0, grid.nodes :])
+    branches = system.branches.iloc[binding]
+    on_branches = {
+        "branches": [join_names(sorted(system.branches.index[grid.twin == first])) for first in binding],
+        "from_bus": branches["from_bus"].to_numpy(),
+        "to_bus": branches["to_bus"].to_numpy(),
+        "rating_mva": grid.rating_mw[binding],
+    }
+    on_branches |= estimate("EENS_saved", relief[:, grid.nodes + binding], LOSS) | unit
+    tables = {"bus_relief": at_buses, "branch_relief": on_branches}
+    return {name: _ranked(pd.DataFrame(table), "EENS_saved") for name, table in tables.items()}
+
+
+def _ranked(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    return table.sort_values(column, ascending=False, kind="stable", ignore_index=True)
+
+
+def breakdown_tables(scenario: Scenario, tally: Tally, highest_weight: float | None) -> dict[str, pd.DataFrame]:
+    """The tables of a tally that has seen a loss. `highest_weight` is None for an exact one."""
+    if tally.breakdown is None or not tally.sums[0, MW]:
+        return {}
+    estimate, sums = _Estimator(scenario, tally, highest_weight), tally.breakdown
+    return {
+        "causes": estimate.parts({"cause": CAUSES}, sums.cause),
+        **_time_tables(scenario, sums.time, estimate),
+        "components": _component_table(scenario, sums.component, estimate),
+        **_relief_tables(scenario, sums.relief, estimate),
+    }

@@ -1,0 +1,87 @@
+"""Why load is lost."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from small_grids import small_system
+
+import composite
+
+PLAIN = {"seed": 1, "samples": 200_000, "variance_reduction": False, "load": "peak"}
+
+
+def eens(system, **options):
+    return composite.assess(system, **options).system.loc["EENS", "value"]
+
+
+@pytest.fixture(scope="module")
+def weak():
+    return composite.assess("rts79", rating_scale=0.6, seed=1, cov=0.005)
+
+
+@pytest.mark.parametrize("table", ["causes", "months", "hours", "months_and_hours"])
+def test_the_parts_add_up_and_none_claims_to_be_exact(weak, table):
+    parts = weak.tables[table]
+    assert parts["EENS"].sum() == pytest.approx(weak.system.loc["EENS", "value"])
+    assert parts["share"].sum() == pytest.approx(1)
+    assert (parts["EENS_std_error"] > 0).all()
+
+
+def test_capacity_deficiency_is_the_copper_plate(weak):
+    row = weak.tables["causes"].set_index("cause").loc["capacity deficiency"]
+    assert abs(row["EENS"] - 1176.298) < 3.5 * row["EENS_std_error"]
+
+
+def test_the_rbts_loses_most_by_isolating_bus_6():
+    tables = composite.assess("rbts", seed=1).tables
+    assert tables["causes"].set_index("cause")["share"].idxmax() == "bus isolation"
+    assert tables["components"]["component"][0] == "L9"
+    assert tables["bus_relief"]["bus"][0] == 6
+
+
+def test_a_loss_lands_in_its_own_month_and_hour():
+    load = pd.Series(np.where(np.arange(8760) == 24 * 40 + 17, 3.0, 0.0))
+    table = composite.assess(small_system([10], [(1, 20)], []), load=load, seed=1, cov=0.05).tables["months_and_hours"]
+    assert table.query("EENS > 0")[["month", "hour"]].to_numpy().tolist() == [[2, 17]]
+
+
+def test_a_components_saving_is_what_its_perfection_gives():
+    system = composite.load("rts79")
+    row = composite.assess(system, seed=1, cov=0.004).tables["components"].set_index("component").loc["G23"]
+    units = system.generators.copy()
+    units.loc["G23", "forced_outage_rate"] = 0.0
+    after, error = composite.assess(replace(system, generators=units), seed=2).system.loc["EENS"][:2]
+    assert abs(1300.56 - after - row["EENS_saved"]) < 3.5 * np.linalg.norm([1.69, error, row["EENS_saved_std_error"]])
+
+
+@pytest.fixture(scope="module")
+def congested():
+    """The RTS with ratings a little apart, so that no two limits tie, but for its identical parallel circuits."""
+    system = composite.load("rts79")
+    rating = system.branches["rating_mva"] * (0.45 + 1e-3 * np.sqrt(system.branches["to_bus"].astype(float)))
+    system = replace(system, branches=system.branches.assign(rating_mva=rating))
+    return system, composite.assess(system, **PLAIN)
+
+
+def test_branch_relief_equals_finite_differences(congested):
+    system, base = congested
+    table, step = base.tables["branch_relief"], 0.002
+    twins = table[table["branches"].str.contains(" ")]
+    assert len(twins)
+    for row in pd.concat([table.head(3), twins.head(2)]).itertuples():
+        branches = system.branches.copy()
+        branches.loc[row.branches.split(), "rating_mva"] += step
+        fall = base.system.loc["EENS", "value"] - eens(replace(system, branches=branches), **PLAIN)
+        assert fall / step == pytest.approx(row.EENS_saved, rel=0.01)
+
+
+@pytest.mark.parametrize("bus", [3, 7, 14, 22])
+def test_bus_relief_equals_finite_differences(congested, bus):
+    system, base = congested
+    firm = system.generators.loc[["G15"]].assign(bus=bus, capacity_mw=0.002).rename(index={"G15": "firm"})
+    more = replace(system, generators=pd.concat([system.generators, firm]))
+    fall = base.system.loc["EENS", "value"] - eens(more, **PLAIN)
+    saved = base.tables["bus_relief"].set_index("bus").loc[bus, "EENS_saved"]
+    assert fall / 0.002 == pytest.approx(saved, rel=0.01, abs=0.01)
