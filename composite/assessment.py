@@ -74,7 +74,7 @@ def assess(system: Any, *, progress: Callable[[Progress], None] | None = None, *
     chosen = Options.checked(**options)
     scenario = build_scenario(system, chosen)
     notes = dict.fromkeys((*scenario.system.notes, *scenario.demand.notes, *intact_warnings(scenario)))
-    warnings = _said(list(notes))
+    warnings = _said([*chosen.unused_warnings(), *notes])
     # The reference evaluator is plain Python, which threads only slow down.
     with Workers(chosen.workers if chosen.evaluator == "fast" else 1) as workers:
         found = _METHODS[chosen.method](scenario, Run(workers=workers, started=started, progress=progress))

@@ -12,6 +12,11 @@ from composite_networks.errors import InputError
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(gt=0)]
 
+METHOD_OPTIONS: dict[str, set[str]] = {
+    "sampling": {"evaluator", "variance_reduction", "cov", "samples", "max_samples", "max_seconds", "audit", "seed"},
+}
+"""What each method uses of the options that only some do. An option that no method lists serves them all."""
+
 
 class StateOptions(BaseModel):
     """What decides the curtailment of a given state."""
@@ -88,3 +93,9 @@ class Options(StateOptions):
         if isinstance(months, str):
             return months.replace(",", " ").split()
         return [months] if isinstance(months, int) else months
+
+    def unused_warnings(self) -> list[str]:
+        """One warning that names the options that were set and that the method does not use, if there are any."""
+        unused = set().union(*METHOD_OPTIONS.values()) - METHOD_OPTIONS[self.method]
+        names = [name for name, value in self if name in unused & self.model_fields_set and value is not None]
+        return [f"The {self.method} method does not use {', '.join(names)}."] if names else []
