@@ -1,12 +1,24 @@
 """Composite (HL-II) power system reliability.
 
 `load` reads a system, `assess` estimates its indices, and `curtailment` solves one given state.
+`outage_table` and `generation_adequacy` are the classic tools for generation alone.
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["InputError", "Result", "System", "__version__", "assess", "curtailment", "load", "read_result"]
+__all__ = [
+    "InputError",
+    "Result",
+    "System",
+    "__version__",
+    "assess",
+    "curtailment",
+    "generation_adequacy",
+    "load",
+    "outage_table",
+    "read_result",
+]
 
 # Each name is imported on first use, which keeps the numerical libraries out of `hl2 --help`.
 # A submodule must not be called by one of these names: importing it would replace the function.
@@ -16,11 +28,14 @@ _HOMES = {
     "System": "composite_networks.system",
     "assess": "composite.assessment",
     "curtailment": "composite.given_states",
+    "generation_adequacy": "composite.analytical.tools",
     "load": "composite_networks.readers",
+    "outage_table": "composite.analytical.tools",
     "read_result": "composite.result",
 }
 
 if TYPE_CHECKING:
+    from composite.analytical.tools import generation_adequacy, outage_table
     from composite.assessment import assess
     from composite.given_states import curtailment
     from composite.result import Result, read_result

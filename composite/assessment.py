@@ -11,6 +11,7 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
+from .analytical.method import by_convolution
 from .audit import TOLERANCE_MW, audit
 from .findings import Findings, Progress, Run
 from .intact import intact_warnings
@@ -23,7 +24,7 @@ from .workers import Workers
 __all__ = ["Progress", "assess"]
 
 _log = logging.getLogger("composite")
-_METHODS: dict[str, Callable[[Scenario, Run], Findings]] = {"sampling": by_sampling}
+_METHODS: dict[str, Callable[[Scenario, Run], Findings]] = {"sampling": by_sampling, "analytical": by_convolution}
 
 
 @cache

@@ -5,7 +5,7 @@ from __future__ import annotations
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
 
 from composite_networks.errors import InputError
 
@@ -14,6 +14,7 @@ Count = Annotated[int, Field(gt=0)]
 
 METHOD_OPTIONS: dict[str, set[str]] = {
     "sampling": {"evaluator", "variance_reduction", "cov", "samples", "max_samples", "max_seconds", "audit", "seed"},
+    "analytical": set(),
 }
 """What each method uses of the options that only some do. An option that no method lists serves them all."""
 
@@ -73,7 +74,7 @@ class Options(StateOptions):
     load_uncertainty: Annotated[float, Field(ge=0, le=0.3)] = Field(
         0.0, description="The load forecast's standard deviation, as a fraction."
     )
-    method: Literal["sampling"] = Field("sampling", description="How states are chosen.")
+    method: Literal["sampling", "analytical"] = Field("sampling", description="How states are chosen.")
     variance_reduction: bool = Field(True, description="Sample the states that matter more often.")
     cov: Annotated[float, Field(gt=0, lt=1)] = Field(
         0.01, description="Stop when system EENS has this coefficient of variation."
@@ -93,6 +94,25 @@ class Options(StateOptions):
         if isinstance(months, str):
             return months.replace(",", " ").split()
         return [months] if isinstance(months, int) else months
+
+    @model_validator(mode="before")
+    @classmethod
+    def _analytical_implies_units_on_a_copper_plate(cls, options: dict[str, Any]) -> dict[str, Any]:
+        if options.get("method") != "analytical":
+            return options
+        failures = options.get("failures", "all")
+        return {"network": "copperplate", **options, "failures": "units" if failures == "all" else failures}
+
+    @field_validator("method")
+    @classmethod
+    def _analytical_has_no_network(cls, method: str, info: ValidationInfo) -> str:
+        for name, needed in {"network": "copperplate", "failures": "units"}.items():
+            if method == "analytical" and (given := info.data.get(name, needed)) != needed:
+                raise ValueError(
+                    f"it counts only the units' capacity, on a copper plate, but {name} is {given}. "
+                    f"Leave {name} out, or use another method"
+                )
+        return method
 
     def unused_warnings(self) -> list[str]:
         """One warning that names the options that were set and that the method does not use, if there are any."""

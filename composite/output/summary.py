@@ -80,6 +80,9 @@ def _heading(run: Mapping[str, Any]) -> Section:
 
 
 def _outcome(run: Mapping[str, Any]) -> Line:
+    if run["method"] == "analytical":
+        kind = "Exact" if run.get("exact") else "Within the bounds shown"
+        return Line(f"{kind}: {run['samples']:,} capacity levels in {run['seconds']:.2f} s.")
     effort = f"{run['samples']:,} states in {run['seconds']:.{1 if run['seconds'] >= 1 else 2}f} s"
     if run["cov"]:
         effort += f"; the standard error of EENS is {100 * run['cov']:.{2 if run['cov'] < 0.1 else 3}g} %"

@@ -1,0 +1,1 @@
+"""Exact copper-plate indices, from a table of capacity outages."""
