@@ -137,7 +137,7 @@ def _table(fleet: Fleet, spread: _Spread, step_mw: float, rounded: list[Array] |
     errors = [np.round(mw / step_mw) * step_mw - mw for mw in rounded or []]
     return CapacityTable(
         installed_mw=math.fsum(capacity_mw[np.isfinite(capacity_mw)]),
-        outage_mw=(_levels(spread)[occurs] * step_mw).round(9),
+        outage_mw=np.round(_levels(spread)[occurs] * step_mw, 9).astype(np.float64),
         weights=spread.weights[:, occurs],
         has_unlimited=bool(np.isinf(capacity_mw).any()),
         rounded_to_mw=step_mw if rounded else 0.0,

@@ -46,7 +46,8 @@ def _bounds(scenario: Scenario, table: CapacityTable, loads: NetLoads) -> tuple[
     doubt = high[:, DEPARTURES] - low[:, DEPARTURES]
     low[:, CROSSINGS], high[:, CROSSINGS] = (low[:, CROSSINGS] - doubt).clip(min=0), high[:, CROSSINGS] + doubt
     frames = _indices(scenario, low), _indices(scenario, high)
-    name, place = frames[0]["index"].to_numpy(), np.cumsum(frames[0]["index"] == "PLC").to_numpy()
+    name = frames[0]["index"].to_numpy()
+    place = np.cumsum(name == name[0])
     least, most = (frame["value"].to_numpy(float, copy=True) for frame in frames)
     for ratio, parts in _RATIOS.items():
         rows = name == ratio

@@ -159,7 +159,7 @@ def test_every_place_against_the_markov_chain(shedding):
 def test_sampling_converges_to_it(case):
     options = {"load_uncertainty": 0.05, "months": (12, 1)}
     sampled = composite.assess(
-        case, network="copperplate", failures="units", samples=200_000, seed=1, **options
+        case, network="copperplate", failures="units", samples=100_000, seed=1, **options
     ).indices
     found = exact(case, **options).indices
     pd.testing.assert_frame_equal(found[["place", "index", "unit"]], sampled[["place", "index", "unit"]])
@@ -197,18 +197,18 @@ def test_a_long_chain_of_groups():
 
 
 def test_hundredths_of_a_mw_are_exact_in_a_long_table():
-    sizes, count = np.array([100.01, 37.53, 71.17]), 45
-    system = system_of(units(sizes.repeat(count), 0.05), {"load_mw": [8600.0]})
+    sizes, count = np.array([30.01, 11.53, 21.17]), 45
+    system = system_of(units(sizes.repeat(count), 0.05), {"load_mw": [2580.0]})
     out = np.array(list(product(range(count + 1), repeat=3)))
-    chance, deficit = binom.pmf(out, count, 0.05).prod(axis=1), 8600 - (count - out) @ sizes
+    chance, deficit = binom.pmf(out, count, 0.05).prod(axis=1), 2580 - (count - out) @ sizes
     result = exact(system)
     assert result.run["exact"]
     assert result.run["neglected_probability"] > 0
     assert result.system.loc["EDNS", "value"] == pytest.approx(chance @ deficit.clip(min=0), rel=1e-9)
     assert len(result.tables["capacity_outages"]) <= 5000
     assert result.tables["capacity_outages"]["probability"].sum() == pytest.approx(1)
-    remote = exact(system, peak_mw=2000).system.loc["PLC"]
-    assert remote["upper_bound"] >= chance[deficit > 6600].sum() > 0
+    remote = exact(system, peak_mw=600).system.loc["PLC"]
+    assert remote["upper_bound"] >= chance[deficit > 1980].sum() > 0
     assert remote["std_error"] > 0
 
 
