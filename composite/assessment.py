@@ -13,6 +13,7 @@ from typing import Any
 
 from .analytical.method import by_convolution
 from .audit import TOLERANCE_MW, audit
+from .enumeration.method import by_enumeration
 from .findings import Findings, Progress, Run
 from .intact import intact_warnings
 from .options import Options
@@ -24,7 +25,11 @@ from .workers import Workers
 __all__ = ["Progress", "assess"]
 
 _log = logging.getLogger("composite")
-_METHODS: dict[str, Callable[[Scenario, Run], Findings]] = {"sampling": by_sampling, "analytical": by_convolution}
+_METHODS: dict[str, Callable[[Scenario, Run], Findings]] = {
+    "sampling": by_sampling,
+    "enumeration": by_enumeration,
+    "analytical": by_convolution,
+}
 
 
 @cache
@@ -94,7 +99,10 @@ def assess(system: Any, *, progress: Callable[[Progress], None] | None = None, *
         "options": _recorded(chosen),
     }
     if chosen.audit and found.to_audit and not found.interrupted:
-        record["audit"] = audit(scenario, *found.to_audit)
+        try:
+            record["audit"] = audit(scenario, *found.to_audit)
+        except KeyboardInterrupt:
+            warnings += _said(["The audit was interrupted. The indices are complete."])
     record["warnings"] = warnings + _said(found.warnings + _run_warnings(record))
     record["seconds"] = time.perf_counter() - started
     return Result(indices=found.indices, run=record, bus_names=_bus_names(scenario), tables=found.tables)

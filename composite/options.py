@@ -14,6 +14,7 @@ Count = Annotated[int, Field(gt=0)]
 
 METHOD_OPTIONS: dict[str, set[str]] = {
     "sampling": {"evaluator", "variance_reduction", "cov", "samples", "max_samples", "max_seconds", "audit", "seed"},
+    "enumeration": {"evaluator", "order", "min_probability", "cov", "max_samples", "max_seconds", "audit"},
     "analytical": set(),
 }
 """What each method uses of the options that only some do. An option that no method lists serves them all."""
@@ -74,7 +75,11 @@ class Options(StateOptions):
     load_uncertainty: Annotated[float, Field(ge=0, le=0.3)] = Field(
         0.0, description="The load forecast's standard deviation, as a fraction."
     )
-    method: Literal["sampling", "analytical"] = Field("sampling", description="How states are chosen.")
+    method: Literal["sampling", "enumeration", "analytical"] = Field("sampling", description="How states are chosen.")
+    order: Count | None = Field(None, description="Enumerate the states with up to this many outages.")
+    min_probability: Annotated[float, Field(gt=0, lt=1)] | None = Field(
+        None, description="Enumerate the outage states that are at least this probable."
+    )
     variance_reduction: bool = Field(True, description="Sample the states that matter more often.")
     cov: Annotated[float, Field(gt=0, lt=1)] = Field(
         0.01, description="Stop when system EENS has this coefficient of variation."

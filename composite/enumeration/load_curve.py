@@ -1,0 +1,121 @@
+"""Outage states over the whole load curve, from few evaluations where convexity allows."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from composite_solvers.states import Evaluator, Losses
+
+from ..draws import Draws
+from ..scenario import Scenario
+
+Array = NDArray[np.float64]
+Index = NDArray[np.int64]
+
+_KNOTS = 32
+"""Where curtailment is not convex, the mean loss over a longer curve is interpolated between this many loads."""
+_STRAIGHT_MW = 1e-6
+
+
+def _common_level(scenario: Scenario) -> Array | None:
+    """By load point, the one level in which the curtailment LP's bounds are linear; None if there is none."""
+    grid, loads = scenario.grid, scenario.loads
+    if grid.levels.shape[1] != 1:
+        return None
+    level = grid.levels[loads.row, 0] * loads.scale
+    lowest, highest = (grid.base_mw * end + grid.shunt_mw for end in (level.min(), level.max()))
+    # A bus that turns from an injection into a load puts a kink in its bounds.
+    return None if (lowest * highest < 0).any() else level
+
+
+class LoadCurve:
+    """With one load shape, the levels at which an outage state is safe form an interval, and its least
+    curtailment is convex in the level. The methods take outage states as draws, whose own loads they ignore."""
+
+    def __init__(self, scenario: Scenario, evaluator: Evaluator) -> None:
+        self.scenario, self.evaluator = scenario, evaluator
+        self.level = _common_level(scenario)
+        self.rising = np.argsort(scenario.loads.total_mw if self.level is None else self.level, kind="stable")
+        """The load points."""
+        self.peak = int(np.argmax(scenario.loads.total_mw))
+        # Shedding by cost makes the cost convex, and not the MW.
+        self._convex = self.level is not None and scenario.options.shedding == "least"
+        self.mean_is_exact = self._convex or len(self.rising) <= _KNOTS
+
+    def losses(self, outages: Draws, load: Index | int) -> Losses:
+        draws = replace(outages, load=np.full(outages.size, load, np.int64))
+        return self.evaluator.evaluate(draws.states(self.scenario))
+
+    def shed_mw(self, outages: Draws, load: Index | int) -> Array:
+        """NaN for a state that no solver settles."""
+        losses, shed = self.losses(outages, load), np.zeros(outages.size)
+        shed[losses.state], shed[losses.unsettled] = losses.cause_mw.sum(axis=1), np.nan
+        return shed
+
+    def safe_points(self, outages: Draws) -> tuple[Index, int]:
+        """For each state, how many of the first points of `rising` are proved safe; and the evaluations made."""
+        points = len(self.rising)
+        safe, unsafe = np.zeros(outages.size, np.int64), np.full(outages.size, points, np.int64)
+        if self.level is None or points <= 2:
+            return safe, 0
+        searching, probe, evaluations = np.arange(outages.size), safe.copy(), 0
+        while len(searching):
+            is_safe = self.shed_mw(outages.take(searching), self.rising[probe]) == 0
+            safe[searching[is_safe]], unsafe[searching[~is_safe]] = probe[is_safe] + 1, probe[~is_safe]
+            evaluations += len(searching)
+            searching = np.flatnonzero(safe < unsafe)
+            # The lowest load first, then the highest, which clears most states, and then bisection.
+            probe = np.where(unsafe == points, points - 1, (safe + unsafe) // 2)[searching]
+        return safe, evaluations
+
+    def mean_shed_mw(self, outages: Draws) -> Array:
+        """Each state's loss, averaged over the load points."""
+        if self._convex:
+            return self._mean_by_convexity(outages)
+        knots, weight = self._knots()
+        every = outages.take(np.arange(outages.size).repeat(len(knots)))
+        return self.shed_mw(every, np.tile(knots, outages.size)).reshape(-1, len(knots)) @ weight
+
+    def _knots(self) -> tuple[Index, Array]:
+        """Load points, evenly spaced in total load, and the weights that interpolate between them."""
+        loads = self.scenario.loads
+        if self.mean_is_exact:
+            return self.rising, loads.probability[self.rising]
+        total, point = np.unique(loads.total_mw, return_index=True)
+        chosen = np.unique(np.searchsorted(total, np.linspace(total[0], total[-1], _KNOTS)))
+        position = np.interp(loads.total_mw, total[chosen], np.arange(len(chosen)))
+        below, beyond = position.astype(np.int64), loads.probability * (position % 1)
+        weight = np.bincount(np.r_[below, below + 1], np.r_[loads.probability - beyond, beyond])
+        return point[chosen], weight[: len(chosen)].astype(np.float64)
+
+    def _mean_by_convexity(self, outages: Draws) -> Array:
+        """A convex function that meets a chord at a third point follows it, so only spans with a kink are split."""
+        assert self.level is not None
+        level, probability = self.level[self.rising], self.scenario.loads.probability[self.rising]
+        mass, moment = np.cumsum(probability), np.cumsum(probability * level)
+        last = np.flatnonzero(np.diff(level, append=np.inf))
+        level, point, mass, moment = level[last], self.rising[last], mass[last], moment[last]
+        state = np.arange(outages.size)
+        low, high = np.zeros_like(state), np.full_like(state, len(level) - 1)
+        at_low = self.shed_mw(outages, point[0])
+        mean = mass[0] * at_low
+        if len(level) == 1:
+            return mean
+        at_high = self.shed_mw(outages, point[-1])
+        while len(state):
+            span = level[high] - level[low]
+            middle = np.searchsorted(level, level[low] + span / 2).clip(low + 1, high - 1)
+            share, at_middle = (level[middle] - level[low]) / span, np.zeros(len(state))
+            split = (high - low > 1) & (at_low + at_high > 0)
+            at_middle[split] = self.shed_mw(outages.take(state[split]), point[middle[split]])
+            sag = at_low + share * (at_high - at_low) - at_middle
+            split &= ~(np.abs(sag) <= _STRAIGHT_MW * np.minimum(share, 1 - share))
+            within = mass[high] - mass[low]
+            chord = at_low * within + (at_high - at_low) / span * (moment[high] - moment[low] - level[low] * within)
+            mean += np.bincount(state[~split], chord[~split], outages.size)
+            halves = (state, state), (low, middle), (middle, high), (at_low, at_middle), (at_middle, at_high)
+            state, low, high, at_low, at_high = (np.concatenate((a[split], b[split])) for a, b in halves)
+        return mean

@@ -1,0 +1,151 @@
+"""Add up outage states until the request is met, a cap is met or the user interrupts."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from composite_networks.errors import InputError
+
+from ..draws import Draws
+from ..findings import Progress, Run
+from ..kernels.sums import MW
+from ..scenario import Scenario
+from ..tally import Tally, tally
+from .bounds import Bounds, Mass
+from .load_curve import Array, Index, LoadCurve
+from .outage_states import Batch, OutageStates, slices
+
+MOST_OUTAGE_STATES = 100_000_000
+DEFAULT_WIDTH = 2e-5
+"""The relative width of the EENS bounds that a run aims for where no `cov` is given."""
+# In states times the network's size: the cap where the user gives none, a batch at most, and a call of `tally`.
+_MAX_WORK, _BATCH_WORK, _SLICE_WORK = 300_000_000, 10_000_000, 500_000
+_MAX_SECONDS = 120.0
+_MOST_IN_BATCH = 16_384
+_REFERENCE_COST = 10_000
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some outage states over all load points. The tally's samples are the evaluations that they took."""
+
+    tally: Tally
+    mass: Mass
+    outage_states: int
+
+    def __add__(self, other: Part) -> Part:
+        return Part(self.tally + other.tally, self.mass.plus(other.mass), self.outage_states + other.outage_states)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Enumerated:
+    part: Part
+    left_out: Mass
+    width: float | None
+    """Of the bounds on system EENS, as a share of the lower one; None if that is 0 and the upper one is not."""
+    stopped_by: Literal["request", "max_samples", "max_seconds", "interrupt"]
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighted(Draws):
+    """Draws that keep their probabilities when some are taken."""
+
+    probability: Array
+
+    def take(self, chosen: Index) -> _Weighted:
+        taken = super().take(chosen)
+        return _Weighted(taken.load, taken.start, taken.mode, self.probability[chosen])
+
+
+def _probability(draws: Draws) -> Array:
+    assert isinstance(draws, _Weighted)
+    return draws.probability
+
+
+def _size(scenario: Scenario) -> int:
+    """What a state costs, roughly."""
+    return (scenario.grid.nodes + scenario.grid.branches) * (
+        1 if scenario.options.evaluator == "fast" else _REFERENCE_COST
+    )
+
+
+def add_up(curve: LoadCurve, batch: Batch) -> Part:
+    """Tally each state at every load point that is not proved safe."""
+    scenario, (safe, evaluations) = curve.scenario, curve.safe_points(batch.outages)
+
+    def tallied(state: Index, nth: Index) -> Tally:
+        outages, load = batch.outages.take(state), curve.rising[safe[state] + nth]
+        probability = batch.probability[state] * scenario.loads.probability[load]
+        return tally(scenario, _Weighted(load, outages.start, outages.mode, probability), _probability)
+
+    parts = (tallied(*each) for each in slices(len(curve.rising) - safe, max(_SLICE_WORK // _size(scenario), 64)))
+    total = sum(parts, next(parts, None) or tallied(safe[:0], safe[:0]))
+    mass = Mass.of(scenario.components, batch)
+    return Part(replace(total, samples=total.samples + evaluations), mass, batch.outages.size)
+
+
+def _requested(scenario: Scenario, states: OutageStates) -> float | None:
+    """How many outage states `order` and `min_probability` ask for, if either is given."""
+    options = scenario.options
+    limits = {name: value for name in ("order", "min_probability") if (value := getattr(options, name))}
+    if not limits:
+        return None
+    count = states.count(options.order, options.min_probability)
+    if count > MOST_OUTAGE_STATES:
+        asked = " and ".join(f"{name} {value:g}" for name, value in limits.items())
+        raise InputError(
+            f"{scenario.system.name}: {asked} means {count:.2g} outage states or more, and enumeration takes up to "
+            f"{MOST_OUTAGE_STATES:,}. Lower the order, raise min_probability, or use the sampling method."
+        )
+    return max(count, 1.0)
+
+
+def batches(scenario: Scenario, states: OutageStates) -> Iterator[Batch]:
+    options = scenario.options
+    size = min(max(_BATCH_WORK // (_size(scenario) * len(scenario.loads.row)), 1), _MOST_IN_BATCH)
+    if options.order or options.min_probability:
+        return states.down_to(options.order, options.min_probability, size)
+    return states.by_falling_probability(size)
+
+
+def enumerate_states(scenario: Scenario, states: OutageStates, bounds: Bounds, run: Run) -> Enumerated:
+    options, demand, requested = scenario.options, scenario.demand, _requested(scenario, states)
+    curve = LoadCurve(scenario, scenario.evaluator)
+    target = options.cov if "cov" in options.model_fields_set else DEFAULT_WIDTH
+    uncapped = not (requested or options.max_samples or options.max_seconds)
+    max_samples = options.max_samples or (max(_MAX_WORK // _size(scenario), 10_000) if uncapped else math.inf)
+    max_seconds = options.max_seconds or (_MAX_SECONDS if uncapped else math.inf)
+    so_far: Enumerated | None = None
+    try:
+        with closing(run.workers.map(lambda batch: add_up(curve, batch), batches(scenario, states))) as parts:
+            for part in parts:
+                total = so_far.part + part if so_far else part
+                complete = total.outage_states == states.total
+                left_out = Mass() if complete else total.mass.rest(scenario.components)
+                value, gap = float(total.tally.sums[0, MW]), bounds.width_mw(total.tally, left_out)
+                width = gap / value if value > 0 else None if gap else 0.0
+                so_far = Enumerated(part=total, left_out=left_out, width=width, stopped_by="interrupt")
+                samples, elapsed = total.tally.samples, (time.perf_counter() - run.started) / max_seconds
+                near = total.outage_states / requested if requested else target / width if width else 0.0
+                if run.progress:
+                    done, unit = min(max(complete, near, samples / max_samples, elapsed), 1.0), f"MWh/{demand.period}"
+                    run.progress(Progress(samples, value * demand.hours, gap * demand.hours, unit, float(done)))
+                if complete or (not requested and near >= 1):
+                    break
+                if samples >= max_samples or elapsed >= 1:
+                    return replace(so_far, stopped_by="max_samples" if samples >= max_samples else "max_seconds")
+    except KeyboardInterrupt:
+        if so_far is None:
+            raise
+        return so_far
+    if so_far is None:
+        raise InputError(
+            f"{scenario.system.name}: no outage state is within this order and min_probability. "
+            f"The likeliest has a probability of {states.highest_probability:.3g}."
+        )
+    return replace(so_far, stopped_by="request")
