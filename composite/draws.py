@@ -39,10 +39,12 @@ class Draws:
         """A row a draw, with a 1 for each of its modes."""
         return csr_array((np.ones(len(self.mode)), self.mode, self.start), shape=(self.size, modes))
 
-    def states(self, scenario: Scenario) -> States:
+    def states(self, scenario: Scenario, steps_back: int = 0) -> States:
         """What the draws mean for the grid's units and branches."""
         parts, loads = scenario.components, scenario.loads
         row, scale = loads.row.take(self.load), loads.scale.take(self.load)
+        if steps_back:
+            row = (row - steps_back) % len(scenario.grid.levels)
         available = parts.available.take(self.mode)
         if parts.are_elements:
             return States(row, scale, self.start, parts.member[parts.component].take(self.mode), available)

@@ -67,16 +67,23 @@ def _sampled(tally: Tally, quantity: int, largest: Array, highest_weight: float)
     value = total / n
     variance = np.maximum(squares / n - value**2, 0.0)
     # What one more event would add: as much as the system's own events do or, without those, the most possible.
-    one_event = largest * highest_weight / n
+    one_event = worst_event = largest * highest_weight / n
     if events[0] >= FEW_EVENTS and total[0] > 0:
         one_event = np.minimum(one_event, squares[0] / total[0] / n)
     few, alike = events < FEW_EVENTS, (variance <= 1e-12 * value**2) & (value != 0)
     doubted = few | alike | (total < 0)
     std_error = np.sqrt(variance / max(n - 1, 1))
-    reach = 2.0 * std_error + _RULE_OF_THREE * one_event
+    # A loss that a bus has not seen is missing from the system's estimate too, within that one's own error.
+    unseen = np.minimum(np.maximum(_RULE_OF_THREE * one_event, 2.0 * std_error[0]), _RULE_OF_THREE * worst_event)
+    reach = 2.0 * std_error + unseen
     note = np.select(
-        [events == 0, few | (total < 0), alike],
-        ["No loss was sampled.", "Too few losses were sampled.", "Every sample gave the same value."],
+        [events == 0, few, total < 0, alike],
+        [
+            "No loss was sampled.",
+            "Too few losses were sampled.",
+            "The samples do not resolve it.",
+            "Every sample gave the same value.",
+        ],
         "",
     )
     return Estimate(
@@ -94,8 +101,9 @@ def _allow_for_unsettled(estimate: Estimate, probability: float, largest: Array)
     among_settled = estimate * (1.0 / (1.0 - probability) if probability < 1 else np.nan)
     return replace(
         among_settled.noting("The bounds allow for states that no solver settled."),
-        lower_bound=np.fmin(estimate.lower_bound, estimate.value),
-        upper_bound=np.fmax(estimate.upper_bound, estimate.value) + min(probability, 1.0) * largest,
+        lower_bound=np.fmin(estimate.lower_bound, np.maximum(estimate.value - 2 * estimate.std_error, 0.0)),
+        upper_bound=np.fmax(estimate.upper_bound, estimate.value + 2 * estimate.std_error)
+        + min(probability, 1.0) * largest,
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any
@@ -40,4 +41,7 @@ def curtailment(system: Any, out: str | Iterable[str] = (), load_pu: float = 1.0
     system = load(system)
     if not (isinstance(load_pu, Real) and np.isfinite(float(load_pu)) and load_pu >= 0):
         raise InputError(f"load_pu cannot be {load_pu!r}: it should be a number from 0 up.")
-    return curtailments(system, [(members(system, out), load_pu)], **options).iloc[0].rename("shed_mw")
+    shed = curtailments(system, [(members(system, out), load_pu)], **options).iloc[0].rename("shed_mw")
+    if shed.isna().any():
+        logging.getLogger("composite").warning("No solver settled this state, so its curtailment is unknown.")
+    return shed

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from .estimates import Estimate, largest_values, mean, ratio
+from .frequency import why_no_frequency
 from .kernels import sums
 from .scenario import Scenario
-from .tally import Tally, why_no_frequency
+from .tally import Tally
 
 _FIELDS = ("value", "std_error", "unit", "lower_bound", "upper_bound", "note")
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
 from composite_solvers.states import Losses
 
 from .breakdown import Breakdown, break_down
 from .draws import Draws
+from .frequency import as_shed, one_more_failure, one_step_before, transition_rates
 from .kernels.recovery import Outages
-from .kernels.sums import SUMS, Ledger, Losing, Shed, add_up
+from .kernels.sums import SUMS, Ledger, Losing, add_up
 from .scenario import Scenario
 
 _EXAMPLES = 2048
@@ -48,54 +48,50 @@ class Tally:
         return replace(self, sums=self.sums[:1])
 
 
-def why_no_frequency(scenario: Scenario) -> str:
-    """Why EFLC cannot be found from transition rates; empty if it can."""
-    components = scenario.components
-    if scenario.demand.kind == "steps":
-        return "Load steps do not say how often the load changes: use an hourly series."
-    missing = components.names[~components.has_rates & ~components.constant]
-    if len(missing):
-        others = f" and {len(missing) - 1} more have" if len(missing) > 1 else " has"
-        return f"{missing[0]}{others} no transition rates, such as mttr_h."
-    return ""
-
-
-def _shed(matrix: csr_array) -> Shed:
-    return Shed(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.astype(np.float64))
-
-
-def _sums(scenario: Scenario, losing: Draws, weight: NDArray[np.float64], losses: Losses) -> NDArray[np.float64]:
-    components, places, demand = scenario.components, scenario.places, scenario.demand
-    now = before = _shed(losses.shed_mw)
-    states, row_before, step_rate = losing.states(scenario), np.full(losing.size, -1, np.int64), 0.0
-    if demand.kind == "series" and not why_no_frequency(scenario):
-        earlier = scenario.evaluator.evaluate(states._replace(row=(states.row - 1) % len(demand.levels)))
-        before, step_rate = _shed(earlier.shed_mw), 1.0 / demand.step_h
-        row_before[earlier.state] = np.arange(len(earlier.state))
-    of_entry = np.repeat(np.arange(losing.size), np.diff(losing.start))
-    repairs, ruled_out = (
-        np.bincount(of_entry, rate[losing.mode], losing.size).astype(np.float64)
-        for rate in (components.repair_rate, components.failure_rate[components.component])
-    )
-    failures = components.failure_rate.sum() - ruled_out
-    outages = Outages(losing.start, losing.mode, states.start, states.element)
+def _sums(
+    scenario: Scenario, losing: Draws, weight: NDArray[np.float64], losses: Losses, chance: np.random.Generator | None
+) -> NDArray[np.float64]:
+    places, states = scenario.places, losing.states(scenario)
+    before, row_before, step_rate = one_step_before(scenario, losing)
+    after, row_after, failure_rate = one_more_failure(scenario, losing, chance)
+    departure_rate, recovery_rate = transition_rates(scenario, losing)
     cost = np.zeros(len(places.of_bus)) if places.cost_per_kwh is None else places.cost_per_kwh
-    sums, scratch = np.zeros((len(places.label), SUMS)), np.zeros((3, len(places.label)))
+    sums, scratch = np.zeros((len(places.label), SUMS)), np.zeros((4, len(places.label)))
     add_up(
-        Losing(now, before, row_before, step_rate, weight, repairs + failures, repairs - failures, outages),
-        Ledger(places.of_bus, cost, sums, scratch[0], scratch[1], scratch[2], scenario.locality()),
+        Losing(
+            now=as_shed(losses.shed_mw),
+            before=before,
+            row_before=row_before,
+            after=after,
+            row_after=row_after,
+            failure_rate=failure_rate,
+            step_rate=step_rate,
+            weight=weight,
+            departure_rate=departure_rate,
+            recovery_rate=recovery_rate,
+            outages=Outages(losing.start, losing.mode, states.start, states.element),
+        ),
+        Ledger(places.of_bus, cost, sums, scratch[0], scratch[1], scratch[2], scratch[3], scenario.locality()),
     )
     return sums
 
 
-def tally(scenario: Scenario, draws: Draws, weights: Callable[[Draws], NDArray[np.float64]]) -> Tally:
-    """Evaluate draws and add them up. Only those that lose load or stay unsettled are weighed."""
+def tally(
+    scenario: Scenario,
+    draws: Draws,
+    weights: Callable[[Draws], NDArray[np.float64]],
+    chance: np.random.Generator | None = None,
+) -> Tally:
+    """Evaluate draws and add them up. Only those that lose load or stay unsettled are weighed.
+
+    Without `chance`, frequencies take it that no branch failure ends a loss.
+    """
     losses = scenario.evaluator.evaluate(draws.states(scenario))
     losing = draws.take(losses.state)
     weight, room = weights(losing), max(_EXAMPLES, scenario.options.audit)
     return Tally(
         samples=draws.size,
-        sums=_sums(scenario, losing, weight, losses),
+        sums=_sums(scenario, losing, weight, losses, chance),
         unsettled=float(weights(draws.take(losses.unsettled)).sum()) if len(losses.unsettled) else 0.0,
         examples=losing if losing.size <= room else losing.take(np.arange(room)),
         room=room,

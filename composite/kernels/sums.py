@@ -35,6 +35,12 @@ class Losing(NamedTuple):
     """With the same outages, at the load of the step before."""
     row_before: NDArray[np.int64]
     """-1 where nothing was lost then."""
+    after: Shed
+    """With one more branch out."""
+    row_after: NDArray[np.int64]
+    """-1 where nothing is lost then."""
+    failure_rate: NDArray[np.float64]
+    """Per hour, the branch failures that this one stands for; 0 where none was tried."""
     step_rate: float
     """Load steps per hour; 0 where the load has no order in time."""
     weight: NDArray[np.float64]
@@ -50,8 +56,9 @@ class Ledger(NamedTuple):
     cost_per_kwh: NDArray[np.float64]
     sums: NDArray[np.float64]
     mw: NDArray[np.float64]
-    """By place, and all 0 between two states, as are the next two."""
+    """By place, and all 0 between two states, as are the next three."""
     mw_before: NDArray[np.float64]
+    mw_after: NDArray[np.float64]
     cost: NDArray[np.float64]
     locality: Locality
 
@@ -68,12 +75,22 @@ def _spread(ledger: Ledger, shed: Shed, r: int, mw: NDArray[np.float64], priced:
 
 
 @routine
+def _clear(ledger: Ledger, shed: Shed, r: int, mw: NDArray[np.float64]) -> None:
+    for k in range(shed.start[r], shed.start[r + 1]):
+        own = row(ledger.of_bus, shed.bus[k])
+        for place in (0, own[0], own[1]):
+            mw[max(place, 0)] = 0.0
+
+
+@routine
 def _book(ledger: Ledger, losing: Losing, r: int, place: int, recovery: float) -> None:
     mw, weight = ledger.mw[place], losing.weight[r]
     threshold = BUS_LOSS_MW if place else 0.0
     loss = weight if mw > threshold else 0.0
     entering = losing.step_rate if ledger.mw_before[place] <= threshold else 0.0
-    crossings, departures = loss * (recovery + entering), loss * losing.departure_rate[r]
+    # The recovery rate subtracts every failure, so one that ends the loss has to be added twice.
+    ending = 2.0 * losing.failure_rate[r] if ledger.mw_after[place] <= threshold else 0.0
+    crossings, departures = loss * (recovery + entering + ending), loss * losing.departure_rate[r]
     sums = row(ledger.sums, place)
     values = (loss, weight * mw, crossings, departures, departures * mw, weight * ledger.cost[place])
     for k in range(QUANTITIES):
@@ -100,10 +117,13 @@ def _recovery(ledger: Ledger, losing: Losing, r: int, place: int, entry: int) ->
 def add_up(states: Losing, book: Ledger) -> None:
     losing, ledger = bare(states), bare(book)
     for r in range(len(states.weight)):
-        before, split = losing.row_before[r], enter(ledger.locality, losing.outages, r)
+        before, after = losing.row_before[r], losing.row_after[r]
+        split = enter(ledger.locality, losing.outages, r)
         _spread(ledger, losing.now, r, ledger.mw, True)
         if before >= 0:
             _spread(ledger, losing.before, before, ledger.mw_before, False)
+        if after >= 0:
+            _spread(ledger, losing.after, after, ledger.mw_after, False)
         for k in range(losing.now.start[r], losing.now.start[r + 1]):
             own = row(ledger.of_bus, losing.now.bus[k])
             for place in (0, own[0], own[1]):
@@ -112,7 +132,6 @@ def add_up(states: Losing, book: Ledger) -> None:
                     _book(ledger, losing, r, place, recovery)
         leave(ledger.locality, losing.outages, r)
         if before >= 0:
-            for k in range(losing.before.start[before], losing.before.start[before + 1]):
-                own = row(ledger.of_bus, losing.before.bus[k])
-                for place in (0, own[0], own[1]):
-                    ledger.mw_before[max(place, 0)] = 0.0
+            _clear(ledger, losing.before, before, ledger.mw_before)
+        if after >= 0:
+            _clear(ledger, losing.after, after, ledger.mw_after)

@@ -1,8 +1,9 @@
-"""The single and double branch outages that lose load by themselves, which are worth drawing on purpose."""
+"""The small sets of outages that lose load by themselves, which are worth drawing on purpose."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import combinations, islice
 
 import numpy as np
@@ -22,6 +23,7 @@ from ..workers import Workers
 _ALL_PAIRS = 3000
 # A long chain of branches has a pair for every two of them.
 _PAIRS_PER_BRANCH = 4
+_LARGEST_SET = 5
 
 
 def cut_labels(grid: Grid) -> list[int]:
@@ -73,13 +75,35 @@ def branch_modes(scenario: Scenario) -> NDArray[np.int64]:
     return np.flatnonzero((components.has_branch & ~components.constant)[components.component])
 
 
-def losing_sets(scenario: Scenario, workers: Workers) -> tuple[Draws, NDArray[np.float64]]:
-    """Each single outage and each pair worth trying, and the MW that it adds to its parts' loss at peak load."""
+def isolating_sets(scenario: Scenario) -> list[tuple[int, ...]]:
+    """The modes that cut a load off: all the branches at its node, alone and with its two-state units."""
+    components, grid, here = scenario.components, scenario.grid, scenario.locality()
+    usable = (np.diff(components.first_mode) == 1) & ~components.constant
+    sets = set()
+    for node in np.unique(grid.bus_node[scenario.places.of_bus[:, 0] >= 0]).tolist():
+        near = here.near[here.first_near[node] : here.first_near[node + 1]]
+        near = near[usable[near]]
+        branches = near[components.has_branch[near]]
+        for chosen in (branches, near):
+            # One or two branches alone are tried anyway.
+            if len(chosen) <= _LARGEST_SET and len(branches) and len(chosen) > min(len(branches), 2):
+                sets.add(tuple(components.first_mode[chosen].tolist()))
+    return sorted(sets)
+
+
+def losing_sets(
+    scenario: Scenario, workers: Workers, more: Sequence[tuple[int, ...]] = ()
+) -> tuple[Draws, NDArray[np.float64]]:
+    """Each single branch outage, and the pairs and the sets of `more` that shed more than their parts do.
+
+    With each comes the MW that it adds to its parts' loss at peak load.
+    """
     singles = branch_modes(scenario)
     pairs = _pairs(scenario, singles)
-    sizes = np.repeat([0, 1, 2], [1, len(singles), len(pairs)])
+    sizes = np.array([0, *[1] * len(singles), *[2] * len(pairs), *map(len, more)])
+    modes = np.concatenate((singles, singles[pairs].ravel(), [mode for modes in more for mode in modes]))
     peak = np.full(len(sizes), np.argmax(scenario.loads.total_mw))
-    sets = Draws(peak, np.cumsum([0, *sizes]), np.concatenate((singles, singles[pairs].ravel())))
+    sets = Draws(peak, np.cumsum([0, *sizes]), modes.astype(np.int64))
 
     def shed_mw(first: int) -> NDArray[np.float64]:
         draws = sets.take(np.arange(first, min(first + BLOCK // 2, sets.size)))
@@ -87,7 +111,8 @@ def losing_sets(scenario: Scenario, workers: Workers) -> tuple[Draws, NDArray[np
         return np.bincount(losses.state, losses.cause_mw.sum(axis=1), draws.size).astype(np.float64)
 
     shed = np.concatenate(list(workers.map(shed_mw, range(0, sets.size, BLOCK // 2))))
-    alone = np.maximum(shed[1 : 1 + len(singles)] - shed[0], 0.0)
-    added = np.concatenate(([0.0], alone, shed[1 + len(singles) :] - shed[0] - alone[pairs].sum(axis=1)))
+    alone = np.zeros(len(scenario.components.probability))
+    alone[singles] = np.maximum(shed[1 : 1 + len(singles)] - shed[0], 0.0)
+    added = shed - shed[0] - (sizes > 1) * (sets.incidence(len(alone)) @ alone)
     kept = np.flatnonzero((sizes < 2) | (added > BUS_LOSS_MW))
     return sets.take(kept), np.where(added > BUS_LOSS_MW, added, 0.0)[kept]

@@ -19,7 +19,7 @@ class Proposal:
     """A mixture. Part 0 is the true distribution, so no weight exceeds `1 / share[0]`.
 
     In each part the load and the components are independent, with that part's row of probabilities. A part may
-    then impose one of the `forced` sets, whose modes have their true probabilities in every part.
+    then impose one of the `forced` sets, whose modes are those of two-state components.
     """
 
     components: Components
@@ -55,7 +55,7 @@ class Proposal:
 
     @cached_property
     def _forced_ratio(self) -> NDArray[np.float64]:
-        return (self.forced_probability / np.exp(self.forced @ np.log(self.mode_probability[0]))).T.copy()
+        return self.forced_probability.T / np.exp(self.forced @ np.log(self.mode_probability.T))
 
     @cached_property
     def _sets_of_mode(self) -> csr_array:

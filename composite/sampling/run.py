@@ -8,16 +8,23 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
+from composite_solvers.stopping import Stopped
+
 from ..estimates import largest_values, mean
 from ..findings import Progress, Run
 from ..kernels.draw import BLOCK
 from ..kernels.sums import MW
+from ..options import Options
 from ..scenario import Scenario
 from ..tally import Tally, tally
 from .sampler import Sampler
 
 # The caps of a run to `cov` where the user gives none.
 _MAX_SAMPLES, _MAX_SECONDS = 200_000_000, 600.0
+# A system that has lost nothing by then is too reliable for any number of samples to resolve.
+_SAMPLES_WITHOUT_LOSS = 20_000_000
 # A shorter run may have met the common losses and none of the large ones.
 _LEAST_SAMPLES = 8 * BLOCK
 # States times the network's size in the largest batch, which then takes some tens of milliseconds.
@@ -44,22 +51,33 @@ def batches(scenario: Scenario, samples: int) -> Iterator[tuple[int, int]]:
         block += blocks
 
 
+def _is_uncapped(options: Options) -> bool:
+    return not (options.samples or options.max_samples or options.max_seconds)
+
+
+def seconds_allowed(options: Options) -> float:
+    return options.max_seconds or (_MAX_SECONDS if _is_uncapped(options) else float("inf"))
+
+
 def sample(scenario: Scenario, sampler: Sampler, run: Run) -> Sampled:
     options, demand, largest = scenario.options, scenario.demand, largest_values(scenario)
     highest_weight = None if scenario.is_certain else 1.0 / sampler.proposal.share[0]
-    uncapped = not (options.samples or options.max_samples or options.max_seconds)
-    max_seconds = options.max_seconds or (_MAX_SECONDS if uncapped else float("inf"))
+    uncapped, max_seconds = _is_uncapped(options), seconds_allowed(options)
     limit = min(filter(None, (options.samples, options.max_samples, _MAX_SAMPLES if uncapped else 2**62)))
     if highest_weight is None:
         limit = options.samples or 1
     so_far: Sampled | None = None
 
     def work(batch: tuple[int, int]) -> Tally:
-        return tally(scenario, sampler.draw(*batch), sampler.proposal.weights)
+        chance = np.random.default_rng((sampler.seed, batch[0]))
+        return tally(scenario, sampler.draw(*batch), sampler.proposal.weights, chance)
 
+    # There is nothing to report before the first batch, so that one may take its time.
+    run.workers.deadline = float("inf")
     try:
         with closing(run.workers.map(work, batches(scenario, limit))) as tallies:
             for part in tallies:
+                run.workers.deadline = run.started + max_seconds
                 total = so_far.tally + part if so_far else part
                 edns = mean(total.of_system(), MW, largest[:1], highest_weight)
                 value, error = float(edns.value[0]), float(edns.std_error[0])
@@ -81,10 +99,13 @@ def sample(scenario: Scenario, sampler: Sampler, run: Run) -> Sampled:
                     run.progress(Progress(total.samples, value * hours, error * hours, unit, done))
                 if converged and not options.samples:
                     return replace(so_far, stopped_by="cov")
-                if total.samples == limit:
+                if total.samples == limit or (uncapped and not value and total.samples >= _SAMPLES_WITHOUT_LOSS):
                     return replace(so_far, stopped_by="samples" if limit == options.samples else "max_samples")
                 if elapsed >= 1:
                     return replace(so_far, stopped_by="max_seconds")
+    except Stopped:
+        assert so_far is not None
+        return replace(so_far, stopped_by="max_seconds")
     except KeyboardInterrupt:
         if so_far is None:
             raise

@@ -17,7 +17,7 @@ def stream_key(seed: int, kind: str, name: str = "") -> int:
 
 class Sampler:
     def __init__(self, proposal: Proposal, seed: int) -> None:
-        self.proposal = proposal
+        self.proposal, self.seed = proposal, seed
         components, modes = proposal.components, proposal.mode_probability
         down = np.array([components.total(part) for part in modes])
         given_down = np.cumsum(modes / down[:, components.component], axis=1) - components.component

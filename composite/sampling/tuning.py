@@ -1,7 +1,8 @@
 """Importance sampling: a mixture that draws losing states often, fitted to pilot runs by cross-entropy.
 
 Beside the true distribution the mixture has a part for each way in which load is lost: units out at high load,
-drawn at two depths; branch outages that lose load by themselves; and any branch out together with units.
+drawn at two depths; small sets of outages that lose load by themselves; any branch out together with units; and
+many outages of every kind at once, for the ways that the others miss.
 Whatever the fit, the weights keep every estimate unbiased. The pilots' states are not counted.
 """
 
@@ -9,6 +10,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial, reduce
 from operator import add
@@ -16,12 +18,14 @@ from operator import add
 import numpy as np
 from numpy.typing import NDArray
 
+from composite_solvers.stopping import Stopped
+
 from ..components import Components
 from ..draws import Draws
 from ..kernels.draw import BLOCK
 from ..scenario import LoadPoints, Scenario
 from ..workers import Workers
-from .outage_sets import losing_sets
+from .outage_sets import isolating_sets, losing_sets
 from .proposal import Proposal
 from .sampler import Sampler
 
@@ -30,7 +34,7 @@ Array = NDArray[np.float64]
 _ROUNDS, _PILOT_BLOCKS = 3, 2
 _FIRST_PILOT_BLOCK = 2**48
 # The least share of the true distribution, and of each other part, so that none of the ways is lost from sight.
-_DEFENSIVE, _LEAST_SHARE = 0.1, 0.06
+_DEFENSIVE, _LEAST_SHARE = 0.1, 0.05
 # No tilt departs further than this from the true distribution, in nats: events of about 1e-9.
 _DEEPEST = 18.0
 # The load is fitted in bands, each with about 0.6 of the probability of the one below.
@@ -82,25 +86,34 @@ def _deficit_tilt(scenario: Scenario, tilts: _Tilts) -> float:
     )
 
 
+def _many_outages(components: Components) -> Array:
+    """About three more branches out, and two more units, each as likely as another whatever its own rate."""
+    branch, up = components.has_branch, components.up(components.probability)
+    more = np.where(branch, 3.0 / max(branch.sum(), 6), 2.0 / max((~branch).sum(), 6)) * up
+    return components.probability * (1.0 + more / components.total(components.probability))[components.component]
+
+
 def _first_guess(scenario: Scenario, plain: Proposal, tilts: _Tilts, workers: Workers) -> Proposal:
     components, loads = scenario.components, scenario.loads
-    sets, added_mw = losing_sets(scenario, workers)
+    sets, added_mw = losing_sets(scenario, workers, isolating_sets(scenario))
     forced = sets.incidence(len(components.probability))
     chance = np.exp(forced @ np.log(components.probability))
     nothing, theta = np.eye(1, sets.size)[0], _deficit_tilt(scenario, tilts)
     mild = 1.0 / max(np.ptp(loads.total_mw), 1.0)
-    parts = [(0.0, 0.0, nothing), (theta, theta, nothing), (theta / 2, max(theta / 2, 4 * mild), nothing)]
+    true, half = components.probability, (tilts.modes(theta / 2), max(theta / 2, 4 * mild))
+    parts = [(true, 0.0, nothing), (tilts.modes(theta), theta, nothing), (*half, nothing)]
     if added_mw.any():
         # Both the size of a loss and its probability count. The root spares some draws for the rarest sets.
         typical_mw = np.average(added_mw, weights=chance * (added_mw > 0))
         risk = chance * np.hypot(added_mw, typical_mw) * (added_mw > 0)
-        parts.append((0.0, 2 * mild, 0.7 * risk / risk.sum() + 0.3 * np.sqrt(risk) / np.sqrt(risk).sum()))
+        parts.append((true, 2 * mild, 0.7 * risk / risk.sum() + 0.3 * np.sqrt(risk) / np.sqrt(risk).sum()))
     if (single := chance * (np.diff(sets.start) == 1)).any():
-        parts.append((theta / 2, max(theta / 2, 4 * mild), single / single.sum()))
+        parts.append((*half, single / single.sum()))
+    parts.append((_many_outages(components), 2 * mild, nothing))
     return replace(
         plain,
         share=np.array([_DEFENSIVE, *[(1 - _DEFENSIVE) / (len(parts) - 1)] * (len(parts) - 1)]),
-        mode_probability=np.array([components.probability, *(tilts.modes(p[0]) for p in parts[1:])]),
+        mode_probability=np.array([part[0] for part in parts]),
         load_probability=np.array([loads.probability, *(_tilted_load(loads, p[1]) for p in parts[1:])]),
         forced=forced,
         forced_probability=np.array([part[2] for part in parts]),
@@ -152,7 +165,8 @@ def _refit(
     target = weight * np.hypot(shed_mw, 0.7 * np.average(shed_mw, weights=weight))
     claimed = densities * (weight * target / target.sum())[:, None]
     modes, load = proposal.mode_probability.copy(), proposal.load_probability.copy()
-    for part in range(1, len(proposal.share)):
+    # The first and the last part are there for what the pilots cannot see, and keep their form.
+    for part in range(1, len(proposal.share) - 1):
         if claimed[:, part].sum() ** 2 > 10 * (claimed[:, part] ** 2).sum():
             own = claimed[:, part] / claimed[:, part].sum()
             modes[part] = _fit_modes(tilts, losing, own)
@@ -169,11 +183,13 @@ def _pilot(scenario: Scenario, sampler: Sampler, block: int) -> tuple[Draws, Arr
 
 
 def tune(scenario: Scenario, plain: Proposal, seed: int, workers: Workers) -> Proposal:
-    tilts, band = _Tilts(scenario.components), _load_bands(scenario.loads)
-    proposal = _first_guess(scenario, plain, tilts, workers)
-    for first in range(_FIRST_PILOT_BLOCK, _FIRST_PILOT_BLOCK + _ROUNDS * _PILOT_BLOCKS, _PILOT_BLOCKS):
-        pilot = partial(_pilot, scenario, Sampler(proposal, seed))
-        losing, shed_mw = zip(*workers.map(pilot, range(first, first + _PILOT_BLOCKS)), strict=True)
-        if sum(draws.size for draws in losing):
-            proposal = _refit(scenario.loads, tilts, band, proposal, reduce(add, losing), np.concatenate(shed_mw))
+    """The fitted mixture, or the best one so far when the workers' deadline passes."""
+    tilts, band, proposal = _Tilts(scenario.components), _load_bands(scenario.loads), plain
+    with suppress(Stopped):
+        proposal = _first_guess(scenario, plain, tilts, workers)
+        for first in range(_FIRST_PILOT_BLOCK, _FIRST_PILOT_BLOCK + _ROUNDS * _PILOT_BLOCKS, _PILOT_BLOCKS):
+            pilot = partial(_pilot, scenario, Sampler(proposal, seed))
+            losing, shed_mw = zip(*workers.map(pilot, range(first, first + _PILOT_BLOCKS)), strict=True)
+            if sum(draws.size for draws in losing):
+                proposal = _refit(scenario.loads, tilts, band, proposal, reduce(add, losing), np.concatenate(shed_mw))
     return proposal

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import threading
+import time
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +18,12 @@ from .kernels.jit import PerThread
 from .kernels.screen import build_screen
 from .kernels.shedding import build_problem
 from .states import Evaluator, Losses, States
+from .stopping import checkpoint
 
 # The preferred dispatch keeps flows at the highest load within this share of the ratings, where it can.
 _PREFERRED_LOADING = 0.85
+# A kernel cannot be interrupted, so it gets as many states at a time as take about this long.
+_SLICE_SECONDS = 0.1
 
 
 def _prefer_uncongested_dispatch(grid: Grid, model: Model) -> Model:
@@ -53,6 +57,7 @@ class FastEvaluator:
         """The number of states that the kernels could not settle."""
         self._lp: Evaluator | None = None
         self._lock = threading.Lock()
+        self._slice = max(200_000 // (grid.nodes + grid.branches), 1)
         self._workspace = PerThread(self._copy_model)
         self._model: Model | None = None
         if built := build_network(grid):
@@ -74,7 +79,12 @@ class FastEvaluator:
         parts: list[Losses] = []
         done = 0
         while not parts or done < states.size:
-            done = evaluate_from(model, states, done, output)
+            checkpoint()
+            first, started = done, time.perf_counter()
+            done = evaluate_from(model, states._replace(row=states.row[: first + self._slice]), first, output)
+            if done - first >= self._slice // 2:
+                affordable = (done - first) * _SLICE_SECONDS / max(time.perf_counter() - started, 1e-6)
+                self._slice = max(min(int(affordable), 4 * self._slice), 1)
             parts.append(self._read(output))
         losses = Losses.join(parts)
         if len(losses.unsettled) == 0:

@@ -15,6 +15,7 @@ from .lp_highs import TIE, Optimum, Program, UnsettledError
 from .lp_islands import Islands
 from .lp_model import compile_model, formulate
 from .states import CAUSES, SYSTEM_LOSS_MW, Losses, States
+from .stopping import checkpoint
 
 # Anything smaller is the solver's rounding, and would only fill the sparse results.
 _NOISE = 1e-9
@@ -60,6 +61,7 @@ class CurtailmentLP:
         losses: dict[int, _Loss] = {}
         unsettled = []
         for s in range(states.size):
+            checkpoint()
             try:
                 with self._lock:
                     loss = self._solve(*self._grid.state(states, s))

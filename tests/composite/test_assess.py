@@ -10,9 +10,12 @@ import pandas as pd
 import pytest
 
 import composite
+from composite.workers import Workers
 from composite_solvers.fast import FastEvaluator
+from composite_solvers.states import States
+from composite_solvers.stopping import Stopped
 from random_networks import random_system
-from small_grids import small_system
+from small_grids import grid_of, small_system
 
 STEPS = Path(__file__).parents[1] / "expected" / "rts_load_20_steps.csv"
 BOTH = pytest.mark.parametrize("variance_reduction", [True, False])
@@ -167,7 +170,7 @@ def test_unsettled_states_are_reported_and_bound_the_indices():
     unsettled, plc = result.run["unsettled_probability"], result.system.loc["PLC"]
     assert abs(unsettled - 0.01 * 0.99**2) < 3.5 * np.sqrt(0.01 / 4000)
     assert plc["lower_bound"] < plc["value"] < plc["upper_bound"]
-    assert plc["upper_bound"] - plc["lower_bound"] == pytest.approx(unsettled)
+    assert plc["upper_bound"] - plc["lower_bound"] == pytest.approx(unsettled + 4 * plc["std_error"], rel=0.02)
     assert "No solver settled" in result.run["warnings"][-1]
 
 
@@ -218,3 +221,20 @@ def test_memory_does_not_grow_with_the_samples():
 def test_bad_options(options, message):
     with pytest.raises(composite.InputError, match=message):
         composite.assess("rbts", **options)
+
+
+def test_an_interrupted_audit_keeps_the_result(monkeypatch):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("composite.assessment.audit", interrupted)
+    result = composite.assess("rbts", seed=1, audit=10)
+    assert result.run["converged"] and "audit" not in result.run and "interrupted" in result.run["warnings"][0]
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_work_past_the_deadline_stops(count):
+    grid = grid_of(composite.load("rbts"))
+    with Workers(count) as workers, pytest.raises(Stopped):
+        workers.deadline = 0.0
+        list(workers.map(FastEvaluator(grid).evaluate, [States.of([{}])]))

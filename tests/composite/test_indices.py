@@ -1,5 +1,6 @@
 """Sampled indices against answers that come from elsewhere."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.stats import norm
 import composite
 from brute_force import exact_indices
 from composite_networks.readers import from_tables
+from small_grids import small_system
 
 EXPECTED = Path(__file__).parents[1] / "expected"
 RUNS = {
@@ -126,12 +128,8 @@ def test_every_index_against_the_markov_chain(radial, radial_exact, variance_red
     result = composite.assess(radial, seed=1, samples=400_000, variance_reduction=variance_reduction)
     exact = radial_exact.drop(5).rename({"system": ""})
     exact["ADLC"] = exact["EDLC"] / exact["EFLC"]
-    # Bus 1 is cheapest: a spur's return can add to its loss, and the rate formula is not exact there.
-    for place in ("", "b", 2, 3, 4):
+    for place in exact.index:
         for index in exact:
-            assert_agrees(result, place, index, exact.loc[place, index])
-    for place in ("a", 1):
-        for index in ("EDLC", "EENS", "ENLC", "ELC", "EDC"):
             assert_agrees(result, place, index, exact.loc[place, index])
     whole = exact.loc[""]
     derived = {"BPII": whole["ELC"] / 85, "BPECI": whole["EENS"] / 85, "BPACI": whole["ELC"] / whole["ENLC"]}
@@ -146,3 +144,25 @@ def test_standard_errors_match_the_spread_over_seeds(radial):
     values, errors = (np.array([run[name] for run in runs]) for name in ("value", "std_error"))
     # The standard deviation of 80 values is itself uncertain by 8 %.
     assert values.std(axis=0, ddof=1) == pytest.approx(errors.mean(axis=0), rel=0.28)
+
+
+def with_rates(system, units, branches):
+    generators = system.generators.assign(forced_outage_rate=units)
+    return replace(system, generators=generators, branches=system.branches.assign(forced_outage_rate=branches))
+
+
+def test_a_loss_that_a_failure_ends_counts_in_the_frequency():
+    # Bus 1 is shed for the sake of bus 2, but for as long as the line between them is out.
+    system = with_rates(small_system([50, 100], [(1, 100)], [(1, 2, 0)], priority=[2, 1]), 0.0, 0.01)
+    assert_agrees(composite.assess(system, seed=1, samples=100_000), 1, "EFLC", 8760 * 0.01 / 10)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize(
+    ("units", "circuits", "chance"), [([(1, 2000)], 3, 0.002**3), ([(1, 2000), (3, 1000)], 2, 0.05 * 0.002**2)]
+)
+def test_a_rare_large_loss_is_found_beside_a_common_small_one(units, circuits, chance, seed):
+    system = small_system([0, 1, 1000], units, [(1, 2, 0), *[(1, 3, 0)] * circuits])
+    result = composite.assess(with_rates(system, [0, 0.05][: len(units)], [1e-4, *[0.002] * circuits]), seed=seed)
+    assert_agrees(result, 3, "EDNS", 1000 * chance)
+    assert_agrees(result, "", "EDNS", 1000 * chance + 1e-4)
