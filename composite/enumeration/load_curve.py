@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +19,25 @@ Index = NDArray[np.int64]
 
 _KNOTS = 32
 """Where curtailment is not convex, the mean loss over a longer curve is interpolated between this many loads."""
-_STRAIGHT_MW = 1e-6
+STRAIGHT_MW = 1e-6
+
+
+class Levels(NamedTuple):
+    """The distinct levels of one load shape, rising."""
+
+    level: Array
+    point: Index
+    """A load point at each."""
+    of_point: Index
+    mass: Array
+    """The probability of the levels below each, and then of all."""
+    moment: Array
+    """The same, of probability times level."""
+
+
+def halves(split: NDArray[np.bool_], lower: NDArray[Any], upper: NDArray[Any]) -> NDArray[Any]:
+    """A value for the lower half of each span that is split, and then for each upper half."""
+    return np.concatenate((lower[split], upper[split]))
 
 
 def _common_level(scenario: Scenario) -> Array | None:
@@ -38,12 +58,23 @@ class LoadCurve:
     def __init__(self, scenario: Scenario, evaluator: Evaluator) -> None:
         self.scenario, self.evaluator = scenario, evaluator
         self.level = _common_level(scenario)
-        self.rising = np.argsort(scenario.loads.total_mw if self.level is None else self.level, kind="stable")
-        """The load points."""
         self.peak = int(np.argmax(scenario.loads.total_mw))
         # Shedding by cost makes the cost convex, and not the MW.
         self._convex = self.level is not None and scenario.options.shedding == "least"
-        self.mean_is_exact = self._convex or len(self.rising) <= _KNOTS
+        self.mean_is_exact = self._convex or len(scenario.loads.row) <= _KNOTS
+
+    @cached_property
+    def rising(self) -> Index:
+        """The load points."""
+        return np.argsort(self.scenario.loads.total_mw if self.level is None else self.level, kind="stable")
+
+    @cached_property
+    def levels(self) -> Levels:
+        assert self.level is not None
+        level, point, of_point = np.unique(self.level, return_index=True, return_inverse=True)
+        probability = np.bincount(of_point, self.scenario.loads.probability)
+        mass, moment = (np.concatenate(([0.0], np.cumsum(terms))) for terms in (probability, probability * level))
+        return Levels(level, point, of_point, mass, moment)
 
     def losses(self, outages: Draws, load: Index | int) -> Losses:
         draws = replace(outages, load=np.full(outages.size, load, np.int64))
@@ -93,12 +124,8 @@ class LoadCurve:
 
     def _mean_by_convexity(self, outages: Draws) -> Array:
         """A convex function that meets a chord at a third point follows it, so only spans with a kink are split."""
-        assert self.level is not None
-        level, probability = self.level[self.rising], self.scenario.loads.probability[self.rising]
-        mass, moment = np.cumsum(probability), np.cumsum(probability * level)
-        last = np.flatnonzero(np.diff(level, append=np.inf))
-        level, point, mass, moment = level[last], self.rising[last], mass[last], moment[last]
-        state = np.arange(outages.size)
+        level, point, mass, moment = self.levels.level, self.levels.point, self.levels.mass[1:], self.levels.moment[1:]
+        state: Index = np.arange(outages.size)
         low, high = np.zeros_like(state), np.full_like(state, len(level) - 1)
         at_low = self.shed_mw(outages, point[0])
         mean = mass[0] * at_low
@@ -112,10 +139,10 @@ class LoadCurve:
             split = (high - low > 1) & (at_low + at_high > 0)
             at_middle[split] = self.shed_mw(outages.take(state[split]), point[middle[split]])
             sag = at_low + share * (at_high - at_low) - at_middle
-            split &= ~(np.abs(sag) <= _STRAIGHT_MW * np.minimum(share, 1 - share))
+            split &= ~(np.abs(sag) <= STRAIGHT_MW * np.minimum(share, 1 - share))
             within = mass[high] - mass[low]
             chord = at_low * within + (at_high - at_low) / span * (moment[high] - moment[low] - level[low] * within)
             mean += np.bincount(state[~split], chord[~split], outages.size)
-            halves = (state, state), (low, middle), (middle, high), (at_low, at_middle), (at_middle, at_high)
-            state, low, high, at_low, at_high = (np.concatenate((a[split], b[split])) for a, b in halves)
+            state, low, high = halves(split, state, state), halves(split, low, middle), halves(split, middle, high)
+            at_low, at_high = halves(split, at_low, at_middle), halves(split, at_middle, at_high)
         return mean

@@ -46,7 +46,7 @@ def by_enumeration(scenario: Scenario, run: Run) -> Findings:
     converged = found.width is not None and found.width <= options.cov
     width = bounds.width_mw(tally, left_out) * scenario.demand.hours
     tables = {name: with_errors(table, width) for name, table in breakdown_tables(scenario, tally, None).items()}
-    warnings = []
+    warnings: list[str] = []
     if not interrupted:
         try:
             tables["contingencies"], warnings = low_order_table(scenario, run.workers)

@@ -9,22 +9,25 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Literal
 
+import numpy as np
+
 from composite_networks.errors import InputError
 
-from ..draws import Draws
 from ..findings import Progress, Run
 from ..kernels.sums import MW
 from ..scenario import Scenario
-from ..tally import Tally, tally
+from ..tally import Tally
 from .bounds import Bounds, Mass
-from .load_curve import Array, Index, LoadCurve
+from .load_curve import Index, LoadCurve
 from .outage_states import Batch, OutageStates, slices
+from .spans import SpanTally, spans_apply
+from .weighted import tally_at
 
 MOST_OUTAGE_STATES = 100_000_000
 DEFAULT_WIDTH = 2e-5
 """The relative width of the EENS bounds that a run aims for where no `cov` is given."""
 # In states times the network's size: the cap where the user gives none, a batch at most, and a call of `tally`.
-_MAX_WORK, _BATCH_WORK, _SLICE_WORK = 300_000_000, 10_000_000, 500_000
+_MAX_WORK, _BATCH_WORK, _SLICE_WORK = 150_000_000, 30_000_000, 500_000
 _MAX_SECONDS = 120.0
 _MOST_IN_BATCH = 16_384
 _REFERENCE_COST = 10_000
@@ -51,22 +54,6 @@ class Enumerated:
     stopped_by: Literal["request", "max_samples", "max_seconds", "interrupt"]
 
 
-@dataclass(frozen=True, eq=False)
-class _Weighted(Draws):
-    """Draws that keep their probabilities when some are taken."""
-
-    probability: Array
-
-    def take(self, chosen: Index) -> _Weighted:
-        taken = super().take(chosen)
-        return _Weighted(taken.load, taken.start, taken.mode, self.probability[chosen])
-
-
-def _probability(draws: Draws) -> Array:
-    assert isinstance(draws, _Weighted)
-    return draws.probability
-
-
 def _size(scenario: Scenario) -> int:
     """What a state costs, roughly."""
     return (scenario.grid.nodes + scenario.grid.branches) * (
@@ -74,17 +61,23 @@ def _size(scenario: Scenario) -> int:
     )
 
 
-def add_up(curve: LoadCurve, batch: Batch) -> Part:
-    """Tally each state at every load point that is not proved safe."""
+def add_up(curve: LoadCurve, spans: SpanTally | None, batch: Batch) -> Part:
+    """Tally each state over the load points that are not proved safe: by spans, or else one by one."""
     scenario, (safe, evaluations) = curve.scenario, curve.safe_points(batch.outages)
 
-    def tallied(state: Index, nth: Index) -> Tally:
-        outages, load = batch.outages.take(state), curve.rising[safe[state] + nth]
+    def one_by_one(state: Index, nth: Index) -> Tally:
+        load = curve.rising[safe[state] + nth]
         probability = batch.probability[state] * scenario.loads.probability[load]
-        return tally(scenario, _Weighted(load, outages.start, outages.mode, probability), _probability)
+        return tally_at(scenario, batch.outages.take(state), load, probability)
 
-    parts = (tallied(*each) for each in slices(len(curve.rising) - safe, max(_SLICE_WORK // _size(scenario), 64)))
-    total = sum(parts, next(parts, None) or tallied(safe[:0], safe[:0]))
+    points = len(curve.rising) - safe
+    if spans and len(losing := np.flatnonzero(points)):
+        total, refused = spans.tally(batch, losing, curve.rising[safe[losing]])
+        points[np.setdiff1d(losing, refused)] = 0
+    else:
+        total = one_by_one(safe[:0], safe[:0])
+    for state, nth in slices(points, max(_SLICE_WORK // _size(scenario), 64)):
+        total += one_by_one(state, nth)
     mass = Mass.of(scenario.components, batch)
     return Part(replace(total, samples=total.samples + evaluations), mass, batch.outages.size)
 
@@ -116,13 +109,14 @@ def batches(scenario: Scenario, states: OutageStates) -> Iterator[Batch]:
 def enumerate_states(scenario: Scenario, states: OutageStates, bounds: Bounds, run: Run) -> Enumerated:
     options, demand, requested = scenario.options, scenario.demand, _requested(scenario, states)
     curve = LoadCurve(scenario, scenario.evaluator)
+    spans = SpanTally(curve) if spans_apply(curve) else None
     target = options.cov if "cov" in options.model_fields_set else DEFAULT_WIDTH
     uncapped = not (requested or options.max_samples or options.max_seconds)
     max_samples = options.max_samples or (max(_MAX_WORK // _size(scenario), 10_000) if uncapped else math.inf)
     max_seconds = options.max_seconds or (_MAX_SECONDS if uncapped else math.inf)
     so_far: Enumerated | None = None
     try:
-        with closing(run.workers.map(lambda batch: add_up(curve, batch), batches(scenario, states))) as parts:
+        with closing(run.workers.map(lambda batch: add_up(curve, spans, batch), batches(scenario, states))) as parts:
             for part in parts:
                 total = so_far.part + part if so_far else part
                 complete = total.outage_states == states.total

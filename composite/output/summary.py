@@ -85,7 +85,8 @@ def _outcome(run: Mapping[str, Any]) -> Line:
         return Line(f"{kind}: {run['samples']:,} capacity levels in {run['seconds']:.2f} s.")
     effort = f"{run['samples']:,} states in {run['seconds']:.{1 if run['seconds'] >= 1 else 2}f} s"
     if run["cov"]:
-        effort += f"; the standard error of EENS is {100 * run['cov']:.{2 if run['cov'] < 0.1 else 3}g} %"
+        measure = "width of the bounds on" if run["method"] == "enumeration" else "standard error of"
+        effort += f"; the {measure} EENS is {100 * run['cov']:.{2 if run['cov'] < 0.1 else 3}g} %"
     if run["interrupted"]:
         return Line(f"INTERRUPTED, so this is the result so far: {effort}.", "alert")
     if run["converged"]:
