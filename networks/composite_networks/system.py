@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from .resource import Resource
+
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class System:
@@ -31,6 +33,9 @@ class System:
     """Indexed by name. `members` is a tuple of the units and branches that fail together."""
     load: pd.DataFrame | None = None
     """The load table, or None for the peak all year. `demand.build_demand` turns it into arrays."""
+    resources: tuple[Resource, ...] = ()
+    correlation: pd.DataFrame | None = None
+    """By name both ways: the positive definite matrix of the Gaussian copula that joins resources with `states`."""
     notes: tuple[str, ...] = ()
     """What was assumed or looked doubtful on reading. Every result repeats these as warnings."""
     without_outage_data: tuple[str, ...] = ()
