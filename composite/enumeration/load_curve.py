@@ -20,6 +20,8 @@ Index = NDArray[np.int64]
 _KNOTS = 32
 """Where curtailment is not convex, the mean loss over a longer curve is interpolated between this many loads."""
 STRAIGHT_MW = 1e-6
+# A heavy overload has a kink for each limit that binds. Beyond a few, a span may err by this share of the mean.
+_FEW_KINKS, _CURVED_ERROR = 4, 1e-3
 
 
 class Levels(NamedTuple):
@@ -43,7 +45,7 @@ def halves(split: NDArray[np.bool_], lower: NDArray[Any], upper: NDArray[Any]) -
 def _common_level(scenario: Scenario) -> Array | None:
     """By load point, the one level in which the curtailment LP's bounds are linear; None if there is none."""
     grid, loads = scenario.grid, scenario.loads
-    if grid.levels.shape[1] != 1:
+    if grid.levels.shape[1] != 1 or scenario.supply.varies:
         return None
     level = grid.levels[loads.row, 0] * loads.scale
     lowest, highest = (grid.base_mw * end + grid.shunt_mw for end in (level.min(), level.max()))
@@ -139,9 +141,14 @@ class LoadCurve:
             split = (high - low > 1) & (at_low + at_high > 0)
             at_middle[split] = self.shed_mw(outages.take(state[split]), point[middle[split]])
             sag = at_low + share * (at_high - at_low) - at_middle
-            split &= ~(np.abs(sag) <= STRAIGHT_MW * np.minimum(share, 1 - share))
+            # No point of the span is farther than this from its chord.
+            gap_mw = np.divide(np.abs(sag), np.minimum(share, 1 - share), out=np.zeros(len(state)), where=split)
+            split &= ~(gap_mw <= STRAIGHT_MW)
             within = mass[high] - mass[low]
             chord = at_low * within + (at_high - at_low) / span * (moment[high] - moment[low] - level[low] * within)
+            so_far = mean + np.bincount(state, chord, outages.size)
+            curved = np.bincount(state[split], minlength=outages.size) > _FEW_KINKS
+            split &= ~(curved[state] & (gap_mw * within <= _CURVED_ERROR * so_far[state]))
             mean += np.bincount(state[~split], chord[~split], outages.size)
             state, low, high = halves(split, state, state), halves(split, low, middle), halves(split, middle, high)
             at_low, at_high = halves(split, at_low, at_middle), halves(split, at_middle, at_high)
