@@ -11,17 +11,22 @@ from scipy.sparse import csc_array
 
 TIE = 1e-7
 """A reduced cost or dual no larger than this is zero."""
+_FEASIBLE = 1e-8
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "solver": "simplex",
     # Well inside TIE, so that what the solver lets pass is never read as a price.
-    "primal_feasibility_tolerance": 1e-8,
+    "primal_feasibility_tolerance": _FEASIBLE,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
     # Devex: steepest-edge weights cost more to set up than a warm start takes to finish.
     "simplex_dual_edge_weight_strategy": 1,
 }
+_DUAL, _PRIMAL = 1, 4
+# Whether to start from the last optimum, the method, and the feasibility tolerance. Holding an optimum can leave
+# so thin a set that the dual method, which steps outside it, finds no way back. The primal method stays inside.
+_RETRIES = ((True, _PRIMAL, _FEASIBLE), (False, _DUAL, _FEASIBLE), (True, _PRIMAL, 1e-7), (True, _PRIMAL, 1e-6))
 
 
 class UnsettledError(Exception):
@@ -77,8 +82,8 @@ class Program:
         highs.changeColsCost(len(cost), self._columns, cost)
         highs.changeColsBounds(len(cost), self._columns, self.lower, self.upper)
         highs.changeRowsBounds(len(self._rows), self._rows, self.row_lower, self.row_upper)
-        # A failure drops the basis, so the second try is cold.
-        if not (self._run() or self._run()):
+        start = highs.getBasis()
+        if not (self._run() or any(self._retry(start, *retry) for retry in _RETRIES)):
             raise UnsettledError
         solution = highs.getSolution()
         optimum = Optimum(np.array(solution.col_value), np.array(solution.col_dual), np.array(solution.row_dual))
@@ -88,6 +93,17 @@ class Program:
     def fix(self, columns: NDArray[np.bool_] | NDArray[np.int64], optimum: Optimum) -> None:
         """Keep these variables where they are."""
         self.lower[columns] = self.upper[columns] = optimum.value[columns]
+
+    def _retry(self, start: highspy.HighsBasis, warm: bool, method: int, tolerance: float) -> bool:
+        highs = self._highs
+        if warm and start.valid:
+            highs.setBasis(start)
+        highs.setOptionValue("simplex_strategy", method)
+        highs.setOptionValue("primal_feasibility_tolerance", tolerance)
+        settled = self._run()
+        highs.setOptionValue("simplex_strategy", _DUAL)
+        highs.setOptionValue("primal_feasibility_tolerance", _FEASIBLE)
+        return settled
 
     def _run(self) -> bool:
         self._highs.run()

@@ -25,12 +25,14 @@ from .simplex import (
 )
 
 # A state in which more limits than this bind in one island is left to HiGHS.
-_MOST_LIMITS = 160
+_MOST_LIMITS = 256
 _STEPS = 3
-_GUIDE = _STEPS
+_GUIDE, _SHARING = _STEPS, _STEPS + 1
 # The guide objective prices the steps at once, far above a MW of redispatch at 1. Its optimum is nearly always
 # the true one, and moves few units, so that few new overloads arise. It proves nothing unless it sheds nothing.
 _GUIDE_WEIGHTS = np.array([1e7, 1e5, 1e3])
+# A tight row pins even the variables that barely affect it. Left free, they would call for tiny pivots.
+_PINNED = 1e-9
 
 
 class Columns(NamedTuple):
@@ -44,7 +46,7 @@ class Columns(NamedTuple):
     lowest: NDArray[np.float64]
     highest: NDArray[np.float64]
     cost: NDArray[np.float64]
-    """A row for each step of the shedding order, and one for the guide."""
+    """A row for each step of the shedding order, one for the guide, and one for sharing evenly."""
     applied: NDArray[np.float64]
     """The values that the dispatch has been brought up to."""
     unfixed: NDArray[np.int8]
@@ -91,7 +93,7 @@ def build_problem(grid: Grid, plant: Plant) -> Problem:
         load=np.zeros(variables, np.int64),
         lowest=np.zeros(variables),
         highest=np.zeros(variables),
-        cost=np.zeros((_STEPS + 1, variables)),
+        cost=np.zeros((_STEPS + 2, variables)),
         applied=np.zeros(variables),
         unfixed=np.zeros(variables, np.int8),
         certificate=np.zeros(variables),
@@ -139,6 +141,7 @@ def open_island(problem: Problem, plant: Plant, now: Dispatch, islands: Islands,
     """Set up an island's LP, with its balance and no branch limit, and return it to its first dispatch."""
     lp, columns, policy = problem.lp, problem.columns, problem.policy
     lp.size[0] = lp.size[1] = 0
+    lp.growth[0] = 0.0
     for k in range(islands.first[island], islands.first[island + 1]):
         node = islands.member[k]
         if now.capacity[node] > 0 and islands.label[node] == island:
@@ -217,13 +220,16 @@ def _share_evenly(lp: Tableau, columns: Columns, demand: NDArray[np.float64]) ->
     A cap on the fraction rises from 0, each time by what the proof of infeasibility asks. Once the LP is
     feasible the last proof is tight, which decides every variable in it; the rest start again from 0.
     """
-    fraction = 0.0
+    # Any feasible point will do. Costs of one size that all differ keep the search from going in circles.
+    cost, fraction = row(columns.cost, _SHARING), 0.0
+    for j in range(lp.size[1]):
+        cost[j] = 1.0 + (j * 40503 & 65535) / 65536 if j < columns.span[1] else 0.0
     for _ in range(100 + 50 * lp.size[0] + lp.size[1] // 2):
         if fraction == 0.0:
             for j in range(columns.span[0], columns.span[1]):
                 columns.unfixed[j] = lp.lower[j] < lp.upper[j]
         _cap(lp, columns, demand, fraction)
-        status, gap = minimise(lp, row(columns.cost, _GUIDE))
+        status, gap = minimise(lp, cost, TIE)
         if status == INFEASIBLE:
             before, fraction = fraction, _next_fraction(lp, columns, demand, fraction, gap)
             if not before < fraction < np.inf:
@@ -233,7 +239,7 @@ def _share_evenly(lp: Tableau, columns: Columns, demand: NDArray[np.float64]) ->
         elif status > FEASIBLE or fraction == 0.0:
             return status <= FEASIBLE
         else:
-            hold(lp, columns.certificate)
+            hold(lp, columns.certificate, _PINNED)
             if _decided(lp, columns):
                 return True
             fraction = 0.0
@@ -267,7 +273,7 @@ def shed_least(problem: Problem, demand: NDArray[np.float64]) -> bool:
                 limits.first_dual[i] = lp.reduced[columns.span[1] + i]
             if step == problem.policy.total_step:
                 limits.total_dual[i] = lp.reduced[columns.span[1] + i]
-        hold(lp, lp.reduced)
+        hold(lp, lp.reduced, TIE)
         if step >= problem.policy.total_step and _decided(lp, columns):
             return True
     return _share_evenly(lp, columns, demand)

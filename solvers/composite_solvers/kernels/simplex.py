@@ -17,8 +17,10 @@ OPTIMAL, FEASIBLE, INFEASIBLE, STALLED = range(4)
 TIE = 1e-7
 """A reduced cost below this is a tie."""
 _WITHIN_BOUNDS = 1e-7
-_NEGLIGIBLE = 1e-10
+NEGLIGIBLE = 1e-10
+"""An entry below this is rounding."""
 _SMALLEST_PIVOT = 1e-7
+_MOST_GROWTH = 1e5
 
 
 class Tableau(NamedTuple):
@@ -27,6 +29,11 @@ class Tableau(NamedTuple):
     size: NDArray[np.int64]
     """The rows and the variables in use."""
     body: NDArray[np.float64]
+    original: NDArray[np.float64]
+    """The rows as they were added: `sum(original[i, j] * value[j])` plus the row's own variable is `constant[i]`."""
+    constant: NDArray[np.float64]
+    growth: NDArray[np.float64]
+    """Roughly how many times the pivots have magnified rounding since the body was last built."""
     basic: NDArray[np.int64]
     is_basic: NDArray[np.int8]
     value: NDArray[np.float64]
@@ -46,6 +53,9 @@ def build_tableau(rows: int, variables: int) -> Tableau:
     return Tableau(
         size=np.zeros(2, np.int64),
         body=np.zeros((rows, variables)),
+        original=np.zeros((rows, variables)),
+        constant=np.zeros(rows),
+        growth=np.zeros(1),
         basic=np.zeros(rows, np.int64),
         is_basic=np.zeros(variables, np.int8),
         value=vector(),
@@ -84,8 +94,11 @@ def add_row(lp: Tableau, given: int, value: float) -> int:
     """
     rows = lp.size[0]
     new, slack = row(lp.body, rows), add_variable(lp, value)
+    original, constant = row(lp.original, rows), value
     for j in range(given):
-        new[j] = -new[j]
+        original[j] = new[j] = -new[j]
+        constant += new[j] * lp.value[j]
+    lp.constant[rows] = constant
     for j in range(given, slack):
         new[j] = 0.0
     for i in range(rows):
@@ -132,7 +145,7 @@ def _furthest_outside(lp: Tableau) -> tuple[int, float]:
 
 
 @routine
-def _candidates(lp: Tableau, leaving: int, step: float) -> int:
+def _candidates(lp: Tableau, leaving: int, step: float, least: float) -> int:
     """List the variables that can move a row's basic one in the direction of `step`, with their cost per unit."""
     entries, sign, count = row(lp.body, leaving), -1.0 if step > 0 else 1.0, 0
     for j in range(lp.size[1]):
@@ -141,10 +154,10 @@ def _candidates(lp: Tableau, leaving: int, step: float) -> int:
         # The small addend settles ties in favour of the largest pivot.
         lp.candidate[count], lp.ratio[count] = (
             j,
-            (abs(lp.reduced[j]) + _NEGLIGIBLE) / max(abs(effect), _NEGLIGIBLE),
+            (abs(lp.reduced[j]) + NEGLIGIBLE) / max(abs(effect), NEGLIGIBLE),
         )
-        can_rise = (effect > _NEGLIGIBLE) & (lp.value[j] < lp.upper[j])
-        count += can_rise | ((effect < -_NEGLIGIBLE) & (lp.value[j] > lp.lower[j]))
+        can_rise = (effect > least) & (lp.value[j] < lp.upper[j])
+        count += can_rise | ((effect < -least) & (lp.value[j] > lp.lower[j]))
     return count
 
 
@@ -199,6 +212,32 @@ def _pivot(lp: Tableau, leaving: int, entering: int) -> None:
 
 
 @routine
+def _rebuild(lp: Tableau) -> None:
+    """Work out the body and the basic values again from the original rows, which drops the rounding so far."""
+    rows, given = lp.size[0], lp.size[1] - lp.size[0]
+    for i in range(rows):
+        entries, original, value, slack = row(lp.body, i), row(lp.original, i), lp.constant[i], given + i
+        for j in range(given):
+            entries[j] = original[j]
+            value -= original[j] * lp.value[j]
+        for j in range(given, given + rows):
+            entries[j] = j == slack
+        # `effect` keeps the value that a non-basic slack must go back to.
+        lp.basic[i], lp.effect[slack], lp.value[slack] = slack, lp.value[slack], value
+    for j in range(given):
+        if lp.is_basic[j]:
+            best, largest = 0, -1.0
+            for i in range(rows):
+                if not lp.is_basic[lp.basic[i]] and abs(row(lp.body, i)[j]) > largest:
+                    best, largest = i, abs(row(lp.body, i)[j])
+            _pivot(lp, best, j)
+    for j in range(given, given + rows):
+        if not lp.is_basic[j]:
+            _move(lp, j, lp.effect[j])
+    lp.growth[0] = 0.0
+
+
+@routine
 def _shift_costs(lp: Tableau) -> None:
     """Make the basis dual feasible again by changing the costs, so that the search cannot go in circles."""
     for j in range(lp.size[1]):
@@ -207,15 +246,20 @@ def _shift_costs(lp: Tableau) -> None:
 
 
 @routine
-def minimise(lp: Tableau, cost: NDArray[np.float64]) -> tuple[int, float]:
-    """Solve from the present basis. Gives the status and, where that is INFEASIBLE, the gap."""
+def minimise(lp: Tableau, cost: NDArray[np.float64], least: float = NEGLIGIBLE) -> tuple[int, float]:
+    """Solve from the present basis. Gives the status and, where that is INFEASIBLE, the gap.
+
+    No variable is moved to mend a row on which its effect is `least` or less.
+    """
     _price(lp, cost)
     status = OPTIMAL
     for _ in range(50 + 20 * lp.size[0]):
+        if lp.growth[0] > _MOST_GROWTH:
+            _rebuild(lp)
         leaving, step = _furthest_outside(lp)
         if leaving < 0:
             return status, 0.0
-        entering, gap = _close_gap(lp, _candidates(lp, leaving, step), abs(step))
+        entering, gap = _close_gap(lp, _candidates(lp, leaving, step, least), abs(step))
         if entering < 0:
             return INFEASIBLE, gap
         if abs(lp.effect[entering]) < _SMALLEST_PIVOT:
@@ -226,12 +270,13 @@ def minimise(lp: Tableau, cost: NDArray[np.float64]) -> tuple[int, float]:
         j = lp.basic[leaving]
         lp.value[j] = lp.lower[j] if step > 0 else lp.upper[j]
         _pivot(lp, leaving, entering)
+        lp.growth[0] += max(abs(lp.effect[entering]), 1.0 / abs(lp.effect[entering]))
     return STALLED, 0.0
 
 
 @routine
-def hold(lp: Tableau, weight: NDArray[np.float64]) -> None:
+def hold(lp: Tableau, weight: NDArray[np.float64], tie: float) -> None:
     """Fix the variables whose weight is beyond a tie. With reduced costs as weights, that holds an optimum."""
     for j in range(lp.size[1]):
-        if abs(weight[j]) > TIE:
+        if abs(weight[j]) > tie:
             lp.lower[j] = lp.upper[j] = lp.value[j]
