@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 __all__ = [
     "InputError",
+    "Resource",
     "Result",
     "System",
     "__version__",
@@ -24,6 +25,7 @@ __all__ = [
 # A submodule must not be called by one of these names: importing it would replace the function.
 _HOMES = {
     "InputError": "composite_networks.errors",
+    "Resource": "composite_networks.resource",
     "Result": "composite.result",
     "System": "composite_networks.system",
     "assess": "composite.assessment",
@@ -41,6 +43,7 @@ if TYPE_CHECKING:
     from composite.result import Result, read_result
     from composite_networks.errors import InputError
     from composite_networks.readers import load
+    from composite_networks.resource import Resource
     from composite_networks.system import System
 
     __version__: str

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .errors import InputError
 from .schema import OUTAGE_COLUMNS, OUTAGE_DATA
-from .system import System
 from .tables import Table, TableSource, read_table
 from .wording import did_you_mean, listed
+
+if TYPE_CHECKING:
+    from .system import System
 
 HOURS_PER_YEAR = 8760.0
 REDUCED = ["forced_outage_rate", "mttr_h"]

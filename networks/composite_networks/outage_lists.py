@@ -12,8 +12,9 @@ from .wording import did_you_mean, listed
 
 
 def _expansions(system: System) -> dict[str, tuple[str, ...]]:
-    """By name, the units and branches that it takes out."""
-    elements = {name: (name,) for name in (*system.generators.index, *system.branches.index)}
+    """By name, the units, resources and branches that it takes out."""
+    resources = (resource.name for resource in system.resources)
+    elements = {name: (name,) for name in (*system.generators.index, *resources, *system.branches.index)}
     return elements | system.common_mode["members"].to_dict()
 
 

@@ -210,6 +210,36 @@ LOAD = Schema(
     by_place=True,
 )
 
+GROUP_COLUMNS = (
+    Column("hour_ending", "number", "", "The hour of the day: 1 is midnight to 01:00.", low=1, high=24),
+    Column("month", "number", "", "The month.", low=1, high=12),
+    Column("season", "text", "", "In place of `month`: `winter`, `spring`, `summer`, `autumn`, or such as `12 1 2`."),
+)
+
+LOAD_STEPS = replace(LOAD, columns=(*LOAD.columns, *GROUP_COLUMNS))
+
+RESOURCE = Schema(
+    "resource",
+    (_NAME, Column("capacity_mw", "number", "MW", "Nameplate capacity.", required=True, low=0), *OUTAGE_COLUMNS),
+)
+
+_OUTPUT_COLUMNS = (
+    Column("output_pu", "number", "p.u.", "Output, per unit of `capacity_mw`. Negative is an export."),
+    Column("output_mw", "number", "MW", "In place of `output_pu`."),
+)
+
+PROFILE = Schema("profile", (*_OUTPUT_COLUMNS, Column("time", "time", "", "The local time at which the row starts.")))
+
+OUTPUT_STATES = Schema(
+    "states",
+    (
+        *_OUTPUT_COLUMNS,
+        Column("probability", "number", "", "Sums to 1 in each hour and month.", required=True, low=0, high=1),
+        *GROUP_COLUMNS,
+        Column("crossings_per_year", "number", "1/yr", "How often output falls to this row's or below.", low=0),
+    ),
+)
+
 OUTAGE_DATA = Schema(
     "outage_data",
     (Column("name", "text", "", "A unit, a branch or a common-mode group.", required=True), *OUTAGE_COLUMNS),

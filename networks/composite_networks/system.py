@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
+from .correlation import merged, named_matrix
+from .errors import InputError
 from .resource import Resource
+from .tables import cells
+from .wording import did_you_mean, listed
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -35,7 +40,7 @@ class System:
     """The load table, or None for the peak all year. `demand.build_demand` turns it into arrays."""
     resources: tuple[Resource, ...] = ()
     correlation: pd.DataFrame | None = None
-    """By name both ways: the positive definite matrix of the Gaussian copula that joins resources with `states`."""
+    """By name both ways: the positive semi-definite matrix of the Gaussian copula of resources with `states`."""
     notes: tuple[str, ...] = ()
     """What was assumed or looked doubtful on reading. Every result repeats these as warnings."""
     without_outage_data: tuple[str, ...] = ()
@@ -48,9 +53,47 @@ class System:
         """Whether any component came with outage data. A rate of 0 counts, and a blank does not."""
         return len(self.without_outage_data) < len(self.generators) + len(self.branches) + len(self.common_mode)
 
+    def add(self, *resources: Resource, correlation: Any = None) -> System:
+        """A copy of the system with these resources too.
+
+        `correlation` joins resources that have `states`. It is a DataFrame by name, which may cover earlier
+        resources, or a nested list or one number for those added here.
+        """
+        taken = {*self.generators.index, *self.branches.index, *self.common_mode.index}
+        taken |= {resource.name for resource in self.resources}
+        placed, notes = list(self.resources), list(self.notes)
+        for resource in resources:
+            if not isinstance(resource, Resource):
+                raise InputError(f"add takes resources, as in add(wind, solar), not a {type(resource).__name__}.")
+            place = f"resource {resource.name}"
+            if resource.name in taken:
+                raise InputError(f"{place}: {self.name} already has something of that name. Rename it.")
+            taken.add(resource.name)
+            placed.append(replace(resource, bus=bus_label(self, resource.bus, place)))
+            notes += (f"{place}: {note}" for note in resource.notes)
+        matrix = self.correlation
+        if correlation is not None:
+            names = [resource.name for resource in resources if resource.states is not None]
+            matrix, repairs = merged(matrix, named_matrix(correlation, names), placed)
+            notes += repairs
+        return replace(self, resources=tuple(placed), correlation=matrix, notes=tuple(dict.fromkeys(notes)))
+
     def __repr__(self) -> str:
         return (
             f"<System {self.name}: {len(self.buses)} buses, {len(self.branches)} branches, "
             f"{len(self.generators)} units of {self.generators['capacity_mw'].sum():g} MW, "
-            f"{self.buses['load_mw'].sum():g} MW of load>"
+            f"{self.buses['load_mw'].sum():g} MW of load"
+            + "".join(f", {one.name} of {one.capacity_mw:g} MW at bus {one.bus}" for one in self.resources)
+            + ">"
         )
+
+
+def bus_label(system: System, bus: Any, place: str) -> Any:
+    """The system's own label for a bus, given as 7, 7.0 or "7". `place` starts the message if none fits."""
+    labels = {str(label): label for label in system.buses.index.tolist()}
+    if (text := cells.label(bus)) in labels:
+        return labels[text]
+    named = system.buses.index[system.buses["name"] == text]
+    hint = f" The bus with that name has the label {named[0]}." if len(named) else ""
+    hint = hint or ("" if text.isdigit() else did_you_mean(text, labels)) or f" Its buses are {listed(labels)}."
+    raise InputError(f"{place}: {system.name} has no bus {text}.{hint}")
