@@ -16,9 +16,10 @@ from numpy.typing import NDArray
 from .errors import InputError
 from .load_table import followers, read_load
 from .outage_data import HOURS_PER_YEAR
-from .series_calendar import calendar
+from .series_calendar import MONTH_DAYS, calendar
 from .system import System
 from .tables import Table
+from .tables.times import Times
 from .wording import did_you_mean, listed
 
 
@@ -41,11 +42,13 @@ class Demand:
     peak_mw: float
     """The system's peak load, which `peak_mw` sets and the per-MW indices divide by."""
     month: NDArray[np.int64] | None
-    """By row of a series, 1 to 12."""
+    """By row of a series, or of steps that go by month: 1 to 12."""
     hour: NDArray[np.int64] | None
-    """By row of a series with steps shorter than a day: the hour in which the row starts, 0 to 23."""
+    """By row of a series with rows shorter than a day, or of steps that go by hour: the hour it starts in, 0 to 23."""
+    time: Times | None = None
+    """By row of a series that came with time stamps."""
     notes: tuple[str, ...] = ()
-    """What looked doubtful in a load table given in place of the system's own."""
+    """What looked doubtful in a load table given in place of the system's own, and how profiles were aligned."""
 
     @property
     def total_mw(self) -> NDArray[np.float64]:
@@ -91,15 +94,37 @@ def _shapes(table: Table, buses: pd.DataFrame) -> tuple[NDArray[np.float64], NDA
     return base_mw, shape.clip(min=0), np.column_stack([np.frombuffer(levels) for levels in shapes])
 
 
-def _as_series(demand: Demand, frame: pd.DataFrame, months: Sequence[int] | None, step_h: float | None) -> Demand:
-    dates = calendar(len(frame), frame["time"].to_numpy() if "time" in frame else None, step_h)
-    if months is not None and not (len(months) and set(months) <= set(range(1, 13))):
+def _chosen(month: NDArray[np.int64], months: Sequence[int] | None, what: str) -> NDArray[np.bool_]:
+    """By row, whether its month counts."""
+    if months is None:
+        return np.ones(len(month), bool)
+    if not (len(months) and set(months) <= set(range(1, 13))):
         raise InputError(f"months must be numbers from 1 to 12, such as 12,1,2; found {listed(months, 12) or 'none'}.")
-    chosen = np.ones(len(frame), bool) if months is None else np.isin(dates.month, list(months))
-    if months is not None and not chosen.any():
-        raise InputError(
-            f"months is {listed(months, 12)}, but the load series only covers {listed(np.unique(dates.month), 12)}."
-        )
+    if not (chosen := np.isin(month, list(months))).any():
+        raise InputError(f"months is {listed(months, 12)}, but the {what} only covers {listed(np.unique(month), 12)}.")
+    return chosen
+
+
+def _as_steps(demand: Demand, table: Table, months: Sequence[int] | None) -> Demand:
+    frame = table.frame
+    demand = replace(demand, kind="steps", probability=frame["probability"].to_numpy(np.float64, copy=True))
+    if "hour_ending" in frame:
+        demand = replace(demand, probability=demand.probability / 24, hour=frame["hour_ending"].to_numpy(np.int64) - 1)
+    if "month" not in frame:
+        return demand
+    month = frame["month"].to_numpy(np.int64, copy=True)
+    chosen = _chosen(month, months, "load table")
+    if len(missing := np.setdiff1d(range(1, 13) if months is None else months, month)):
+        raise InputError(f"{table.source}: no steps for month {listed(missing, 12)}. Add them, or choose the months.")
+    days = int(MONTH_DAYS[np.unique(month[chosen]) - 1].sum())
+    probability = demand.probability * chosen * MONTH_DAYS[month - 1] / days
+    return replace(demand, probability=probability, hours=24.0 * days, month=month)
+
+
+def _as_series(demand: Demand, frame: pd.DataFrame, months: Sequence[int] | None, step_h: float | None) -> Demand:
+    times = frame["time"].to_numpy("datetime64[s]") if "time" in frame else None
+    dates = calendar(len(frame), times, step_h)
+    chosen = _chosen(dates.month, months, "load series")
     rows = int(chosen.sum())
     return replace(
         demand,
@@ -110,12 +135,13 @@ def _as_series(demand: Demand, frame: pd.DataFrame, months: Sequence[int] | None
         period="yr" if dates.years else "period",
         month=dates.month,
         hour=dates.hour if dates.step_h < 24 else None,
+        time=times,
     )
 
 
-def _with_peak(demand: Demand, peak_mw: float | None) -> Demand:
+def _with_peak(demand: Demand, peak_mw: float | None, table: Table | None) -> Demand:
     # The peak is the whole year's, whatever months are chosen; only a step that never occurs is left out.
-    occurs = demand.probability > 0 if demand.kind == "steps" else slice(None)
+    occurs = table.frame["probability"].to_numpy() > 0 if table and demand.kind == "steps" else slice(None)
     highest_mw = float(demand.total_mw[occurs].max())
     if peak_mw is None:
         return replace(demand, peak_mw=highest_mw)
@@ -161,14 +187,12 @@ def build_demand(
         notes=table.notes if table else (),
     )
     if table and "probability" not in table.frame:
-        return _with_peak(_as_series(demand, table.frame, months, step_h), peak_mw)
+        return _with_peak(_as_series(demand, table.frame, months, step_h), peak_mw, table)
 
     for option, given in (("months", months), ("step_h", step_h)):
-        if given is not None:
+        if given is not None and not (option == "months" and table and "month" in table.frame):
             reason = "load steps have" if table else "the peak load has"
             raise InputError(
                 f"{option} needs a load series: {reason} no dates or times. Give a series, or leave {option} out."
             )
-    if table:
-        demand = replace(demand, kind="steps", probability=table.frame["probability"].to_numpy(np.float64, copy=True))
-    return _with_peak(demand, peak_mw)
+    return _with_peak(_as_steps(demand, table, months) if table else demand, peak_mw, table)

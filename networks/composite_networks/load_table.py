@@ -11,7 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .errors import InputError
-from .schema import LOAD, PLACE, PROBABILITY_TOLERANCE
+from .probability_groups import GROUPS, by_group
+from .schema import LOAD, LOAD_STEPS, PLACE
 from .tables import Table, TableSource, read_table
 from .wording import did_you_mean, listed
 
@@ -90,19 +91,18 @@ def _check_columns(table: Table, buses: pd.DataFrame) -> tuple[str, ...]:
 
 
 def read_load(source: TableSource, buses: pd.DataFrame) -> Table:
-    """A checked load table with only the columns that it was given, and probabilities that sum to 1."""
+    """A checked load table with only the columns that it was given. Probabilities sum to 1 in each hour and month."""
     table = read_table(source, LOAD)
+    if "probability" in table.given:  # Only steps go by hour and month: a series may use those headers as it likes.
+        table = read_table(source, LOAD_STEPS)
     notes = table.notes + _check_columns(table, buses)
     if table.frame.empty:
         raise InputError(f"{table.source}: no rows.")
-    frame = table.frame[list(table.given)].reset_index(drop=True)
     for name in table.given:
-        table.refuse(frame[name].isna(), f"{name} is blank.")
-    if "probability" in frame:
-        if "time" in frame:
+        table.refuse(table.frame[name].isna(), f"{name} is blank.")
+    frame = table.frame.reset_index(drop=True)
+    if "probability" in table.given:
+        if "time" in table.given:
             raise InputError(f"{table.source}: has both probability and time. Load steps have no times: keep one.")
-        total = frame["probability"].sum()
-        if abs(total - 1) > PROBABILITY_TOLERANCE + 1e-12:
-            raise InputError(f"{table.source}: the probability column sums to {total:g}, not 1.")
-        frame["probability"] /= total
-    return replace(table, frame=frame, notes=notes)
+        frame = by_group(table)
+    return replace(table, frame=frame[[name for name in frame if name in (*table.given, *GROUPS)]], notes=notes)

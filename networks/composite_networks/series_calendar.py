@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 from .errors import InputError
 from .tables.times import Times, step
 
+CALENDAR_DAYS, LEAP_DAY = 366, 59
+MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_MONTH = np.insert(np.repeat(np.arange(1, 13, dtype=np.int64), MONTH_DAYS), LEAP_DAY, 2)
 _YEAR_DAYS = (364, 365, 366)
 
 
@@ -31,30 +34,42 @@ def _step_h(times: Times | None, step_h: float | None) -> float:
     return stamped_h
 
 
+def whole_years(hours: float) -> int:
+    """The number of years of 364 to 366 days that make up these hours, or 0 for any other length."""
+    days = round(hours / 24, 6)
+    years = round(days / 365)
+    return years if _YEAR_DAYS[0] * years <= days <= _YEAR_DAYS[-1] * years else 0
+
+
+def calendar_days(dates: NDArray[np.datetime64]) -> NDArray[np.int64]:
+    """Dates as days of a calendar in which every year has a 29 February, so a date's place in its year is fixed."""
+    # Dates are slow to convert, so each distinct day is converted once.
+    starts = np.flatnonzero(np.append(True, dates[1:] != dates[:-1]))
+    months = dates[starts].astype("datetime64[M]")
+    year, month = np.divmod(months.astype(np.int64), 12)
+    days = (
+        (1970 + year) * CALENDAR_DAYS + np.searchsorted(_MONTH, month + 1) + (dates[starts] - months).astype(np.int64)
+    )
+    return np.repeat(days, np.diff(starts, append=len(dates)))
+
+
+def assumed_days(day: NDArray[np.int64], hours: float) -> NDArray[np.int64]:
+    """`calendar_days` for the days, counted from 0, of a series of these hours that starts on 1 January of year 0."""
+    years = whole_years(hours)
+    if years and (length := round(hours / 24, 6) / years) in _YEAR_DAYS:
+        year, day = np.divmod(day, int(length))
+        return year * CALENDAR_DAYS + day + ((day >= LEAP_DAY) & (length < CALENDAR_DAYS))
+    return calendar_days(np.datetime64("2001-01-01") + day) - 2001 * CALENDAR_DAYS
+
+
 def calendar(rows: int, times: Times | None, step_h: float | None) -> Calendar:
     """The calendar of a series. One without time stamps starts on 1 January."""
     step_h = _step_h(times, step_h)
-    days = round(rows * step_h / 24, 6)
-    years = round(days / 365)
-    if not _YEAR_DAYS[0] * years <= days <= _YEAR_DAYS[-1] * years:
-        years = 0
-
     if times is None:
         # The nudge keeps a row that starts on the hour from rounding into the hour before.
-        hours = (np.arange(rows) * step_h + 1e-6).astype(np.int64)
-        day = hours // 24
-        hour = hours - 24 * day
-        if years > 1 and days / years in _YEAR_DAYS:
-            day %= int(days / years)
-        first = np.datetime64("2000-01-01" if days == 366 * years else "2001-01-01")
+        day, hour = np.divmod((np.arange(rows) * step_h + 1e-6).astype(np.int64), 24)
+        day = assumed_days(day, rows * step_h)
     else:
         dates = times.astype("datetime64[D]")
-        first = dates.min()
-        day, hour = (
-            (dates - first).astype(np.int64),
-            (times - dates).astype("timedelta64[h]").astype(np.int64),
-        )
-    # Dates are slow to convert, so each distinct day is converted once.
-    starts = np.flatnonzero(np.diff(day, prepend=-1))
-    month = (first + day[starts]).astype("datetime64[M]").astype(np.int64) % 12 + 1
-    return Calendar(step_h, years, np.repeat(month, np.diff(starts, append=rows)), hour)
+        day, hour = calendar_days(dates), (times - dates).astype("timedelta64[h]").astype(np.int64)
+    return Calendar(step_h, whole_years(rows * step_h), _MONTH[day % CALENDAR_DAYS], hour)
