@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ValidationError
 
+from composite.capacity.result import CapacityValue, StoredValue
 from composite.output import folders, json_form, notebook, terminal
 from composite.output.stored_tables import StoredTable
 from composite.output.summary import RUN_KEYS, summarise
@@ -108,11 +109,12 @@ class Result:
         return {**sheets, "indices": self.indices, **tables}
 
 
-def read_result(folder: str | PathLike[str]) -> Result:
-    """The result that `Result.save` or `hl2 run --out` wrote in a folder."""
-    document = folders.read(Path(folder).expanduser(), folders.ASSESSMENT)
+def read_result(folder: str | PathLike[str]) -> Result | CapacityValue:
+    """The assessment or the capacity value that `save` or `--out` wrote in a folder."""
+    document = folders.read(Path(folder).expanduser(), folders.ASSESSMENT, folders.CAPACITY_VALUE)
+    stored = _Stored if document["kind"] == folders.ASSESSMENT else StoredValue
     try:
-        return _Stored.model_validate(document).to_result()
+        return stored.model_validate(document).to_result()
     except ValidationError as error:
         fault = error.errors()[0]
         where = ".".join(map(str, fault["loc"][:5]))

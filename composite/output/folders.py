@@ -18,7 +18,7 @@ from composite.output.spreadsheets import as_csv
 from composite_networks.errors import InputError
 
 FORMAT = 1
-ASSESSMENT, STATES = "assessment", "states"
+ASSESSMENT, STATES, CAPACITY_VALUE = "assessment", "states", "capacity-value"
 DOCUMENT = "result.json"
 _PROGRAM = "composite"
 _COPY = "result.{}.csv"
@@ -54,12 +54,12 @@ def write(folder: Path, kind: str, content: Mapping[str, Any], tables: Mapping[s
         _move_all_or_none(moves)
 
 
-def read(folder: Path, kind: str) -> dict[str, Any]:
-    """The document saved in a folder, which must be of the given kind."""
-    return _document(folder if folder.is_file() else folder / DOCUMENT, kind)
+def read(folder: Path, *kinds: str) -> dict[str, Any]:
+    """The document saved in a folder, which must be of one of the given kinds."""
+    return _document(folder if folder.is_file() else folder / DOCUMENT, *kinds)
 
 
-def _document(path: Path, kind: str) -> dict[str, Any]:
+def _document(path: Path, *kinds: str) -> dict[str, Any]:
     try:
         document = json.loads(path.read_bytes())
     except FileNotFoundError as error:
@@ -77,8 +77,8 @@ def _document(path: Path, kind: str) -> dict[str, Any]:
         raise InputError(
             f"{path}: saved in format {version}, and this version reads up to {FORMAT}. Upgrade composite-reliability."
         )
-    if document.get("kind") != kind:
-        raise InputError(f"{path}: holds a result of the kind {document.get('kind')!r}, not {kind!r}.")
+    if document.get("kind") not in kinds:
+        raise InputError(f"{path}: holds a result of the kind {document.get('kind')!r}, not {kinds[0]!r}.")
     return document
 
 

@@ -49,17 +49,17 @@ _MEANINGS = {
 
 def summarise(indices: pd.DataFrame, run: Mapping[str, Any], bus_names: Mapping[Any, str]) -> list[Section]:
     system, areas, buses = (indices[indices["level"] == level] for level in ("system", "area", "bus"))
-    notes = _Footnotes()
-    sections: list[Section] = [_heading(run), [_system_table(system, notes)]]
+    notes = Footnotes()
+    sections: list[Section] = [heading(run), [_system_table(system, notes)]]
     if areas["place"].nunique() > 1:
         sections.append(_worst_places(areas, "area", {}, notes))
     if len(buses):
         sections.append(_worst_places(buses, "bus", bus_names, notes))
-    sections.append([*notes.lines(), *_checks(run)])
+    sections.append([*notes.lines(), *checks(run)])
     return [section for section in sections if section]
 
 
-class _Footnotes:
+class Footnotes:
     """Numbers each distinct note in the order in which it is met."""
 
     def __init__(self) -> None:
@@ -73,7 +73,7 @@ class _Footnotes:
         return [Line(f"[{number}] {note}", "note") for note, number in self._numbers.items()]
 
 
-def _heading(run: Mapping[str, Any]) -> Section:
+def heading(run: Mapping[str, Any]) -> Section:
     network = _NETWORKS.get(run["network"], run["network"])
     seed = "" if run.get("seed") is None else f", seed {run['seed']}"
     return [Line(f"{run['case']}: {network}, {run['method']}{seed}", "title"), _outcome(run)]
@@ -96,7 +96,7 @@ def _outcome(run: Mapping[str, Any]) -> Line:
     return Line(f"NOT CONVERGED: {effort}.", "alert")
 
 
-def _system_table(system: pd.DataFrame, notes: _Footnotes) -> Table:
+def _system_table(system: pd.DataFrame, notes: Footnotes) -> Table:
     names = list(system["index"])
     columns = [
         Column("System", names),
@@ -108,7 +108,7 @@ def _system_table(system: pd.DataFrame, notes: _Footnotes) -> Table:
     return Table([column for column in columns if any(column.cells)])
 
 
-def _worst_places(rows: pd.DataFrame, level: str, names: Mapping[Any, str], notes: _Footnotes) -> Section:
+def _worst_places(rows: pd.DataFrame, level: str, names: Mapping[Any, str], notes: Footnotes) -> Section:
     by_index = {name: rows[rows["index"] == name].set_index("place") for name in _PLACE_INDICES}
     energy = by_index["EENS"]["value"].sort_values(ascending=False, kind="stable")
     shares = energy / energy.sum()
@@ -144,7 +144,7 @@ def _percent(share: float) -> str:
     return "< 0.1 %" if share < 0.001 else f"{100 * share:.1f} %"
 
 
-def _checks(run: Mapping[str, Any]) -> list[Line]:
+def checks(run: Mapping[str, Any]) -> list[Line]:
     lines = []
     if probability := run["unsettled_probability"]:
         lines.append(Line(f"States that no solver settled have a probability of {probability:.2g}.", "alert"))
