@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from composite_networks.resource import Resource
 from composite_networks.system import System
 from composite_solvers.grid import Grid
 
@@ -31,6 +32,7 @@ class Components:
     probability: NDArray[np.float64]
     available: NDArray[np.float64]
     lost_mw: NDArray[np.float64]
+    """Of nameplate capacity."""
     mttr_h: NDArray[np.float64]
     """NaN where it is unknown."""
 
@@ -70,8 +72,9 @@ class Components:
 
 
 def element_names(system: System) -> pd.Index:
-    """The names of the units and then the branches: an element's number is its place here."""
-    return system.generators.index.append(system.branches.index)
+    """The names of the generators, the resources and then the branches: an element's number is its place here."""
+    resources = (resource.name for resource in system.resources)
+    return pd.Index([*system.generators.index, *resources, *system.branches.index], dtype=object)
 
 
 def build_components(system: System, grid: Grid, failures: str = "all") -> Components:
@@ -82,11 +85,24 @@ def build_components(system: System, grid: Grid, failures: str = "all") -> Compo
     for name, group in system.common_mode["members"].items():
         members[name] = [k for k in elements.get_indexer(list(group)) if may_fail[k]]
 
+    # Each turbine or array of a resource is a component of its own, with its share of the capacity.
+    element_mw = np.concatenate((grid.unit_mw, np.zeros(grid.branches)))
+    of_resource: dict[str, Resource] = {}
+    for unit, resource in enumerate(system.resources, len(system.generators)):
+        element_mw[unit] /= resource.units
+        units = [f"{resource.name}#{k + 1}" for k in range(resource.units)] if resource.units > 1 else [resource.name]
+        members |= dict.fromkeys(units, members.get(resource.name, []))
+        of_resource |= dict.fromkeys(units, resource)
+
     def column(name: str, derated_name: str) -> NDArray[np.float64]:
         whole = (system.generators[name], system.branches[name], system.common_mode[name])
-        return np.concatenate([values.to_numpy(float) for values in (*whole, system.derated[derated_name])])
+        resources = [getattr(resource, name) for resource in of_resource.values()]
+        return np.concatenate([np.array(values, float) for values in (*whole, resources, system.derated[derated_name])])
 
-    owner = np.array([*elements, *system.common_mode.index, *system.derated["name"]], object)
+    tables = (system.generators, system.branches, system.common_mode)
+    owner = np.array(
+        [*(name for table in tables for name in table.index), *of_resource, *system.derated["name"]], object
+    )
     probability, mttr_h = column("forced_outage_rate", "probability"), column("mttr_h", "mttr_h")
     available = np.zeros(len(owner))
     derated_mw = grid.unit_mw[elements.get_indexer(system.derated["name"])]
@@ -99,7 +115,6 @@ def build_components(system: System, grid: Grid, failures: str = "all") -> Compo
     member = np.array([k for name in names for k in members[name]], np.int64)
     first_member = np.cumsum([0, *(len(members[name]) for name in names)], dtype=np.int64)
     of_member = np.repeat(np.arange(len(names)), np.diff(first_member))
-    element_mw = np.concatenate((grid.unit_mw, np.zeros(grid.branches)))
     return Components(
         names=names,
         first_mode=np.searchsorted(component, np.arange(len(names) + 1)).astype(np.int64),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +22,8 @@ class Draws:
     load: NDArray[np.int64]
     start: NDArray[np.int64]
     mode: NDArray[np.int64]
+    weather: NDArray[np.int64] | None = field(default=None, kw_only=True)
+    """By draw, a state of each resource's table. Without it, a draw has its load point's."""
 
     @property
     def size(self) -> int:
@@ -29,22 +31,40 @@ class Draws:
 
     def take(self, chosen: NDArray[np.int64]) -> Draws:
         start, entries = gather(self.start, chosen)
-        return Draws(self.load[chosen], start, self.mode[entries])
+        weather = None if self.weather is None else self.weather[chosen]
+        return Draws(self.load[chosen], start, self.mode[entries], weather=weather)
 
     def __add__(self, other: Draws) -> Draws:
         start = np.concatenate((self.start, self.start[-1] + other.start[1:]))
-        return Draws(np.concatenate((self.load, other.load)), start, np.concatenate((self.mode, other.mode)))
+        both = None if self.weather is None or other.weather is None else np.concatenate((self.weather, other.weather))
+        return Draws(np.append(self.load, other.load), start, np.append(self.mode, other.mode), weather=both)
+
+    def weather_in(self, scenario: Scenario) -> NDArray[np.int64]:
+        return scenario.loads.weather[self.load] if self.weather is None else self.weather
 
     def incidence(self, modes: int) -> csr_array:
         """A row a draw, with a 1 for each of its modes."""
         return csr_array((np.ones(len(self.mode)), self.mode, self.start), shape=(self.size, modes))
 
     def states(self, scenario: Scenario, steps_back: int = 0) -> States:
-        """What the draws mean for the grid's units and branches."""
-        parts, loads = scenario.components, scenario.loads
+        """What the draws mean for the grid's units and branches. Each state ends with an entry for every resource."""
+        parts, loads, supply = scenario.components, scenario.loads, scenario.supply
         row, scale = loads.row.take(self.load), loads.scale.take(self.load)
         if steps_back:
             row = (row - steps_back) % len(scenario.grid.levels)
+        if not (count := len(supply.resources)):
+            return self._outages(scenario, row, scale)
+        output, others = supply.output(row, self.weather_in(scenario)), self
+        resource = parts.member[parts.first_member[parts.component]] - supply.first_unit
+        if (own := (resource >= 0) & (resource < count)).any():
+            own, draw = own[self.mode], np.arange(self.size).repeat(np.diff(self.start))
+            down = np.bincount(draw[own] * count + resource[self.mode[own]], minlength=output.size)
+            output *= 1.0 - down.reshape(output.shape) / [one.units for one in supply.resources]
+            others = Draws(self.load, np.append(0, np.cumsum(~own))[self.start], self.mode[~own])
+        return others._outages(scenario, row, scale).extended(supply.first_unit + np.arange(count), output)
+
+    def _outages(self, scenario: Scenario, row: NDArray[np.int64], scale: NDArray[np.float64]) -> States:
+        parts = scenario.components
         available = parts.available.take(self.mode)
         if parts.are_elements:
             return States(row, scale, self.start, parts.member[parts.component].take(self.mode), available)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
@@ -20,7 +22,7 @@ def why_no_frequency(scenario: Scenario) -> str:
     components = scenario.components
     if scenario.demand.kind == "steps":
         return "Load steps do not say how often the load changes: use an hourly series."
-    missing = components.names[~components.has_rates & ~components.constant]
+    missing = [*components.names[~components.has_rates & ~components.constant], *scenario.supply.without_rates()]
     if len(missing):
         others = f" and {len(missing) - 1} more have" if len(missing) > 1 else " has"
         return f"{missing[0]}{others} no transition rates, such as mttr_h."
@@ -61,7 +63,9 @@ def one_more_failure(
     kept = np.unique(owner * len(components.probability) + modes, return_index=True)[1]
     start = np.searchsorted(owner[kept], np.arange(draws.size + 1)).astype(np.int64)
     tried[chosen] = rates[-1] / _TRIED_SHARE
-    return *_neighbours(scenario, Draws(draws.load, start, modes[kept]).states(scenario), chosen, losing.size), tried
+    return *_neighbours(
+        scenario, replace(draws, start=start, mode=modes[kept]).states(scenario), chosen, losing.size
+    ), tried
 
 
 def one_step_before(scenario: Scenario, losing: Draws) -> tuple[Shed, NDArray[np.int64], float]:
@@ -82,3 +86,11 @@ def transition_rates(scenario: Scenario, draws: Draws) -> tuple[NDArray[np.float
     )
     failures = components.failure_rate.sum() - ruled_out
     return repairs + failures, repairs - failures
+
+
+def weather_recovery_rate(scenario: Scenario, draws: Draws) -> NDArray[np.float64]:
+    """Per hour, by draw: what the resources' tables add to repairs less failures."""
+    rate, weather = np.zeros(draws.size), draws.weather_in(scenario)
+    for k, table in enumerate(scenario.supply.tables.values()):
+        rate += 0.0 if table.recovery_rate is None else table.recovery_rate[weather[:, k]]
+    return rate

@@ -21,7 +21,7 @@ def _means(scenario: Scenario, tally: Tally, highest_weight: float | None) -> li
     means = [mean(tally, quantity, largest, highest_weight) for quantity in range(sums.QUANTITIES)]
     if reason := why_no_frequency(scenario):
         means[sums.CROSSINGS] = Estimate.unavailable(places, reason)
-    if not (components.has_rates | components.constant).all():
+    if not (components.has_rates | components.constant).all() or scenario.supply.tables:
         for quantity in (sums.DEPARTURES, sums.MW_DEPARTURES):
             means[quantity] = (
                 means[quantity].noting("Counts only the components that have transition rates.")

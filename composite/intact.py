@@ -5,15 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from composite_networks.wording import listed
-from composite_solvers.states import CAUSES, States
+from composite_solvers.states import CAUSES
 
+from .draws import Draws
 from .scenario import Scenario
 
 
 def intact_warnings(scenario: Scenario) -> list[str]:
     loads, grid, system = scenario.loads, scenario.grid, scenario.system
-    row = loads.row[np.argmax(loads.total_mw)]
-    losses = scenario.fast.evaluate(States.of([{}], row=row))
+    peak = Draws(np.argmax(loads.total_mw, keepdims=True), np.zeros(2, np.int64), np.zeros(0, np.int64))
+    losses = scenario.fast.evaluate(peak.states(scenario)._replace(scale=np.ones(1)))
     if len(losses.unsettled):
         return ["No solver settles the intact network at its peak load. Check its phase shifts and reactances."]
     if not len(losses.state):

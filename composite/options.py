@@ -20,24 +20,10 @@ METHOD_OPTIONS: dict[str, set[str]] = {
 """What each method uses of the options that only some do. An option that no method lists serves them all."""
 
 
-class StateOptions(BaseModel):
-    """What decides the curtailment of a given state."""
+class Checked(BaseModel):
+    """Options whose faults are bad input."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
-
-    peak_mw: Positive | None = Field(None, description="Scale every load, so that the peak is this many MW.")
-    rating_scale: Positive = Field(1.0, description="Multiply every branch rating by this.")
-    ratings: Literal["continuous", "long-term", "short-term"] = Field(
-        "continuous", description="The branch ratings that flows must keep within."
-    )
-    shedding: Literal["least", "cost"] = Field("least", description="Shed the fewest MW, or at the least cost.")
-    curtailable_share: Annotated[float, Field(ge=0, le=1)] | None = Field(
-        None, description="The share of each bus's load that is shed before any firm load."
-    )
-    network: Literal["dc", "copperplate"] = Field("dc", description="The network model.")
-    evaluator: Literal["fast", "reference"] = Field(
-        "fast", description="The compiled evaluator, or the plain and slow one that gives the same answer."
-    )
 
     @field_validator("*", mode="before")
     @classmethod
@@ -60,6 +46,24 @@ class StateOptions(BaseModel):
                 raise InputError(f"{name} is not an option here. {hint}") from None
             reason = fault["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
             raise InputError(f"{name} cannot be {options[name]!r}: {reason}.") from None
+
+
+class StateOptions(Checked):
+    """What decides the curtailment of a given state."""
+
+    peak_mw: Positive | None = Field(None, description="Scale every load, so that the peak is this many MW.")
+    rating_scale: Positive = Field(1.0, description="Multiply every branch rating by this.")
+    ratings: Literal["continuous", "long-term", "short-term"] = Field(
+        "continuous", description="The branch ratings that flows must keep within."
+    )
+    shedding: Literal["least", "cost"] = Field("least", description="Shed the fewest MW, or at the least cost.")
+    curtailable_share: Annotated[float, Field(ge=0, le=1)] | None = Field(
+        None, description="The share of each bus's load that is shed before any firm load."
+    )
+    network: Literal["dc", "copperplate"] = Field("dc", description="The network model.")
+    evaluator: Literal["fast", "reference"] = Field(
+        "fast", description="The compiled evaluator, or the plain and slow one that gives the same answer."
+    )
 
 
 class Options(StateOptions):

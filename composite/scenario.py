@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from composite_networks.demand import Demand, build_demand
 from composite_networks.errors import InputError
 from composite_networks.readers import load
 from composite_networks.system import System
+from composite_networks.timeline import align
 from composite_solvers.fast import FastEvaluator
 from composite_solvers.grid import RATING_COLUMNS, Grid, build_grid, damage_cost_per_kwh
 from composite_solvers.kernels.jit import PerThread
@@ -23,6 +24,7 @@ from .components import Components, build_components
 from .kernels.recovery import Locality, build_locality
 from .options import Options, StateOptions
 from .places import Places, build_places
+from .supply import Supply, build_supply
 
 
 class LoadPoints(NamedTuple):
@@ -32,6 +34,10 @@ class LoadPoints(NamedTuple):
     scale: NDArray[np.float64]
     probability: NDArray[np.float64]
     total_mw: NDArray[np.float64]
+    net_mw: NDArray[np.float64]
+    """Less the resources' mean output, with all their units up."""
+    weather: NDArray[np.int64]
+    """A state of each resource's table: the median one, for a draw that has none of its own."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,6 +49,7 @@ class Scenario:
     components: Components
     loads: LoadPoints
     places: Places
+    supply: Supply
 
     @cached_property
     def fast(self) -> Evaluator:
@@ -61,7 +68,7 @@ class Scenario:
     def is_certain(self) -> bool:
         """Whether there is only one state."""
         levels = self.grid.levels[self.loads.row] * self.loads.scale[:, None]
-        return bool(self.components.constant.all() and (levels == levels[0]).all())
+        return bool(self.components.constant.all() and (levels == levels[0]).all() and not self.supply.varies)
 
 
 def make_evaluator(grid: Grid, name: str) -> Evaluator:
@@ -84,26 +91,32 @@ def make_grid(system: System, demand: Demand, options: StateOptions) -> Grid:
     return build_grid(system, demand, **options.model_dump(include=names))
 
 
-def _load_points(demand: Demand, grid: Grid, uncertainty: float) -> LoadPoints:
+def _load_points(demand: Demand, grid: Grid, supply: Supply, uncertainty: float) -> LoadPoints:
     """The forecast error is normal, in the seven steps of one standard deviation of Billinton and Allan."""
     steps = np.arange(-3.0, 4.0) if uncertainty else np.zeros(1)
     chance = np.diff(ndtr(np.concatenate(([-np.inf], steps[:-1] + 0.5, [np.inf]))))
     rows = np.flatnonzero(demand.probability)
     row, scale = np.tile(rows, len(steps)), np.repeat(1.0 + uncertainty * steps, len(rows))
     probability = np.outer(chance, demand.probability[rows]).ravel()
-    return LoadPoints(row, scale, probability, demand.total_mw[row] * scale + grid.shunt_mw.sum())
+    total_mw = demand.total_mw[row] * scale + grid.shunt_mw.sum()
+    net_mw = total_mw - (supply.mean_by_row @ supply.capacity_mw)[row]
+    median = supply.weather(row, np.full((len(row), len(supply.tables)), 0.5))
+    return LoadPoints(row, scale, probability, total_mw, net_mw, median)
 
 
 def build_scenario(source: Any, options: Options) -> Scenario:
     system = load(source, outage_data=options.outage_data)
+    # A resource of 0 MW must not change a digit, as its profile's length or its outages could.
+    system = replace(system, resources=tuple(resource for resource in system.resources if resource.capacity_mw))
     if not system.has_outage_data:
         raise InputError(
             f"{system.name}: no unit or branch has outage data. Add forced_outage_rate, or failure_rate_per_year "
             "and mttr_h, to its tables, or pass a table of them as outage_data."
         )
     demand = build_demand(system, load=options.load, **options.model_dump(include={"peak_mw", "months", "step_h"}))
-    grid = make_grid(system, demand, options)
-    loads = _load_points(demand, grid, options.load_uncertainty)
+    demand, profile = align(demand, system.resources)
+    grid, supply = make_grid(system, demand, options), build_supply(system, demand, profile)
+    loads = _load_points(demand, grid, supply, options.load_uncertainty)
     return Scenario(
         system=system,
         options=options,
@@ -111,5 +124,6 @@ def build_scenario(source: Any, options: Options) -> Scenario:
         grid=grid,
         components=build_components(system, grid, options.failures),
         loads=loads,
+        supply=supply,
         places=build_places(system, grid, loads.scale.max()),
     )

@@ -12,7 +12,7 @@ from composite_solvers.states import Losses
 
 from .breakdown import Breakdown, break_down
 from .draws import Draws
-from .frequency import as_shed, one_more_failure, one_step_before, transition_rates
+from .frequency import as_shed, one_more_failure, one_step_before, transition_rates, weather_recovery_rate
 from .kernels.recovery import Outages
 from .kernels.sums import SUMS, Ledger, Losing, add_up
 from .scenario import Scenario
@@ -69,6 +69,7 @@ def _sums(
             weight=weight,
             departure_rate=departure_rate,
             recovery_rate=recovery_rate,
+            weather_rate=weather_recovery_rate(scenario, losing),
             outages=Outages(losing.start, losing.mode, states.start, states.element),
         ),
         Ledger(places.of_bus, cost, sums, scratch[0], scratch[1], scratch[2], scratch[3], scenario.locality()),

@@ -194,3 +194,13 @@ def draw(arrays: Plan, scratch: Events, first_block: int, drawn: Drawn) -> bool:
             return False
         _sort_by_state(events, count, size, out, at)
     return True
+
+
+@kernel
+def fill_uniform(key: NDArray[np.uint64], first_block: int, out: NDArray[np.float64]) -> None:
+    """A number for each state from this block on, a column for each key."""
+    for column in range(len(key)):
+        for at in range(0, len(out), BLOCK):
+            state = stream(key[column], first_block + at // BLOCK, 0)
+            for s in range(at, min(at + BLOCK, len(out))):
+                state, out[s, column] = uniform(state)

@@ -48,6 +48,8 @@ class Losing(NamedTuple):
     """Per hour: repairs plus failures."""
     recovery_rate: NDArray[np.float64]
     """Per hour: repairs less failures."""
+    weather_rate: NDArray[np.float64]
+    """The same for the states of resources."""
     outages: Outages
 
 
@@ -90,7 +92,10 @@ def _book(ledger: Ledger, losing: Losing, r: int, place: int, recovery: float) -
     entering = losing.step_rate if ledger.mw_before[place] <= threshold else 0.0
     # The recovery rate subtracts every failure, so one that ends the loss has to be added twice.
     ending = 2.0 * losing.failure_rate[r] if ledger.mw_after[place] <= threshold else 0.0
-    crossings, departures = loss * (recovery + entering + ending), loss * losing.departure_rate[r]
+    crossings, departures = (
+        loss * (recovery + losing.weather_rate[r] + entering + ending),
+        loss * losing.departure_rate[r],
+    )
     sums = row(ledger.sums, place)
     values = (loss, weight * mw, crossings, departures, departures * mw, weight * ledger.cost[place])
     for k in range(QUANTITIES):

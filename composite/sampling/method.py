@@ -23,7 +23,7 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
     if options.variance_reduction and not scenario.is_certain:
         run.workers.deadline = run.started + seconds_allowed(options) / 2
         proposal = tune(scenario, proposal, seed, run.workers)
-    sampler = Sampler(proposal, seed)
+    sampler = Sampler(scenario, proposal, seed)
     sampled = sample(scenario, sampler, run)
     tally, warnings = sampled.tally, []
     if not sampled.converged and sampled.stopped_by in ("max_samples", "max_seconds"):

@@ -102,7 +102,7 @@ def losing_sets(
     pairs = _pairs(scenario, singles)
     sizes = np.array([0, *[1] * len(singles), *[2] * len(pairs), *map(len, more)])
     modes = np.concatenate((singles, singles[pairs].ravel(), [mode for modes in more for mode in modes]))
-    peak = np.full(len(sizes), np.argmax(scenario.loads.total_mw))
+    peak = np.full(len(sizes), np.argmax(scenario.loads.net_mw))
     sets = Draws(peak, np.cumsum([0, *sizes]), modes.astype(np.int64))
 
     def shed_mw(first: int) -> NDArray[np.float64]:

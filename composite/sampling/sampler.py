@@ -5,9 +5,12 @@ from __future__ import annotations
 from hashlib import blake2b
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
 
 from ..draws import Draws
-from ..kernels.draw import BLOCK, Drawn, Events, Plan, build_choice, draw
+from ..kernels.draw import BLOCK, Drawn, Events, Plan, build_choice, draw, fill_uniform
+from ..scenario import Scenario
 from .proposal import Proposal
 
 
@@ -16,8 +19,10 @@ def stream_key(seed: int, kind: str, name: str = "") -> int:
 
 
 class Sampler:
-    def __init__(self, proposal: Proposal, seed: int) -> None:
-        self.proposal, self.seed = proposal, seed
+    def __init__(self, scenario: Scenario, proposal: Proposal, seed: int) -> None:
+        self.scenario, self.proposal, self.seed = scenario, proposal, seed
+        names = (scenario.supply.resources[r].name for r in scenario.supply.tables)
+        self._weather_key = np.array([stream_key(seed, "weather", name) for name in names], np.uint64)
         components, modes = proposal.components, proposal.mode_probability
         down = np.array([components.total(part) for part in modes])
         given_down = np.cumsum(modes / down[:, components.component], axis=1) - components.component
@@ -47,5 +52,20 @@ class Sampler:
             events = Events(room, *(np.empty(n, np.int64) for n in (room, room, BLOCK, BLOCK, self._plan.parts)))
             drawn = Drawn(*(np.empty(n, np.int64) for n in (size, size + 1, int(per_state * size) + room)))
             if draw(self._plan, events, first_block, drawn):
-                return Draws(drawn.load, drawn.start, drawn.mode[: drawn.start[-1]])
+                return Draws(
+                    drawn.load,
+                    drawn.start,
+                    drawn.mode[: drawn.start[-1]],
+                    weather=self._weather(first_block, drawn.load),
+                )
             per_state *= 2
+
+    def _weather(self, first_block: int, load: NDArray[np.int64]) -> NDArray[np.int64] | None:
+        """Weather has its true distribution in every part of a mixture, so it changes no weight."""
+        supply, shares = self.scenario.supply, np.empty((len(load), len(self._weather_key)))
+        if not supply.tables:
+            return None
+        fill_uniform(self._weather_key, first_block, shares)
+        if supply.copula is not None:
+            shares = ndtr(np.einsum("sk,kr->sr", ndtri(shares), supply.copula))
+        return supply.weather(self.scenario.loads.row.take(load), shares)

@@ -54,7 +54,7 @@ def _tilted_modes(components: Components, theta: float) -> Array:
 
 
 def _tilted_load(loads: LoadPoints, theta: float) -> Array:
-    tilted = loads.probability * np.exp(np.maximum(theta * (loads.total_mw - loads.total_mw.max()), -30.0))
+    tilted = loads.probability * np.exp(np.maximum(theta * (loads.net_mw - loads.net_mw.max()), -30.0))
     return tilted / tilted.sum()
 
 
@@ -80,9 +80,10 @@ class _Tilts:
 
 def _deficit_tilt(scenario: Scenario, tilts: _Tilts) -> float:
     """The tilt at which the mean load meets the mean capacity: the saddle point of a copper plate's loss."""
-    lost_mw, loads, capacity = scenario.components.lost_mw, scenario.loads, scenario.grid.unit_mw.sum()
+    lost_mw, loads = scenario.components.lost_mw, scenario.loads
+    capacity = scenario.grid.unit_mw[: scenario.supply.first_unit].sum()
     return tilts.least(
-        lambda theta: np.sum(_tilted_load(loads, theta) * loads.total_mw) + tilts.modes(theta) @ lost_mw - capacity
+        lambda theta: np.sum(_tilted_load(loads, theta) * loads.net_mw) + tilts.modes(theta) @ lost_mw - capacity
     )
 
 
@@ -99,7 +100,7 @@ def _first_guess(scenario: Scenario, plain: Proposal, tilts: _Tilts, workers: Wo
     forced = sets.incidence(len(components.probability))
     chance = np.exp(forced @ np.log(components.probability))
     nothing, theta = np.eye(1, sets.size)[0], _deficit_tilt(scenario, tilts)
-    mild = 1.0 / max(np.ptp(loads.total_mw), 1.0)
+    mild = 1.0 / max(np.ptp(loads.net_mw), 1.0)
     true, half = components.probability, (tilts.modes(theta / 2), max(theta / 2, 4 * mild))
     parts = [(true, 0.0, nothing), (tilts.modes(theta), theta, nothing), (*half, nothing)]
     if added_mw.any():
@@ -139,7 +140,7 @@ def _fit_modes(tilts: _Tilts, losing: Draws, weight: Array) -> Array:
 
 
 def _load_bands(loads: LoadPoints) -> NDArray[np.int64]:
-    level = np.unique(np.round(loads.total_mw, 6), return_inverse=True)[1]
+    level = np.unique(np.round(loads.net_mw, 6), return_inverse=True)[1]
     chance = np.bincount(level, loads.probability)
     return np.searchsorted(_BAND_EDGES, np.cumsum(chance) - chance / 2)[level]
 
@@ -188,7 +189,7 @@ def tune(scenario: Scenario, plain: Proposal, seed: int, workers: Workers) -> Pr
     with suppress(Stopped):
         proposal = _first_guess(scenario, plain, tilts, workers)
         for first in range(_FIRST_PILOT_BLOCK, _FIRST_PILOT_BLOCK + _ROUNDS * _PILOT_BLOCKS, _PILOT_BLOCKS):
-            pilot = partial(_pilot, scenario, Sampler(proposal, seed))
+            pilot = partial(_pilot, scenario, Sampler(scenario, proposal, seed))
             losing, shed_mw = zip(*workers.map(pilot, range(first, first + _PILOT_BLOCKS)), strict=True)
             if sum(draws.size for draws in losing):
                 proposal = _refit(scenario.loads, tilts, band, proposal, reduce(add, losing), np.concatenate(shed_mw))

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from composite_networks.demand import Demand
+from composite_networks.resource import Resource
 from composite_networks.system import System
 
 from .states import States
@@ -43,8 +44,11 @@ class Grid:
     objectives: tuple[Objective, ...]
     """What shedding minimises, each among the ties of the one before: all MW, the MW beyond the curtailable
     share, or MW weighted by rank. The ties that are left are shared as evenly as possible."""
-    unit_node: NDArray[np.int64]
+    unit_bus: NDArray[np.int64]
+    """The generators, and then the resources."""
     unit_mw: NDArray[np.float64]
+    unit_export_mw: NDArray[np.float64]
+    """The most that a unit draws, as a tie line does when it exports."""
     from_node: NDArray[np.int64]
     to_node: NDArray[np.int64]
     susceptance_mw: NDArray[np.float64]
@@ -60,6 +64,15 @@ class Grid:
     @property
     def branches(self) -> int:
         return len(self.rating_mw)
+
+    @cached_property
+    def unit_node(self) -> NDArray[np.int64]:
+        return self.bus_node[self.unit_bus]
+
+    @cached_property
+    def export_mw(self) -> NDArray[np.float64]:
+        """By bus, the most that its units draw."""
+        return np.bincount(self.unit_bus, self.unit_export_mw, len(self.bus_node)).astype(np.float64)
 
     @cached_property
     def twin(self) -> NDArray[np.int64]:
@@ -86,8 +99,10 @@ class Grid:
         available[states.element[outages]] = states.available[outages]
         load = self.base_mw * self.levels[states.row[s], self.shape] * states.scale[s] + self.shunt_mw
         capacity = np.bincount(self.bus_node, np.maximum(-load, 0), self.nodes).astype(np.float64)
-        capacity += np.bincount(self.unit_node, self.unit_mw * available[: self.units], self.nodes)
-        return np.maximum(load, 0), capacity, available[self.units :] > 0
+        unit_mw = self.unit_mw * available[: self.units]
+        capacity += np.bincount(self.unit_node, np.maximum(unit_mw, 0), self.nodes)
+        load = np.maximum(load, 0) + np.bincount(self.unit_bus, np.maximum(-unit_mw, 0), len(load))
+        return load, capacity, available[self.units :] > 0
 
 
 def damage_cost_per_kwh(buses: pd.DataFrame) -> NDArray[np.float64] | None:
@@ -108,6 +123,11 @@ def _rank(buses: pd.DataFrame, shedding: str) -> NDArray[np.float64]:
         return order / order.max()
     cost = damage_cost_per_kwh(buses)
     return np.ones(len(buses)) if cost is None or not cost.any() else cost / cost.max()
+
+
+def _export_mw(resource: Resource) -> float:
+    outputs = resource.profile if resource.states is None else resource.states["output_pu"]
+    return 0.0 if outputs is None else resource.capacity_mw * max(-float(outputs.min()), 0.0)
 
 
 def build_grid(
@@ -131,7 +151,8 @@ def build_grid(
 
     shunt_mw = buses["shunt_mw"].to_numpy(float, copy=True)
     highest_mw = np.abs(demand.base_mw) @ np.abs(demand.levels).max(axis=0)[demand.shape] + np.abs(shunt_mw).sum()
-    capacity_mw = units["capacity_mw"].to_numpy(float)
+    capacity_mw = np.append(units["capacity_mw"].to_numpy(float), [one.capacity_mw for one in system.resources])
+    export_mw = np.append(np.zeros(len(units)), [_export_mw(resource) for resource in system.resources])
     from_node, to_node = node(branches["from_bus"]), node(branches["to_bus"])
     share = buses["curtailable_share"].to_numpy(float) if curtailable_share is None else curtailable_share
     rating_mw = branches[RATING_COLUMNS[ratings]].to_numpy(float) * rating_scale
@@ -145,8 +166,9 @@ def build_grid(
         curtailable_share=np.full(len(buses), share, np.float64),
         rank=_rank(buses, shedding),
         objectives=("total", "firm", "rank") if shedding == "least" else ("rank", "total", "firm"),
-        unit_node=node(units["bus"]),
-        unit_mw=np.where(np.isinf(capacity_mw), _UNLIMITED * highest_mw, capacity_mw),
+        unit_bus=buses.index.get_indexer([*units["bus"], *(one.bus for one in system.resources)]).astype(np.int64),
+        unit_export_mw=export_mw,
+        unit_mw=np.where(np.isinf(capacity_mw), _UNLIMITED * (highest_mw + export_mw.sum()), capacity_mw),
         from_node=from_node,
         to_node=to_node,
         susceptance_mw=BASE_MVA / (branches["x_pu"] * branches["tap"]).to_numpy(float),

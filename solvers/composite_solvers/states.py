@@ -38,7 +38,7 @@ class States(NamedTuple):
     element: NDArray[np.int64]
     """A unit's position, or the number of units plus a branch's position."""
     available: NDArray[np.float64]
-    """The share of a unit's capacity that is left. A listed branch is out, and has 0."""
+    """The share of a unit's capacity that is left; below 0 it draws power. A listed branch is out, and has 0."""
 
     @classmethod
     def of(cls, outages: Iterable[Mapping[int, float]], *, scale: ArrayLike = 1.0, row: ArrayLike = 0) -> States:
@@ -55,6 +55,15 @@ class States(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.row)
+
+    def extended(self, units: NDArray[np.int64], available: NDArray[np.float64]) -> States:
+        """With an entry for each of these units at the end of every state. `available` has a row a state."""
+        start = self.start + len(units) * np.arange(self.size + 1)
+        new, old = start[1:, None] + np.arange(-len(units), 0), np.ones(start[-1], bool)
+        old[new] = False
+        element, share = np.empty(start[-1], np.int64), np.empty(start[-1])
+        element[new], element[old], share[new], share[old] = units, self.element, available, self.available
+        return States(self.row, self.scale, start, element, share)
 
     def take(self, chosen: NDArray[np.int64]) -> States:
         """The states at these positions."""

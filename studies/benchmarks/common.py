@@ -52,7 +52,7 @@ def timed(work: Callable[..., T], *arguments: Any, **keywords: Any) -> tuple[T, 
 
 def plain_states(system: composite.System, count: int, **options: Any) -> tuple[Scenario, States]:
     scenario = build_scenario(system, Options(**options))
-    draws = Sampler(Proposal.plain(scenario.components, scenario.loads), seed=0).draw(0, count)
+    draws = Sampler(scenario, Proposal.plain(scenario.components, scenario.loads), seed=0).draw(0, count)
     return scenario, draws.states(scenario)
 
 

@@ -38,7 +38,7 @@ def uniforms(key, block, count):
 
 def test_a_block_equals_its_numpy_twin(scenario):
     components = scenario.components
-    draws = Sampler(Proposal.plain(components, scenario.loads), 7).draw(3, BLOCK)
+    draws = Sampler(scenario, Proposal.plain(components, scenario.loads), 7).draw(3, BLOCK)
     incidence = draws.incidence(len(components.names)).toarray()
     for c, name in enumerate(components.names):
         gaps = np.log(uniforms(stream_key(7, "component", name), 3, BLOCK)) // np.log1p(-components.probability[c])
@@ -48,7 +48,7 @@ def test_a_block_equals_its_numpy_twin(scenario):
 
 
 def test_batches_are_the_same_blocks_however_they_are_cut(scenario):
-    sampler = Sampler(Proposal.plain(scenario.components, scenario.loads), 1)
+    sampler = Sampler(scenario, Proposal.plain(scenario.components, scenario.loads), 1)
     whole, pieces = sampler.draw(0, 3 * BLOCK), sampler.draw(0, BLOCK) + sampler.draw(1, 2 * BLOCK)
     for name in ("load", "start", "mode"):
         np.testing.assert_array_equal(getattr(whole, name), getattr(pieces, name))
@@ -57,7 +57,7 @@ def test_batches_are_the_same_blocks_however_they_are_cut(scenario):
 def test_weighted_draws_have_the_true_distribution(scenario):
     components, loads = scenario.components, scenario.loads
     proposal = tune(scenario, Proposal.plain(components, loads), 1, Workers(1))
-    draws = Sampler(proposal, 1).draw(0, 300_000)
+    draws = Sampler(scenario, proposal, 1).draw(0, 300_000)
     weights, incidence = proposal.weights(draws), draws.incidence(len(components.probability)).toarray()
     assert incidence.max() == 1 and weights.max() <= 1 / proposal.share[0] and weights.std() > 1
     features = weights[:, None] * np.column_stack((np.ones(draws.size), loads.total_mw[draws.load], incidence))

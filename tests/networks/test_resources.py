@@ -67,7 +67,8 @@ def test_the_highest_state_needs_no_crossings():
 def test_any_two_outage_figures_define_a_unit_and_survive_a_copy(data):
     resource = wind(states=TWO.assign(probability=[0.3, 0.701]), **data)
     moved = replace(resource, bus=7)
-    assert (moved.bus, moved.forced_outage_rate, moved.mttr_h, moved.notes) == pytest.approx((7, 0.1, 100, ()))
+    assert (moved.bus, moved.forced_outage_rate, moved.mttr_h) == pytest.approx((7, 0.1, 100))
+    assert not moved.notes
     assert moved.states.equals(resource.states)
 
 

@@ -69,9 +69,8 @@ def test_relief_does_not_depend_on_the_order_of_states(solver):
 def test_relief_agrees_with_finite_differences(seed, shedding):
     grid = grid_of(random_system(seed, ["damage_costs"], buses=8), shedding=shedding)
     # A small unit that never fails at each node lets capacity move both ways.
-    grid = replace(
-        grid, unit_node=np.r_[grid.unit_node, : grid.nodes], unit_mw=np.r_[grid.unit_mw, np.ones(grid.nodes)]
-    )
+    added = {"unit_bus": np.arange(grid.nodes), "unit_mw": np.ones(grid.nodes), "unit_export_mw": np.zeros(grid.nodes)}
+    grid = replace(grid, **{name: np.append(getattr(grid, name), values) for name, values in added.items()})
     states = random_states(grid, seed, 12)
     probes = (states.element >= grid.units - grid.nodes) & (states.element < grid.units)
     states.available[probes] = 1

@@ -27,6 +27,8 @@ class Plant(NamedTuple):
     shunt_mw: NDArray[np.float64]
     levels: NDArray[np.float64]
     unit_node: NDArray[np.int32]
+    unit_load: NDArray[np.int64]
+    """For a unit that can draw power, the load at its bus."""
     unit_mw: NDArray[np.float64]
     capacity: NDArray[np.float64]
     """By node, with every unit up."""
@@ -50,9 +52,11 @@ class Dispatch(NamedTuple):
 
 
 def build_plant(grid: Grid, place: NDArray[np.int64]) -> tuple[Plant, Dispatch]:
-    load_bus = np.flatnonzero((grid.base_mw != 0) | (grid.shunt_mw != 0))
+    load_bus = np.flatnonzero((grid.base_mw != 0) | (grid.shunt_mw != 0) | (grid.export_mw != 0))
     load_bus = load_bus[np.argsort(place[grid.bus_node[load_bus]], kind="stable")]
     load_node, unit_node = place[grid.bus_node[load_bus]], place[grid.unit_node]
+    load_of_bus = np.full(len(grid.bus_node), -1, np.int64)
+    load_of_bus[load_bus] = np.arange(len(load_bus))
     plant = Plant(
         nodes=grid.nodes,
         loads=len(load_bus),
@@ -65,6 +69,7 @@ def build_plant(grid: Grid, place: NDArray[np.int64]) -> tuple[Plant, Dispatch]:
         shunt_mw=grid.shunt_mw[load_bus],
         levels=grid.levels,
         unit_node=unit_node.astype(np.int32),
+        unit_load=load_of_bus[grid.unit_bus],
         unit_mw=grid.unit_mw.copy(),
         capacity=np.bincount(unit_node, grid.unit_mw, grid.nodes).astype(np.float64),
         preferred=np.ones(grid.nodes),
@@ -87,11 +92,6 @@ def blend(load: float, preferred: float, capacity: float) -> tuple[float, float]
 def read_state(plant: Plant, now: Dispatch, states: States, s: int) -> None:
     for node in range(plant.nodes):
         now.load[node], now.capacity[node] = 0.0, plant.capacity[node]
-    for k in range(states.start[s], states.start[s + 1]):
-        unit = states.element[k]
-        if unit < plant.units:
-            node = plant.unit_node[unit]
-            now.capacity[node] = max(now.capacity[node] - plant.unit_mw[unit] * (1.0 - states.available[k]), 0.0)
     level, scale = row(plant.levels, states.row[s]), states.scale[s]
     for k in range(plant.loads):
         mw = plant.base_mw[k] * level[plant.shape[k]] * scale + plant.shunt_mw[k]
@@ -100,6 +100,14 @@ def read_state(plant: Plant, now: Dispatch, states: States, s: int) -> None:
             now.load[plant.load_node[k]] += mw
         else:
             now.capacity[plant.load_node[k]] -= mw
+    for k in range(states.start[s], states.start[s + 1]):
+        unit, available = states.element[k], states.available[k]
+        if unit < plant.units:
+            node, mw = plant.unit_node[unit], plant.unit_mw[unit]
+            now.capacity[node] = max(now.capacity[node] - mw * (1.0 - max(available, 0.0)), 0.0)
+            if available < 0 and plant.unit_load[unit] >= 0:
+                now.demand[plant.unit_load[unit]] -= mw * available
+                now.load[node] -= mw * available
 
 
 @routine

@@ -85,7 +85,8 @@ def clears(screen: Screen, plant: Plant, states: States, s: int) -> bool:
         unit = states.element[k]
         if unit >= plant.units:
             return False
-        lost = plant.unit_mw[unit] * (1.0 - states.available[k])
+        lost = plant.unit_mw[unit] * (1.0 - max(states.available[k], 0.0))
+        load -= plant.unit_mw[unit] * min(states.available[k], 0.0)
         capacity -= lost
         preferred -= lost * plant.preferred[plant.unit_node[unit]]
     level, scale = row(plant.levels, states.row[s]), states.scale[s]
@@ -99,9 +100,9 @@ def clears(screen: Screen, plant: Plant, states: States, s: int) -> bool:
     for shape in range(screen.shapes):
         _add(screen, level[shape] * scale, row(screen.of_shape, shape))
     for k in range(states.start[s], states.start[s + 1]):
-        node = plant.unit_node[states.element[k]]
-        lost = plant.unit_mw[states.element[k]] * (1.0 - states.available[k])
-        _add(screen, -lost * (a * plant.preferred[node] + b), row(screen.per_mw, node))
+        node, mw = plant.unit_node[states.element[k]], plant.unit_mw[states.element[k]]
+        lost, drawn = mw * (1.0 - max(states.available[k], 0.0)), -mw * min(states.available[k], 0.0)
+        _add(screen, -lost * (a * plant.preferred[node] + b) - drawn, row(screen.per_mw, node))
     overloads = 0
     for k in range(screen.width):
         overloads += abs(screen.loading[k]) > 1.0
