@@ -1,27 +1,33 @@
-"""Study files: a case and the options of a run, in TOML."""
+"""Study files: a case, its resources and the options of a run, in TOML."""
 
 from __future__ import annotations
 
 import re
 import tomllib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from json import detect_encoding
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from composite.options import Options, StateOptions
+from composite.study_keys import BACKSLASH_HINT, check_key, names_in, path_or_word
+from composite.study_resources import read_correlation, read_resources
 from composite_networks.errors import InputError
-from composite_networks.readers import BUNDLED
-from composite_networks.wording import did_you_mean
+from composite_networks.readers import BUNDLED, load
+from composite_networks.resource import Resource
+from composite_networks.system import System
 
 # The keys that take a path, each with the words that are not one.
 _PATH_KEYS = {"case": BUNDLED, "load": ("hourly", "peak"), "outage_data": ("typical",), "out": ()}
 _KEYS = ("case", "out", "json", *Options.model_fields)
+_TABLES = ("resource", "correlation", "capacity_value")
 # A flag also displaces the study's other way of saying when to stop.
 _DISPLACES = {"cov": ("samples",), "samples": ("cov", "max_samples", "max_seconds")}
-_BACKSLASH_HINT = "In a path, write / in place of \\, or use single quotes."
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,14 @@ class Study:
     options: Mapping[str, Any] = field(default_factory=dict)
     out: Path | None = None
     json: bool = False
+    resources: tuple[Resource, ...] = ()
+    correlation: pd.DataFrame | None = None
+    valuation: Mapping[str, Any] = field(default_factory=dict)
+    """The keys of `[capacity_value]`."""
+
+    def system(self) -> System:
+        """The case with the study's resources."""
+        return load(self.case).add(*self.resources, correlation=self.correlation)
 
     def overridden(self, options: Mapping[str, Any], *, json: bool | None, out: str | None) -> Study:
         """The study with the command's flags in place of its own settings."""
@@ -51,6 +65,12 @@ class Study:
         keys = {*StateOptions.model_fields, "outage_data"}
         return replace(self, options={key: self.options[key] for key in keys & set(self.options)}, out=None)
 
+    def for_capacity_value(self) -> Study:
+        """The study with the keys of `[capacity_value]` among its options. `of` is all resources by default."""
+        if not self.resources:
+            raise InputError("There is no resource to value. Give a study file with a [[resource]] table.")
+        return replace(self, options={"of": [one.name for one in self.resources], **self.options, **self.valuation})
+
 
 def open_study(case: str) -> Study:
     """The study that a command's argument names: a study file, or a case with the default options."""
@@ -61,19 +81,23 @@ def read_study(path: Path) -> Study:
     text = _read_text(path)
     settings = _parse(text, path)
     for key, value in settings.items():
-        try:
+        with _at(_where(key, text, path)):
             settings[key] = _setting(key, value, path.parent)
-        except InputError as error:
-            raise InputError(f"{_where(key, text, path)}: {error}") from error
+    tables = {key: settings.pop(key) for key in _TABLES if key in settings}
+    with _at(path):
+        resources, correlation = read_resources(tables.get("resource", []), path.parent, _KEYS), None
+    if "correlation" in tables:
+        with _at(f"{path}, [correlation]"):
+            correlation = read_correlation(tables["correlation"], resources, path.parent, _KEYS)
+    with _at(f"{path}, [capacity_value]"):
+        valuation = _valuation(tables.get("capacity_value", {}), resources)
     if "case" not in settings:
         raise InputError(f'{path}: no case. Add a line such as case = "rts79".')
 
     case, out, json = settings.pop("case"), settings.pop("out", None), settings.pop("json", False)
-    try:
+    with _at(path):
         Options.checked(**settings)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    return Study(case, settings, out and Path(out), json)
+    return Study(case, settings, out and Path(out), json, resources, correlation, valuation)
 
 
 def _read_text(path: Path) -> str:
@@ -106,27 +130,38 @@ def _hint(line: str) -> str:
     if odd := next((char for char in outside_text if not char.isascii() and not char.isalpha()), None):
         return f"Retype the {unicodedata.name(odd, 'odd character').lower()} as a plain character."
     if "\\" in line:
-        return _BACKSLASH_HINT
+        return BACKSLASH_HINT
     return 'Write settings as in case = "rts79", cov = 0.01, months = [12, 1, 2] or json = true.'
 
 
 def _setting(key: str, value: Any, folder: Path) -> Any:
-    if key not in _KEYS:
-        advice = did_you_mean(key, _KEYS) or f" The keys are {', '.join(_KEYS)}."
-        raise InputError(f"unknown key {key}.{advice}")
+    check_key(key, (*_KEYS, *_TABLES))
     if key == "json" and not isinstance(value, bool):
         raise InputError(f"json must be true or false, not {value!r}.")
-    if key not in _PATH_KEYS:
-        return value
-    if not isinstance(value, str) or not value.strip():
-        raise InputError(f"{key} must be a name or a path in quotes, not {value!r}.")
-    if re.search(r"[\x00-\x1f]", value):  # TOML reads the \n of "data\new.csv" as a line break.
-        raise InputError(f"{key} holds a control character. {_BACKSLASH_HINT}")
-    if value.casefold() in _PATH_KEYS[key]:
-        return value.casefold()
-    path = folder / Path(value.replace("\\", "/")).expanduser()
-    # "./rts79" is a folder, and must not turn into the bundled name.
-    return str(path.absolute() if str(path).casefold() in _PATH_KEYS[key] else path)
+    if key in _TABLES and key != "resource" and not isinstance(value, dict):
+        raise InputError(f"{key} must be one table, which starts with the line [{key}].")
+    return path_or_word(key, value, folder, _PATH_KEYS[key]) if key in _PATH_KEYS else value
+
+
+def _valuation(keys: dict[str, Any], resources: Sequence[Resource]) -> dict[str, Any]:
+    if not keys:
+        return keys
+    from composite.capacity.options import CapacityOptions
+
+    for key in keys:
+        check_key(key, ("of", *CapacityOptions.model_fields), _KEYS)
+    CapacityOptions.checked(**{key: value for key, value in keys.items() if key != "of"})
+    if "of" in keys:
+        names_in(keys["of"], [resource.name for resource in resources])
+    return keys
+
+
+@contextmanager
+def _at(place: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
 
 
 def _where(key: str, text: str, path: Path) -> str:

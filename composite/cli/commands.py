@@ -68,7 +68,7 @@ def run(case: Case, json: Json = None, out: Out = None, **flags: Any) -> None:
         if study.out:
             folders.check_writable(study.out, folders.ASSESSMENT)
         with reporter.working() as progress:
-            result = composite.assess(study.case, progress=progress, **study.options)
+            result = composite.assess(study.system(), progress=progress, **study.options)
         reporter.warn(result.run["warnings"])
 
         # Neither a closed pipe nor a full disk may cost both copies of a long run.
@@ -108,7 +108,7 @@ def states(
             folders.check_writable(study.out, folders.STATES)
         with reporter.working():
             options = dict(study.options)
-            system = composite.load(study.case, outage_data=options.pop("outage_data", None))
+            system = composite.load(study.system(), outage_data=options.pop("outage_data", None))
             given = read_states(Path(states_file), system)
             found = StateList(given, curtailments(system, given, **options))
         reporter.warn([*system.notes, *found.warnings()])
