@@ -91,6 +91,11 @@ def _decode(data: bytes, source: str) -> tuple[str, tuple[str, ...]]:
     return text, notes
 
 
+def read_text(path: Path) -> tuple[str, tuple[str, ...]]:
+    """A file's text, and a note if its encoding had to be guessed."""
+    return _decode(_read_bytes(path), path.name)
+
+
 def _rows(text: str, separator: str, source: str) -> Iterator[Row]:
     """Each row with the line on which it starts."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
@@ -148,7 +153,7 @@ def _body(rows: list[Row], schema: Schema, width: int, source: str) -> tuple[lis
 def read_csv(path: Path, schema: Schema) -> Table:
     """The cells under the header, as text. The schema only helps to find the header."""
     source = path.name
-    text, notes = _decode(_read_bytes(path), source)
+    text, notes = read_text(path)
     separator, start = _layout(text, schema, source)
     (_, header), *rows = islice(_rows(text, separator, source), start, None)
     rows, gap_notes = _body(rows, schema, len(header), source)

@@ -1,0 +1,191 @@
+"""The model keys of a study file's `[[resource]]`, turned into the fields of a Resource."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from composite import models
+from composite_networks.errors import InputError
+from composite_networks.wording import did_you_mean
+
+from . import checks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+T = TypeVar("T")
+
+_WIND_KEYS = ("weibull", "arma", "simulate", "height_m", "hub_height_m", "shear_exponent", "wake_loss")
+MODEL_KEYS = ("weather", "utc_offset_h", "turbine", *_WIND_KEYS, "panel", "array", "reduce")
+# Each key, and the keys of which it needs one.
+_NEEDS = {
+    **dict.fromkeys(_WIND_KEYS, ("turbine",)),
+    "turbine": ("weather", "weibull", "arma"),
+    "simulate": ("weibull", "arma"),
+    "arma": ("simulate",),
+    "height_m": ("hub_height_m",),
+    "shear_exponent": ("hub_height_m",),
+    "utc_offset_h": ("weather",),
+    "panel": ("weather",),
+}
+_QUANTILES = 100_000
+_WEIBULL_LEVELS = 21
+
+
+def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """`profile` or `states`, and `notes`; with an `array`, also `forced_outage_rate` and `mttr_h`.
+
+    `keys` holds some of MODEL_KEYS, and `capacity_mw`. Paths are relative to `folder`.
+    """
+    _check_combination(keys)
+    notes: list[str] = []
+    weather = None
+    if "weather" in keys:
+        weather = models.read_weather(_path("weather", keys["weather"], folder), utc_offset_h=keys.get("utc_offset_h"))
+        notes += weather.notes
+
+    if weather is None or "turbine" in keys:
+        output = _wind_output(keys, weather, folder, notes)
+    elif "panel" in keys:
+        panel = _call(models.Panel, keys, "panel")
+        air = None if panel.model == "piecewise" else weather["temperature_c"]
+        output = panel.output(weather["irradiance_w_m2"], temperature_c=air)
+    else:
+        output = _recorded_output(weather, keys.get("capacity_mw"))
+
+    fields = {**_profile_or_states(output, keys), "notes": tuple(notes)}
+    if "array" in keys:
+        array = _call(models.SolarArray, keys, "array")
+        fields |= {"forced_outage_rate": array.forced_outage_rate, "mttr_h": array.mttr_h}
+    return fields
+
+
+def _check_combination(keys: Mapping[str, Any]) -> None:
+    _refuse_unknown(keys, (*MODEL_KEYS, "capacity_mw"))
+    for one, other in (("turbine", "panel"), ("turbine", "array"), ("weibull", "arma")):
+        if one in keys and other in keys:
+            raise InputError(f"give {one} or {other}, not both.")
+    for key in keys:
+        if key in _WIND_KEYS and "turbine" not in keys:
+            raise InputError(f"{key} needs a turbine, such as turbine = {{ cut_in = 4, rated = 15, cut_out = 25 }}.")
+        if key in _NEEDS and not any(needed in keys for needed in _NEEDS[key]):
+            example = ", such as simulate = { years = 20, seed = 1 }" if key == "arma" else ""
+            raise InputError(f"{key} needs {' or '.join(_NEEDS[key])}{example}.")
+    if "weather" not in keys and "turbine" not in keys:
+        raise InputError("a model needs weather: a file of weather or of recorded output.")
+
+
+def _refuse_unknown(given: Collection[str], known: Collection[str]) -> None:
+    for key in given:
+        if key not in known:
+            raise InputError(
+                f"unknown key {key}.{did_you_mean(key, known) or ' The keys are ' + ', '.join(known) + '.'}"
+            )
+
+
+@contextmanager
+def _within(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
+def _table(keys: Mapping[str, Any], key: str) -> dict[str, Any]:
+    if not isinstance(keys[key], Mapping):
+        raise InputError(f"{key} must be a table, written {key} = {{ name = value, ... }}, not {keys[key]!r}.")
+    return dict(keys[key])
+
+
+def _call(function: Callable[..., T], keys: Mapping[str, Any], key: str, *arguments: Any) -> T:
+    """The function's result, with the table under `key` as its keyword arguments."""
+    settings = _table(keys, key)
+    parameters = inspect.signature(function).parameters
+    known = {name: parameter for name, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY}
+    with _within(key):
+        _refuse_unknown(settings, known)
+        for name, parameter in known.items():
+            if parameter.default is parameter.empty and name not in settings:
+                raise InputError(f"{name} is missing.")
+        return function(*arguments, **settings)
+
+
+def _path(key: str, value: object, folder: Path) -> Path:
+    if not isinstance(value, str | Path) or not str(value).strip() or not str(value).isprintable():
+        raise InputError(f"{key} must be a path in quotes, with / between folders, not {value!r}.")
+    return folder / Path(str(value).replace("\\", "/")).expanduser()
+
+
+def _recorded_output(weather: models.Weather, capacity_mw: object) -> pd.Series:
+    from .history import per_unit
+
+    if "output_mw" in weather.frame:
+        return per_unit(weather["output_mw"] / checks.positive("capacity_mw", capacity_mw))
+    if "output_pu" not in weather.frame:
+        raise InputError(f"{weather.source} holds weather and no output. Add a turbine or a panel.")
+    return weather["output_pu"]
+
+
+def _wind_output(keys: Mapping[str, Any], weather: models.Weather | None, folder: Path, notes: list[str]) -> pd.Series:
+    settings = _table(keys, "turbine")
+    for key in settings.keys() & _WIND_KEYS:
+        raise InputError(f"{key} is a key of the resource. Move it out of turbine.")
+    if "table" in settings:
+        settings["table"] = _path("turbine.table", settings["table"], folder)
+    turbine = _call(models.Turbine, {"turbine": settings}, "turbine")
+    speeds = _modelled_speeds(keys, _measured_speeds(keys, weather, notes) if weather else None, notes)
+    if weather is None and "hub_height_m" in keys:
+        if "height_m" not in keys:
+            raise InputError("hub_height_m needs height_m, the height for which the wind model holds.")
+        speeds = models.hub_speed(speeds, **_heights(keys))
+    return turbine.output(speeds, wake_loss=keys.get("wake_loss", 0.0))
+
+
+def _heights(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: keys[key] for key in ("height_m", "hub_height_m", "shear_exponent") if key in keys}
+
+
+def _measured_speeds(keys: Mapping[str, Any], weather: models.Weather, notes: list[str]) -> pd.Series:
+    speeds = weather.wind_speed(**_heights(keys))
+    notes += speeds.attrs["notes"]
+    return speeds
+
+
+def _modelled_speeds(keys: Mapping[str, Any], measured: pd.Series | None, notes: list[str]) -> Any:
+    key = next((key for key in ("weibull", "arma") if key in keys), None)
+    if key is None:
+        return measured
+    kind: Any = models.Weibull if key == "weibull" else models.Arma
+    if measured is not None:
+        with _within("with weather, the wind model is fitted"):
+            model = _call(kind.fit, keys, key, measured) if _table(keys, key) or key == "arma" else kind.fit(measured)
+        if key == "weibull":
+            notes.append(f"The fitted Weibull wind has scale {model.scale_m_s:.2f} m/s and shape {model.shape:.2f}.")
+    else:
+        model = _call(kind, keys, key)
+    if "simulate" in keys:
+        notes.append("The wind is one simulated record. Standard errors leave out how another seed's would differ.")
+        return _call(model.simulate, keys, "simulate")
+    return model.quantile([(rank + 0.5) / _QUANTILES for rank in range(_QUANTILES)])
+
+
+def _profile_or_states(output: pd.Series, keys: Mapping[str, Any]) -> dict[str, Any]:
+    settings = _table(keys, "reduce") if "reduce" in keys else None
+    if "weibull" in keys and "simulate" not in keys:
+        # These are quantiles, which have no order in time.
+        if settings and (settings.get("method") == "clusters" or settings.keys() & {"seasons", "daytime"}):
+            raise InputError("reduce: a Weibull wind is the same in every hour and season. Give only method and count.")
+        table = output.value_counts(normalize=True).rename_axis("output_pu").reset_index(name="probability")
+        settings = {"count": _WEIBULL_LEVELS} if settings is None else settings
+        return {"states": _call(models.state_table, {"reduce": settings}, "reduce", table)}
+    if settings is None:
+        return {"profile": output}
+    checks.choice("reduce: method", settings.get("method", "apportion"), ("apportion", "bins", "kmeans", "clusters"))
+    if settings.get("method") == "clusters":
+        del settings["method"]
+        return {"states": _call(models.output_clusters, {"reduce": settings}, "reduce", output)}
+    return {"states": _call(models.state_table, keys, "reduce", output)}

@@ -1,0 +1,1 @@
+"""Weather files as they are downloaded, brought onto the clock of the load."""

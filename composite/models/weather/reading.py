@@ -1,0 +1,145 @@
+"""Recognising a weather file, and the weather that it holds."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from composite_networks.errors import InputError
+from composite_networks.tables.csv_file import read_text
+from composite_networks.wording import listed
+
+from .. import checks, history
+from ..speeds import OPEN_LAND_SHEAR, hub_speed
+from . import pvlib_formats, table_formats
+from .clock import on_load_clock
+from .record import Record, wind_column
+
+_LONGEST_FILLED_GAP_H = 3
+_LOWEST_HUB_M = 20
+# Each format's name, a line near the top that marks it, and its reader.
+_FORMATS: tuple[tuple[str, str, Callable[[Path, str], Record]], ...] = (
+    ("TMY3", r"Date \(MM/DD/YYYY\)", lambda _, text: pvlib_formats.tmy3(text)),
+    ("NSRDB", r"Source\W+Location ID", lambda _, text: pvlib_formats.nsrdb(text)),
+    ("EPW", r"DESIGN CONDITIONS", lambda _, text: pvlib_formats.epw(text)),
+    ("PVGIS", r"month\W+year\W*\n\W*1\W+\d{4}\W*$", lambda _, text: pvlib_formats.pvgis_typical_year(text)),
+    ("renewables.ninja", r"# *Renewables\.ninja", table_formats.ninja),
+    ("SRW", r"(?:(?:Temperature|Pressure|Direction|Speed)\W+){4,}(?:C|atm|degrees|m/s)\W", table_formats.srw),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Weather:
+    """A weather file on the load's clock. `weather[name]` is a column of `frame`, checked for gaps."""
+
+    source: str
+    frame: pd.DataFrame
+    """Those that the file has of `irradiance_w_m2`, `temperature_c`, `output_pu`, `output_mw`, and wind speeds:
+    `wind_m_s_at_80` for a height of 80 m, or `wind_m_s`. Stamps start their steps, in local standard time."""
+    notes: tuple[str, ...] = ()
+    """What was assumed in reading it. Pass these on to the Resource."""
+
+    def __getitem__(self, name: str) -> pd.Series:
+        if name not in self.frame:
+            raise InputError(f"{self.source}: has no {name}. It has {listed(self.frame.columns)}.")
+        return history.checked(f"{self.source}: {name}", self.frame[name])
+
+    def wind_speed(
+        self, *, hub_height_m: float | None = None, shear_exponent: float | None = None, height_m: float | None = None
+    ) -> pd.Series:
+        """Speeds in m/s at the hub. The result's `attrs["notes"]` says what was assumed.
+
+        Between two of the file's heights, speed is interpolated in log height. Beyond them, or with `shear_exponent`,
+        the power law starts from the nearest. `height_m` is the height of speeds whose file does not give one.
+        """
+        prefix = f"{wind_column(None)}_at_"
+        columns = {float(name.removeprefix(prefix)): name for name in self.frame if name.startswith(prefix)}
+        if height_m is not None:
+            if columns:
+                raise InputError(f"{self.source}: gives its own heights ({listed(columns)} m). Leave height_m out.")
+            columns = {checks.positive("height_m", height_m): wind_column(None)}
+        if hub_height_m is not None:
+            speeds, note = self._at_hub(columns, checks.positive("hub_height_m", hub_height_m), shear_exponent)
+        elif len(columns) > 1 or any(height < _LOWEST_HUB_M for height in columns):
+            heights = listed(f"{height:g}" for height in columns)
+            raise InputError(f"{self.source}: has wind at {heights} m. Give the turbine's hub_height_m.")
+        else:
+            speeds, note = (
+                self[next(iter(columns.values()), wind_column(None))],
+                "its wind was taken as that at the hub.",
+            )
+        speeds = speeds.rename(wind_column(None))
+        speeds.attrs = {"notes": (f"{self.source}: {note}",) if note else ()}
+        return speeds
+
+    def _at_hub(self, columns: dict[float, str], hub_m: float, shear: float | None) -> tuple[pd.Series, str]:
+        if not columns:
+            self[wind_column(None)]
+            raise InputError(f"{self.source}: does not say at what height its wind was measured. Give height_m.")
+        if hub_m in columns:
+            return self[columns[hub_m]], ""
+        if shear is None and min(columns) < hub_m < max(columns):
+            low, high = max(h for h in columns if h < hub_m), min(h for h in columns if h > hub_m)
+            part = np.log(hub_m / low) / np.log(high / low)
+            return (1 - part) * self[columns[low]] + part * self[columns[high]], ""
+        nearest = min(columns, key=lambda height: abs(height - hub_m))
+        exponent = OPEN_LAND_SHEAR if shear is None else shear
+        speeds = hub_speed(self[columns[nearest]], height_m=nearest, hub_height_m=hub_m, shear_exponent=exponent)
+        return speeds, f"wind at {nearest:g} m was scaled to {hub_m:g} m with a shear exponent of {exponent:.3g}."
+
+
+def read_weather(path: str | os.PathLike[str], *, utc_offset_h: float | None = None) -> Weather:
+    """A TMY3, NSRDB, PVGIS, EPW, SRW, renewables.ninja or plain CSV file, recognised by its content.
+
+    `utc_offset_h` is how far the load's standard time is ahead of UTC. Without it, the file's own zone is taken,
+    or else that of its longitude.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"weather: expected a path, not {type(path).__name__}.")
+    if utc_offset_h is not None:
+        checks.number("utc_offset_h", utc_offset_h, -12, 14)
+    file = Path(path).expanduser()
+    record = _read(file)
+    try:
+        if record.frame.empty:
+            raise InputError("has no rows of weather.")
+        frame, notes = on_load_clock(record, utc_offset_h)
+    except InputError as error:
+        raise InputError(f"{file.name}: {error}") from None
+    notes = [*record.notes, *notes, *_fill_short_gaps(frame)]
+    return Weather(file.name, frame, tuple(f"{file.name}: {note}" for note in notes))
+
+
+def _read(path: Path) -> Record:
+    text = "\n".join(read_text(path)[0].strip().splitlines()) + "\n"
+    for name, mark, reader in _FORMATS:
+        if re.search(rf'^"?{mark}', text[:5000], re.MULTILINE | re.IGNORECASE):
+            try:
+                return reader(path, text)
+            except InputError:
+                raise
+            except (ValueError, LookupError, TypeError, AttributeError) as error:
+                cause = str(error).partition("\n")[0][:100]
+                raise InputError(
+                    f"{path.name}: starts like a {name} file, but cannot be read as one ({cause}). "
+                    "Use it whole, as it was downloaded, or save its columns as plain CSV."
+                ) from error
+    return table_formats.plain(path)
+
+
+def _fill_short_gaps(frame: pd.DataFrame) -> list[str]:
+    """Bridge them with straight lines. Longer gaps stay, and are refused if their column is used."""
+    notes = []
+    for name, values in frame.loc[:, frame.isna().any()].items():
+        gap_rows = values.isna().groupby(values.notna().cumsum().to_numpy()).transform("sum")
+        short = values.isna() & (gap_rows * history.step_h(values) <= _LONGEST_FILLED_GAP_H)
+        if short.any() and values.notna().any():
+            frame[name] = values.mask(short, values.interpolate(limit_direction="both"))
+            notes.append(f"{name} is missing in {short.sum()} of its rows, which were filled from their neighbours.")
+    return notes
