@@ -14,14 +14,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from composite_networks.errors import InputError
-
+from .errors import NotExact
 from .fleet import Fleet
 from .table import Array, CapacityTable
 
 _TICKS_PER_MW = 10**9
 _MOST_CELLS = 2**22
-_MOST_WORK = 2e9
+MOST_WORK = 2e9
 """Cells times units."""
 _LONG = 2**16
 """The most levels that are listed one by one, and the most cells that are kept however unlikely."""
@@ -96,7 +95,7 @@ def _convolve(fleet: Fleet, step_mw: float, add: Callable[[list[_Term]], _Spread
                 terms[held].append(_Term(spread, 0, group.weights[0]))
                 terms[held | group.members].append(_Term(spread, 0, group.weights[1]))
             if len(terms) > _MOST_CONDITIONS:
-                raise InputError(f"Too many common-mode groups overlap {group.name} to convolve them. Use sampling.")
+                raise NotExact(f"Too many common-mode groups overlap {group.name} to convolve them. Use sampling.")
             spreads = {held: add(parts) for held, parts in terms.items()}
         waiting = [group for group in waiting if k not in group.members]
         unit, terms = fleet.units[k], defaultdict(list)
@@ -146,18 +145,31 @@ def _table(fleet: Fleet, spread: _Spread, step_mw: float, rounded: list[Array] |
     )
 
 
-def capacity_table(fleet: Fleet) -> CapacityTable:
-    """Exact where the outages have a common step that is coarse enough, or few sums; otherwise rounded."""
+def _most_cells(fleet: Fleet, most_work: float) -> float:
+    return min(_MOST_CELLS, most_work / max(len(fleet.units), 1))
+
+
+def exact_table(fleet: Fleet, most_work: float = MOST_WORK) -> CapacityTable | None:
+    """None unless the outages have few sums, or a common step that is coarse enough."""
     outages = _possible_outages(fleet)
     step_mw = (math.gcd(*(round(mw * _TICKS_PER_MW) for each in outages for mw in each)) or 1) / _TICKS_PER_MW
-    reach_mw, cells = _likely_reach_mw(fleet, outages), min(_MOST_CELLS, _MOST_WORK / len(fleet.units))
+    reach_mw = _likely_reach_mw(fleet, outages)
     if reach_mw > _LONG * step_mw:
         try:
             return _table(fleet, _convolve(fleet, step_mw, _add_levels), step_mw)
         except _TooManyLevelsError:
             pass
-    if reach_mw <= cells * step_mw:
+    if reach_mw <= _most_cells(fleet, most_work) * step_mw:
         return _table(fleet, _convolve(fleet, step_mw, _add_cells), step_mw)
+    return None
+
+
+def capacity_table(fleet: Fleet) -> CapacityTable:
+    """Exact where it can be, and otherwise rounded."""
+    if table := exact_table(fleet, MOST_WORK):
+        return table
+    outages = _possible_outages(fleet)
+    reach_mw, cells = _likely_reach_mw(fleet, outages), _most_cells(fleet, MOST_WORK)
     decade = math.floor(math.log10(reach_mw / cells))
     step_mw = next(mw for digit in (1, 2, 5, 10) if (mw := float(f"{digit}e{decade}")) * cells >= reach_mw)
     return _table(fleet, _convolve(fleet, step_mw, _add_cells), step_mw, outages)

@@ -1,4 +1,4 @@
-"""A scenario's units as the independent factors of a convolution."""
+"""A scenario's generators as the independent factors of a convolution."""
 
 from __future__ import annotations
 
@@ -57,6 +57,8 @@ def build_fleet(system: System, components: Components) -> Fleet:
     for c, name in enumerate(components.names):
         modes = slice(*components.first_mode[c : c + 2])
         members = components.member[slice(*components.first_member[c : c + 2])].tolist()
+        if members[0] >= len(units):  # A resource's turbine, which counts in the net load.
+            continue
         probability = np.append(up[c], components.probability[modes])
         recoveries = probability * np.append(-components.failure_rate[c], components.repair_rate[modes])
         weights = np.column_stack((probability, recoveries, np.abs(recoveries)))

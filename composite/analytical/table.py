@@ -27,6 +27,14 @@ class Shortfall(NamedTuple):
     mw: Array
     mw_departures: Array
 
+    def with_rates(self, recovery_rate: Array, departure_rate: Array) -> Shortfall:
+        """With the rates of a state that holds beside the table's, such as the resources'."""
+        return self._replace(
+            recoveries=self.recoveries + recovery_rate * self.probability,
+            departures=self.departures + departure_rate * self.probability,
+            mw_departures=self.mw_departures + departure_rate * self.mw,
+        )
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CapacityTable:
@@ -55,10 +63,22 @@ class CapacityTable:
         tails[1, tails[1] < 1e-12 * tails[2]] = 0.0  # Over all the states, repairs and failures cancel.
         return tails
 
+    def _first_short(self, reserve_mw: Array, beyond_mw: float = SYSTEM_LOSS_MW) -> NDArray[np.int64]:
+        return np.searchsorted(self.outage_mw, reserve_mw + beyond_mw, side="right")
+
+    def chances(self, load_mw: Array) -> Array:
+        """The `probability` and `recoveries` of `shortfall` alone, which is quicker."""
+        return self._tails[:2].take(self._first_short(self.installed_mw - load_mw), axis=1)
+
+    def lost_mw(self, load_mw: Array) -> Array:
+        """The `mw` of `shortfall` alone."""
+        first = self._first_short(reserve := self.installed_mw - load_mw)
+        return self._tails[3].take(first) - reserve * self._tails[0].take(first)
+
     def shortfall(self, load_mw: Array, beyond_mw: float = SYSTEM_LOSS_MW) -> Shortfall:
         """A state falls short when the load exceeds its capacity by more than `beyond_mw`."""
         reserve = self.installed_mw - load_mw
-        first = np.searchsorted(self.outage_mw, reserve + beyond_mw, side="right")
+        first = self._first_short(reserve, beyond_mw)
         probability, recoveries, departures, mw, mw_departures = self._tails.take(first, axis=1)
         mw, mw_departures = mw - reserve * probability, mw_departures - reserve * departures
         return Shortfall(probability.clip(max=1), recoveries, departures, mw.clip(min=0), mw_departures.clip(min=0))

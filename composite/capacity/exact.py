@@ -1,0 +1,86 @@
+"""The exact risk of a copper plate, as its load grows and as a unit takes the valued resources' place."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from composite_networks.errors import InputError
+
+from ..analytical.convolution import MOST_WORK, exact_table
+from ..analytical.errors import NotExact
+from ..analytical.fleet import build_fleet
+from ..analytical.outputs import MOST_STATES, total_output
+from ..analytical.risk import NetLoads, crossings, net_loads
+from ..frequency import why_no_frequency
+from ..scenario import Scenario
+from .options import CapacityOptions
+
+__all__ = ["ExactRisk", "NotExact"]
+
+_QUICK_WORK, _QUICK_STATES = 1e8, 1_000_000
+
+
+class ExactRisk:
+    """The scenario is a copper plate on which only units fail, and `valued` are positions among its resources.
+
+    Raises `NotExact` where there is no exact answer or, with `quick`, none within about a second.
+    """
+
+    def __init__(self, scenario: Scenario, valued: list[int], choices: CapacityOptions, *, quick: bool = False) -> None:
+        if scenario.options.network != "copperplate" or scenario.options.failures != "units":
+            raise NotExact("An exact risk needs a copper plate on which only units fail.")
+        self.scenario, self.choices = scenario, choices
+        every, most = range(len(scenario.supply.resources)), _QUICK_STATES if quick else MOST_STATES
+        self.with_valued, self.without_valued = (
+            net_loads(scenario, total_output(scenario, resources, most), most).ascending()
+            for resources in (every, [r for r in every if r not in valued])
+        )
+        table = exact_table(build_fleet(scenario.system, scenario.components), _QUICK_WORK if quick else MOST_WORK)
+        if table is None:
+            raise NotExact("The units' capacities have too many distinct sums for an exact table of outages.")
+        self.table, self.why_no_frequency = table, why_no_frequency(scenario)
+
+    def __call__(
+        self, growth_mw: float, supply: Literal["resource"] | float, metric: str, *, conventional: bool = False
+    ) -> float:
+        """The system's EENS, EDLC or EFLC, with the valued resources or with a unit of `supply` MW in their place.
+
+        That unit is perfect, unless it is `conventional`.
+        """
+        if metric == "EFLC" and self.why_no_frequency:
+            raise InputError(f"EFLC cannot be found. {self.why_no_frequency}")
+        if isinstance(supply, str):
+            return self._index(self.with_valued, growth_mw, 0.0, metric)
+
+        def with_unit(index: str) -> tuple[float, float]:
+            up, down = (self._index(self.without_valued, growth_mw, mw, index) for mw in (supply, 0.0))
+            return up, down
+
+        if not conventional:
+            return self._index(self.without_valued, growth_mw, supply, metric)
+        (up, down), out = with_unit(metric), self.choices.unit_outage_rate
+        risk = (1 - out) * up + out * down
+        if metric == "EFLC":
+            # The unit's own repair ends the losses that happen only while it is out.
+            up, down = with_unit("EDLC")
+            risk += out / self.choices.unit_mttr_h * abs(down - up)
+        return risk
+
+    def _index(self, net: NetLoads, growth_mw: float, firm_mw: float, metric: str) -> float:
+        table, demand, flat = self.table, self.scenario.demand, self.choices.growth == "flat"
+        if growth_mw and not flat and demand.peak_mw <= 0:
+            raise InputError("There is no load to grow in proportion. Use flat growth.")
+        added_mw, factor = (growth_mw, 0.0) if flat or not growth_mw else (0.0, growth_mw / demand.peak_mw)
+        mw = net.mw + factor * net.load_mw + (added_mw - firm_mw)
+        if metric == "EENS":
+            values = table.lost_mw(mw)
+        elif metric == "EDLC":
+            values = table.chances(mw)[0]
+        else:
+            now, recoveries = table.chances(mw)
+            before = table.chances(net.before_mw + factor * net.load_before_mw + (added_mw - firm_mw))[0]
+            values = crossings(recoveries + net.recovery_rate * now, now, before, net.step_rate)
+        # BLAS would start threads for a long dot product.
+        return float(np.einsum("i,i", values, net.probability)) * demand.hours
