@@ -14,6 +14,7 @@ from typing import Any
 
 import pandas as pd
 
+from composite.capacity.options import CapacityOptions
 from composite.options import Options, StateOptions
 from composite.study_keys import BACKSLASH_HINT, check_key, names_in, path_or_word
 from composite.study_resources import read_correlation, read_resources
@@ -65,11 +66,13 @@ class Study:
         keys = {*StateOptions.model_fields, "outage_data"}
         return replace(self, options={key: self.options[key] for key in keys & set(self.options)}, out=None)
 
-    def for_capacity_value(self) -> Study:
-        """The study with the keys of `[capacity_value]` among its options. `of` is all resources by default."""
+    def for_capacity_value(self, of: str | None = None) -> Study:
+        """The study with the keys of `[capacity_value]` among its options. `of` displaces its own, or all resources."""
         if not self.resources:
             raise InputError("There is no resource to value. Give a study file with a [[resource]] table.")
-        return replace(self, options={"of": [one.name for one in self.resources], **self.options, **self.valuation})
+        names = [resource.name for resource in self.resources]
+        names = names_in(self.valuation.get("of", names) if of is None else of, names)
+        return replace(self, options={**self.options, **self.valuation, "of": names})
 
 
 def open_study(case: str) -> Study:
@@ -144,10 +147,6 @@ def _setting(key: str, value: Any, folder: Path) -> Any:
 
 
 def _valuation(keys: dict[str, Any], resources: Sequence[Resource]) -> dict[str, Any]:
-    if not keys:
-        return keys
-    from composite.capacity.options import CapacityOptions
-
     for key in keys:
         check_key(key, ("of", *CapacityOptions.model_fields), _KEYS)
     CapacityOptions.checked(**{key: value for key, value in keys.items() if key != "of"})

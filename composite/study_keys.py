@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from composite_networks.errors import InputError
+from composite_networks.tables.cells import clean
 from composite_networks.wording import did_you_mean, listed
 
 BACKSLASH_HINT = "In a path, write / in place of \\, or use single quotes."
@@ -41,7 +42,7 @@ def names_in(of: Any, known: Collection[str]) -> list[str]:
         of = [of] if of in known else of.split(",")
     if not (isinstance(of, list) and of and all(isinstance(name, str) for name in of)):
         raise InputError(f'of must be a list of resource names, such as ["wind"], not {of!r}.')
-    names = list(dict.fromkeys(name.strip() for name in of))
+    names = list(dict.fromkeys(map(clean, of)))
     for name in names:
         if name not in known:
             hint = did_you_mean(name, known) or f" The study has {listed(known) or 'none'}."

@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from composite import models
+from composite.models.from_keys import MODEL_KEYS, resource_fields
 from composite.study_keys import check_key, names_in, path_or_word
 from composite_networks.correlation import named_matrix
 from composite_networks.errors import InputError
@@ -15,10 +17,12 @@ from composite_networks.resource import Resource
 from composite_networks.schema import OUTAGE_COLUMNS, Column, Schema
 from composite_networks.tables import read_table
 from composite_networks.tables.headers import normal
+from composite_networks.wording import listed
 
 _REQUIRED = ("name", "bus", "capacity_mw")
 _OUTPUTS = ("profile", "states")
-_KEYS = (*_REQUIRED, *_OUTPUTS, "units", *(column.name for column in OUTAGE_COLUMNS))
+_OUTAGE_KEYS = tuple(column.name for column in OUTAGE_COLUMNS)
+_KEYS = (*_REQUIRED, *_OUTPUTS, "units", *_OUTAGE_KEYS)
 _CORRELATIONS = ("value", "matrix", "history")
 
 
@@ -36,21 +40,18 @@ def _output(key: str, value: Any, folder: Path) -> Any:
 
 def _fields(keys: dict[str, Any], folder: Path, top_level: Collection[str]) -> dict[str, Any]:
     """The keywords of `Resource`, with the output made by a physical model where the keys describe one."""
-    fields = {key: value for key, value in keys.items() if key in _KEYS}
-    fields |= {key: _output(key, keys[key], folder) for key in _OUTPUTS if key in keys}
-    modelled: dict[str, Any] = {}
-    if len(fields) < len(keys):
-        from composite.models.from_keys import MODEL_KEYS, resource_fields  # It brings in scipy.
-
-        for key in keys:
-            check_key(key, dict.fromkeys((*_KEYS, *MODEL_KEYS)), top_level)
-        if given := [key for key in _OUTPUTS if key in keys and key not in MODEL_KEYS]:
-            other = next(key for key in keys if key not in _KEYS)
-            raise InputError(f"has both {given[0]} and {other}, which is for output from a model. Keep one.")
-        modelled = resource_fields({key: value for key, value in keys.items() if key in MODEL_KEYS}, folder)
-        fields = {key: value for key, value in fields.items() if key not in _OUTPUTS}
+    for key in keys:
+        check_key(key, (*_KEYS, *MODEL_KEYS), top_level)
     if missing := [key for key in _REQUIRED if key not in keys]:
         raise InputError(f"no {missing[0]}. Every resource needs {', '.join(_REQUIRED)}.")
+    fields = {key: value for key, value in keys.items() if key in _KEYS}
+    if not (model := {key: value for key, value in keys.items() if key in MODEL_KEYS}):
+        return fields | {key: _output(key, keys[key], folder) for key in _OUTPUTS if key in keys}
+    if given := [key for key in _OUTPUTS if key in keys]:
+        raise InputError(f"has both {given[0]} and {next(iter(model))}, which is for output from a model. Keep one.")
+    modelled = resource_fields({**model, "capacity_mw": keys["capacity_mw"]}, folder)
+    if "forced_outage_rate" in modelled and (given := [key for key in _OUTAGE_KEYS if key in keys]):
+        raise InputError(f"has {given[0]}, but its model gives the outage data. Keep one.")
     return fields | modelled
 
 
@@ -68,12 +69,11 @@ def read_resources(tables: Any, folder: Path, top_level: Collection[str]) -> tup
 
 
 def _from_history(path: str, names: Sequence[str]) -> pd.DataFrame:
-    from composite.models.clusters import correlation_of
-
     headers = [normal(name) for name in names]
-    columns = tuple(Column(header, "number", "", "Output or weather.", required=True) for header in headers)
-    frame = read_table(path, Schema("history", columns)).frame
-    return correlation_of(frame[headers].set_axis(list(names), axis="columns"))
+    table = read_table(path, Schema("history", tuple(Column(header, "number", "", "") for header in headers)))
+    if missing := [name for name, header in zip(names, headers, strict=True) if header not in table.given]:
+        raise InputError(f"{table.source}: no column for {listed(missing)}. Head each column with a resource's name.")
+    return models.correlation_of(table.frame[headers].set_axis(list(names), axis="columns"))
 
 
 def read_correlation(

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from rich.console import Console
 
 import composite
+from composite.capacity.options import CapacityOptions
 from composite.cli.flags import given_options, with_flags
 from composite.cli.reporting import FAILURE, reporting
 from composite.options import Options, StateOptions
 from composite.output import terminal
+
+if TYPE_CHECKING:
+    from composite.capacity.result import CapacityValue
+    from composite.output.blocks import Section
+    from composite.output.state_list import StateList
+    from composite.result import Result
+    from composite.study import Study
 
 app = typer.Typer(
     add_completion=False,
@@ -60,7 +68,7 @@ def run(case: Case, json: Json = None, out: Out = None, **flags: Any) -> None:
     Flags override a study file. Ctrl-C stops the run and gives the result so far.
     """
     with reporting() as reporter:
-        from composite.output import folders, json_form
+        from composite.output import folders
         from composite.output.summary import summarise
         from composite.study import open_study
 
@@ -70,16 +78,7 @@ def run(case: Case, json: Json = None, out: Out = None, **flags: Any) -> None:
         with reporter.working() as progress:
             result = composite.assess(study.system(), progress=progress, **study.options)
         reporter.warn(result.run["warnings"])
-
-        # Neither a closed pipe nor a full disk may cost both copies of a long run.
-        try:
-            if study.out:
-                result.save(study.out)
-        finally:
-            if study.json:
-                typer.echo(json_form.dumps(result.to_dict()), nl=False)
-            else:
-                terminal.show(summarise(result.indices, result.run, result.bus_names), Console())
+        _deliver(result, study, lambda: summarise(result.indices, result.run, result.bus_names))
         if result.run["interrupted"]:
             reporter.fail("Interrupted: the result covers the states sampled so far.", FAILURE)
 
@@ -98,7 +97,7 @@ def states(
     """Find the load shed at each bus in given outage states."""
     with reporting() as reporter:
         from composite.given_states import curtailments
-        from composite.output import folders, json_form
+        from composite.output import folders
         from composite.output.state_list import StateList
         from composite.study import open_study
         from composite_networks.outage_lists import read_states
@@ -112,12 +111,51 @@ def states(
             given = read_states(Path(states_file), system)
             found = StateList(given, curtailments(system, given, **options))
         reporter.warn([*system.notes, *found.warnings()])
+        _deliver(found, study, found.summary)
 
-        try:
-            if study.out:
-                found.save(study.out)
-        finally:
-            if study.json:
-                typer.echo(json_form.dumps(found.to_dict()), nl=False)
-            else:
-                terminal.show(found.summary(), Console())
+
+@app.command()
+@with_flags(CapacityOptions, Options)
+def capacity_value(
+    study_file: Annotated[str, typer.Argument(metavar="STUDY.toml", help="A study file with one or more resources.")],
+    of: Annotated[
+        str | None,
+        typer.Option("--of", metavar="NAME,NAME,...", help="The resources to value together.  [default: all]"),
+    ] = None,
+    json: Json = None,
+    out: Out = None,
+    **flags: Any,
+) -> None:
+    """Find what a study's resources are worth in MW, at their own buses or at others.
+
+    Flags override the study file.
+    """
+    with reporting() as reporter:
+        from composite.output import folders
+        from composite.output.capacity_summary import summarise
+        from composite.study import open_study
+
+        given = given_options(CapacityOptions, flags) | given_options(Options, flags)
+        study = open_study(study_file).for_capacity_value(of).overridden(given, json=json, out=out)
+        if study.out:
+            folders.check_writable(study.out, folders.CAPACITY_VALUE)
+        with reporter.working() as progress:
+            value = composite.capacity_value(study.system(), progress=progress, **study.options)
+        reporter.warn(value.run["warnings"])
+        _deliver(value, study, lambda: summarise(value.table, value.run, value.tables))
+        if value.run["interrupted"]:
+            reporter.fail("Interrupted: the result covers the states sampled so far.", FAILURE)
+
+
+def _deliver(found: Result | StateList | CapacityValue, study: Study, summary: Callable[[], list[Section]]) -> None:
+    """Save and print. Neither a closed pipe nor a full disk may cost both copies of a long run."""
+    from composite.output import json_form
+
+    try:
+        if study.out:
+            found.save(study.out)
+    finally:
+        if study.json:
+            typer.echo(json_form.dumps(found.to_dict()), nl=False)
+        else:
+            terminal.show(summary(), Console())

@@ -14,13 +14,13 @@ from pydantic.fields import FieldInfo
 Command = TypeVar("Command", bound=Callable[..., None])
 
 
-def with_flags(model: type[BaseModel]) -> Callable[[Command], Command]:
+def with_flags(*models: type[BaseModel]) -> Callable[[Command], Command]:
     """Give a command a flag for each field. They arrive in its `**flags`, as None where not given."""
 
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command, eval_str=True)
         own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
-        parameters = own + [_flag(name, field) for name, field in model.model_fields.items()]
+        parameters = own + [_flag(name, field) for model in models for name, field in model.model_fields.items()]
         command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {each.name: each.annotation for each in parameters}
         return command
@@ -29,11 +29,11 @@ def with_flags(model: type[BaseModel]) -> Callable[[Command], Command]:
 
 
 def given_options(model: type[BaseModel], flags: Mapping[str, Any]) -> dict[str, Any]:
-    """The flags that were given, as the keywords of a Python call. Checking them is left to the model."""
+    """The model's flags that were given, as the keywords of a Python call. Checking them is left to the model."""
     return {
         name: _parsed(text, _types(model.model_fields[name].annotation))
         for name, text in flags.items()
-        if text is not None
+        if text is not None and name in model.model_fields
     }
 
 

@@ -109,7 +109,7 @@ def test_flags_become_keywords_and_override_the_study(hl2, engine, tmp_path):
     (tmp_path / "study.toml").write_text('case = "rbts"\nseed = 1\naudit = 3\nvariance_reduction = true')
     hl2("run study.toml --seed 0 --months 12,1,2 --no-variance-reduction --samples 1e4 --load 2030")
     given = {"seed": 0, "months": "12,1,2", "variance_reduction": False, "samples": 10_000, "load": "2030"}
-    assert engine.calls == [("rbts", {"audit": 3, **given})]
+    assert [(system.name, options) for system, options in engine.calls] == [("rbts", {"audit": 3, **given})]
 
 
 @pytest.mark.parametrize(("command", "model"), [("run", Options), ("states", StateOptions)])
