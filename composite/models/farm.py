@@ -7,12 +7,11 @@ import pandas as pd
 from scipy.stats import binom
 
 from composite_networks.errors import InputError
+from composite_networks.outage_data import HOURS_PER_YEAR
 from composite_networks.tables import TableSource
 
 from . import checks
 from .states import for_each_distribution
-
-_HOURS_PER_YEAR = 8760
 
 
 def farm_states(
@@ -25,7 +24,7 @@ def farm_states(
     """
     checks.whole("units", units, 1, 100_000)
     checks.share("forced_outage_rate", forced_outage_rate)
-    repairs_per_year = None if mttr_h is None else _HOURS_PER_YEAR / checks.positive("mttr_h", mttr_h)
+    repairs_per_year = None if mttr_h is None else HOURS_PER_YEAR / checks.positive("mttr_h", mttr_h)
     if forced_outage_rate == 0:
         repairs_per_year = 0
     return for_each_distribution(states, lambda rows: _farm(rows, units, forced_outage_rate, repairs_per_year))

@@ -20,10 +20,9 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _WIND_KEYS = ("weibull", "arma", "simulate", "height_m", "hub_height_m", "shear_exponent", "wake_loss")
-MODEL_KEYS = ("weather", "utc_offset_h", "turbine", *_WIND_KEYS, "panel", "array", "reduce")
+MODEL_KEYS = ("capacity_mw", "weather", "utc_offset_h", "turbine", *_WIND_KEYS, "panel", "array", "reduce")
 # Each key, and the keys of which it needs one.
 _NEEDS = {
-    **dict.fromkeys(_WIND_KEYS, ("turbine",)),
     "turbine": ("weather", "weibull", "arma"),
     "simulate": ("weibull", "arma"),
     "arma": ("simulate",),
@@ -39,7 +38,7 @@ _WEIBULL_LEVELS = 21
 def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     """`profile` or `states`, and `notes`; with an `array`, also `forced_outage_rate` and `mttr_h`.
 
-    `keys` holds some of MODEL_KEYS, and `capacity_mw`. Paths are relative to `folder`.
+    `keys` holds some of MODEL_KEYS. Paths are relative to `folder`.
     """
     _check_combination(keys)
     notes: list[str] = []
@@ -57,15 +56,19 @@ def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     else:
         output = _recorded_output(weather, keys.get("capacity_mw"))
 
-    fields = {**_profile_or_states(output, keys), "notes": tuple(notes)}
+    fields = _profile_or_states(output, keys)
     if "array" in keys:
         array = _call(models.SolarArray, keys, "array")
         fields |= {"forced_outage_rate": array.forced_outage_rate, "mttr_h": array.mttr_h}
-    return fields
+        notes.append(
+            f"An array's parts give it a forced_outage_rate of {array.forced_outage_rate:.3g} "
+            f"and an mttr_h of {array.mttr_h:.3g}, in place of any others."
+        )
+    return fields | {"notes": tuple(notes)}
 
 
 def _check_combination(keys: Mapping[str, Any]) -> None:
-    _refuse_unknown(keys, (*MODEL_KEYS, "capacity_mw"))
+    _refuse_unknown(keys, MODEL_KEYS)
     for one, other in (("turbine", "panel"), ("turbine", "array"), ("weibull", "arma")):
         if one in keys and other in keys:
             raise InputError(f"give {one} or {other}, not both.")
@@ -82,9 +85,8 @@ def _check_combination(keys: Mapping[str, Any]) -> None:
 def _refuse_unknown(given: Collection[str], known: Collection[str]) -> None:
     for key in given:
         if key not in known:
-            raise InputError(
-                f"unknown key {key}.{did_you_mean(key, known) or ' The keys are ' + ', '.join(known) + '.'}"
-            )
+            advice = did_you_mean(key, known) or f" The keys are {', '.join(known) or 'none'}."
+            raise InputError(f"unknown key {key}.{advice}")
 
 
 @contextmanager
@@ -121,10 +123,8 @@ def _path(key: str, value: object, folder: Path) -> Path:
 
 
 def _recorded_output(weather: models.Weather, capacity_mw: object) -> pd.Series:
-    from .history import per_unit
-
     if "output_mw" in weather.frame:
-        return per_unit(weather["output_mw"] / checks.positive("capacity_mw", capacity_mw))
+        return (weather["output_mw"] / checks.positive("capacity_mw", capacity_mw)).rename("output_pu")
     if "output_pu" not in weather.frame:
         raise InputError(f"{weather.source} holds weather and no output. Add a turbine or a panel.")
     return weather["output_pu"]
@@ -132,8 +132,8 @@ def _recorded_output(weather: models.Weather, capacity_mw: object) -> pd.Series:
 
 def _wind_output(keys: Mapping[str, Any], weather: models.Weather | None, folder: Path, notes: list[str]) -> pd.Series:
     settings = _table(keys, "turbine")
-    for key in settings.keys() & _WIND_KEYS:
-        raise InputError(f"{key} is a key of the resource. Move it out of turbine.")
+    if misplaced := [key for key in settings if key in _WIND_KEYS]:
+        raise InputError(f"{misplaced[0]} is a key of the resource. Move it out of turbine.")
     if "table" in settings:
         settings["table"] = _path("turbine.table", settings["table"], folder)
     turbine = _call(models.Turbine, {"turbine": settings}, "turbine")
@@ -161,8 +161,9 @@ def _modelled_speeds(keys: Mapping[str, Any], measured: pd.Series | None, notes:
         return measured
     kind: Any = models.Weibull if key == "weibull" else models.Arma
     if measured is not None:
-        with _within("with weather, the wind model is fitted"):
-            model = _call(kind.fit, keys, key, measured) if _table(keys, key) or key == "arma" else kind.fit(measured)
+        if parameters := [name for name in _table(keys, key) if name in inspect.signature(kind).parameters]:
+            raise InputError(f"{key} is fitted to the weather. Leave out {parameters[0]}, or weather.")
+        model = _call(kind.fit, keys, key, measured)
         if key == "weibull":
             notes.append(f"The fitted Weibull wind has scale {model.scale_m_s:.2f} m/s and shape {model.shape:.2f}.")
     else:

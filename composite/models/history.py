@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from composite_networks.errors import InputError
-from composite_networks.tables.times import step
+from composite_networks.series_calendar import Calendar, calendar
 from composite_networks.wording import listed
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -24,7 +24,7 @@ TYPICAL_YEAR = 2001
 HOUR = pd.Timedelta(hours=1)
 _FOUR_SEASONS = ((12, 1, 2), (3, 4, 5), (6, 7, 8), (9, 10, 11))
 # Metered output can pass the nameplate a little, but values in MW or per cent pass it by far.
-LARGEST_PU = 1.5
+LARGEST_PU = 1.1
 
 
 def checked(name: str, values: ArrayLike, low: float = -math.inf, high: float = math.inf, hint: str = "") -> pd.Series:
@@ -44,21 +44,13 @@ def checked(name: str, values: ArrayLike, low: float = -math.inf, high: float = 
 
 
 def per_unit(values: ArrayLike) -> pd.Series:
-    return checked("output", values, -LARGEST_PU, LARGEST_PU, " Divide it by the capacity.")
+    return checked("output", values, -LARGEST_PU, LARGEST_PU, " Divide it by the capacity.").clip(-1, 1)
 
 
-def stamps(series: pd.Series) -> pd.DatetimeIndex:
-    """When each row starts. Rows without stamps are hours from 1 January, 00:00."""
-    if isinstance(series.index, pd.DatetimeIndex):
-        return series.index.tz_localize(None)
-    rows = np.arange(len(series))
-    year = next((hours for hours in (8736, 8784) if len(series) % hours == 0), 8760)
-    start = pd.Timestamp(2004 if year == 8784 else TYPICAL_YEAR, 1, 1)
-    return start + pd.to_timedelta(rows % year, unit="h")
-
-
-def step_h(series: pd.Series) -> float:
-    return float(step(stamps(series).to_numpy()) / HOUR)
+def calendar_of(series: pd.Series) -> Calendar:
+    """Rows without stamps are hours from 1 January, 00:00."""
+    stamped = isinstance(series.index, pd.DatetimeIndex)
+    return calendar(len(series), series.index.tz_localize(None).to_numpy() if stamped else None, None)
 
 
 def _season_months(seasons: Seasons) -> Sequence[Sequence[int] | None]:
@@ -78,10 +70,10 @@ def _season_months(seasons: Seasons) -> Sequence[Sequence[int] | None]:
 
 def split(series: pd.Series, seasons: Seasons, hours: Sequence[Sequence[int] | None]) -> Iterator[tuple[Cell, Floats]]:
     """The values that fall in each season and each group of hours."""
-    times = stamps(series)
+    times = calendar_of(series)
     for months in _season_months(seasons):
         for group in hours:
-            inside = times.month.isin(months or range(1, 13)) & (times.hour + 1).isin(group or range(1, 25))
+            inside = np.isin(times.month, months or range(1, 13)) & np.isin(times.hour + 1, group or range(1, 25))
             if not inside.any():
                 where = [f"{name} {listed(part)}" for name, part in (("month", months), ("hour", group)) if part]
                 raise InputError(

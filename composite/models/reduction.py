@@ -12,13 +12,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from composite_networks.errors import InputError
+from composite_networks.outage_data import HOURS_PER_YEAR
 from composite_networks.tables import TableSource
 
 from . import checks, history
 from .history import Floats, Seasons
 from .states import for_each_distribution
 
-_HOURS_PER_YEAR = 8760
 _MOST_ITERATIONS = 1000
 
 
@@ -84,14 +84,14 @@ def _with_crossings(series: pd.Series, method: str, count: int | None) -> pd.Dat
     # The record is closed into a ring, so that output rises through each level as often as it falls.
     lower = np.minimum(state, np.roll(state, -1))
     falls = np.cumsum(np.bincount(lower, minlength=len(levels)) - np.bincount(state))
-    years = len(values) * history.step_h(series) / _HOURS_PER_YEAR
+    years = len(values) * history.calendar_of(series).step_h / HOURS_PER_YEAR
     return pd.DataFrame(
         {"output_pu": levels, "probability": np.bincount(state) / len(values), "crossings_per_year": falls / years}
     )
 
 
 def _span(values: Floats) -> tuple[float, float]:
-    return min(0.0, values.min()), max(1.0, values.max())
+    return min(0.0, values.min()), 1.0
 
 
 def _apportioned(values: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:

@@ -121,11 +121,11 @@ class Arma:
             raise InputError(f"order cannot be {order!r}. Give the numbers of ar and ma terms, such as [3, 2].")
         ar_terms, ma_terms = (checks.whole("order", terms, 0, 24) for terms in order)
         speeds = checked_speeds(speeds_m_s)
-        if history.step_h(speeds) != 1 or len(speeds) < 14 * 24:
+        times = history.calendar_of(speeds)
+        if times.step_h != 1 or len(speeds) < 14 * 24:
             raise InputError("An ARMA fit needs at least two weeks of speeds, a row an hour.")
-        times = history.stamps(speeds)
         months = times.month - 1 if len(speeds) >= 8736 else np.zeros(len(speeds), int)
-        cells = pd.Series(speeds.to_numpy()).groupby([np.asarray(months), np.asarray(times.hour)])
+        cells = pd.Series(speeds.to_numpy()).groupby([months, times.hour])
         mean, sd = cells.mean().unstack().to_numpy(), cells.std(ddof=0).unstack().to_numpy()
         if not (sd > 0).all():
             raise InputError("An ARMA fit needs speeds that vary from day to day at every hour.")

@@ -97,4 +97,5 @@ def _noon_notes(frame: pd.DataFrame) -> list[str]:
     noon_h = np.angle(sun @ np.exp(2j * np.pi * day_share.to_numpy())) / (2 * np.pi) % 1 * 24
     if not sun.any() or abs(noon_h - 12) <= _NOON_WITHIN_H:
         return []
-    return [f"solar noon falls at {int(noon_h):02}:{int(noon_h % 1 * 60):02} on the load's clock. Check the time zone."]
+    hour, minute = divmod(round(noon_h * 60), 60)
+    return [f"solar noon falls at {hour:02}:{minute:02} on the load's clock. Check the time zone."]

@@ -79,8 +79,9 @@ class Weather:
         return speeds
 
     def _at_hub(self, columns: dict[float, str], hub_m: float, shear: float | None) -> tuple[pd.Series, str]:
+        if not columns and wind_column(None) not in self.frame:
+            raise InputError(f"{self.source}: has no wind speeds. It has {listed(self.frame.columns)}.")
         if not columns:
-            self[wind_column(None)]
             raise InputError(f"{self.source}: does not say at what height its wind was measured. Give height_m.")
         if hub_m in columns:
             return self[columns[hub_m]], ""
@@ -138,7 +139,7 @@ def _fill_short_gaps(frame: pd.DataFrame) -> list[str]:
     notes = []
     for name, values in frame.loc[:, frame.isna().any()].items():
         gap_rows = values.isna().groupby(values.notna().cumsum().to_numpy()).transform("sum")
-        short = values.isna() & (gap_rows * history.step_h(values) <= _LONGEST_FILLED_GAP_H)
+        short = values.isna() & (gap_rows * history.calendar_of(values).step_h <= _LONGEST_FILLED_GAP_H)
         if short.any() and values.notna().any():
             frame[name] = values.mask(short, values.interpolate(limit_direction="both"))
             notes.append(f"{name} is missing in {short.sum()} of its rows, which were filled from their neighbours.")

@@ -1,0 +1,88 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from composite import InputError, models
+from composite.models.from_keys import MODEL_KEYS, resource_fields
+from composite.study import read_study
+
+PAGE = (Path(__file__).parents[3] / "docs" / "resource-models.md").read_text("utf-8")
+LINEAR = {"cut_in": 4, "rated": 10, "cut_out": 25, "curve": "linear"}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    speeds = models.Weibull(scale_m_s=6).simulate(seed=1).round(1)
+    sun = (900 * np.cos((speeds.index.hour.to_numpy() - 11.5) * np.pi / 12)).clip(0) * (speeds.index.day % 5 + 5) / 9
+    site = pd.DataFrame({"wind_speed_10m": speeds, "ghi": sun, "temperature_c": 15})
+    site.tz_localize("Etc/GMT+5").to_csv(folder / "site.csv")
+    (folder / "tie.csv").write_text("output_mw\n-50\n100\n")
+    return folder
+
+
+def test_the_pages_python_and_study_file_make_the_same_farm(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+    names = {}
+    for code in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL):
+        exec(code, names)
+    (folder / "study.toml").write_text(re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1])
+    wind, solar, ridge = read_study(folder / "study.toml").resources
+    pd.testing.assert_series_equal(wind.profile, names["wind"].profile)
+    assert solar.forced_outage_rate == names["solar"].forced_outage_rate
+    assert (solar.states["hour_ending"].nunique(), len(ridge.states)) == (24, 21)
+
+
+def test_the_page_names_every_key_and_every_public_name():
+    assert [name for name in (*MODEL_KEYS, *models.__all__) if name not in PAGE] == []
+
+
+def test_weibull_states_have_the_mean_that_integration_gives(folder):
+    keys = {"weibull": {"scale_m_s": 3.5, "shape": 1}, "turbine": LINEAR, "wake_loss": 0.1}
+    states = resource_fields(keys | {"height_m": 20, "hub_height_m": 80, "shear_exponent": 0.5}, folder)["states"]
+    exact = 7 / 6 * (np.exp(-4 / 7) - np.exp(-10 / 7)) - np.exp(-25 / 7)
+    assert states["output_pu"] @ states["probability"] == pytest.approx(0.9 * exact, abs=2e-5)
+
+
+def test_fitted_and_simulated_wind(folder):
+    keys = {"weather": "site.csv", "hub_height_m": 10, "turbine": LINEAR}
+    measured = resource_fields(keys, folder)["profile"]
+    simulated = resource_fields(keys | {"weibull": {}, "simulate": {"years": 2, "seed": 2}}, folder)["profile"]
+    assert len(simulated) == 2 * 8760
+    assert simulated.mean() == pytest.approx(measured.mean(), abs=0.015)
+
+
+def test_recorded_megawatts_become_per_unit(folder):
+    assert list(resource_fields({"weather": "tie.csv", "capacity_mw": 200}, folder)["profile"]) == [-0.25, 0.5]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"wether": "site.csv"}, "Did you mean weather"),
+        ({"weather": "tie.csv", "turbine": {"cutin": 4}}, "turbine: unknown key cutin. Did you mean cut_in"),
+        ({"weather": "tie.csv", "turbine": "V90"}, "turbine must be a table"),
+        ({"weather": "tie.csv", "turbine": {"hub_height_m": 80}}, "Move it out of turbine"),
+        ({"weather": "tie.csv", "panel": {}}, "has no temperature_c"),
+        ({"weather": "tie.csv", "turbine": LINEAR, "panel": {}}, "not both"),
+        ({"weather": "site.csv"}, "Add a turbine or a panel"),
+        ({"weather": 3}, "must be a path"),
+        ({"turbine": LINEAR}, "turbine needs weather or weibull or arma"),
+        ({"turbine": LINEAR, "weibull": {}}, "weibull: scale_m_s is missing"),
+        ({"turbine": LINEAR, "arma": {}}, "arma needs simulate"),
+        ({"turbine": LINEAR, "weibull": {"scale_m_s": 7}, "reduce": {"seasons": True}}, "same in every hour"),
+    ],
+)
+def test_bad_keys_are_named(folder, keys, message):
+    with pytest.raises(InputError, match=message):
+        resource_fields(keys, folder)
+
+
+def test_the_keys_are_known_without_the_numerical_libraries():
+    code = "import sys, composite.models.from_keys; print('numpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
