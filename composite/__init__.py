@@ -14,6 +14,7 @@ __all__ = [
     "System",
     "__version__",
     "assess",
+    "capacity_value",
     "curtailment",
     "generation_adequacy",
     "load",
@@ -29,6 +30,7 @@ _HOMES = {
     "Result": "composite.result",
     "System": "composite_networks.system",
     "assess": "composite.assessment",
+    "capacity_value": "composite.capacity.valuation",
     "curtailment": "composite.given_states",
     "generation_adequacy": "composite.analytical.tools",
     "load": "composite_networks.readers",
@@ -39,6 +41,7 @@ _HOMES = {
 if TYPE_CHECKING:
     from composite.analytical.tools import generation_adequacy, outage_table
     from composite.assessment import assess
+    from composite.capacity.valuation import capacity_value
     from composite.given_states import curtailment
     from composite.result import Result, read_result
     from composite_networks.errors import InputError

@@ -12,6 +12,8 @@ from typing import Self, TypeVar
 
 from composite_solvers.stopping import should_stop
 
+from .options import Options
+
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
@@ -28,6 +30,11 @@ class Workers:
         self.deadline = float("inf")
         """On the clock of `time.perf_counter`. Work that runs past it raises `Stopped`."""
         self._pool = ThreadPoolExecutor(self.count) if self.count > 1 else None
+
+    @classmethod
+    def for_options(cls, options: Options) -> Self:
+        # The reference evaluator is plain Python, which threads only slow down.
+        return cls(options.workers if options.evaluator == "fast" else 1)
 
     def __enter__(self) -> Self:
         return self

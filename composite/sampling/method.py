@@ -9,6 +9,7 @@ from ..contingencies import worst_contingencies
 from ..findings import Findings, Run
 from ..indices import index_table
 from ..kernels.draw import BLOCK
+from ..options import Options
 from ..scenario import Scenario
 from .proposal import Proposal
 from .run import sample, seconds_allowed
@@ -16,9 +17,13 @@ from .sampler import Sampler
 from .tuning import tune
 
 
+def seed_of(options: Options) -> int:
+    return secrets.randbits(31) if options.seed is None else options.seed
+
+
 def by_sampling(scenario: Scenario, run: Run) -> Findings:
     options = scenario.options
-    seed = secrets.randbits(31) if options.seed is None else options.seed
+    seed = seed_of(options)
     proposal = Proposal.plain(scenario.components, scenario.loads)
     if options.variance_reduction and not scenario.is_certain:
         run.workers.deadline = run.started + seconds_allowed(options) / 2

@@ -107,8 +107,7 @@ def losing_sets(
 
     def shed_mw(first: int) -> NDArray[np.float64]:
         draws = sets.take(np.arange(first, min(first + BLOCK // 2, sets.size)))
-        losses = scenario.fast.evaluate(draws.states(scenario))
-        return np.bincount(losses.state, losses.cause_mw.sum(axis=1), draws.size).astype(np.float64)
+        return scenario.fast.evaluate(draws.states(scenario)).total_mw(draws.size)
 
     shed = np.concatenate(list(workers.map(shed_mw, range(0, sets.size, BLOCK // 2))))
     alone = np.zeros(len(scenario.components.probability))

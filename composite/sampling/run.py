@@ -26,7 +26,7 @@ _MAX_SAMPLES, _MAX_SECONDS = 200_000_000, 600.0
 # A system that has lost nothing by then is too reliable for any number of samples to resolve.
 _SAMPLES_WITHOUT_LOSS = 20_000_000
 # A shorter run may have met the common losses and none of the large ones.
-_LEAST_SAMPLES = 8 * BLOCK
+LEAST_SAMPLES = 8 * BLOCK
 # States times the network's size in the largest batch, which then takes some tens of milliseconds.
 _BATCH_WORK = 2_000_000
 
@@ -83,7 +83,7 @@ def sample(scenario: Scenario, sampler: Sampler, run: Run) -> Sampled:
                 value, error = float(edns.value[0]), float(edns.std_error[0])
                 cov = error / value if value > 0 else None
                 precise = bool(edns.trusted[0]) and cov is not None and cov <= options.cov
-                converged = highest_weight is None or (precise and total.samples >= min(_LEAST_SAMPLES, limit))
+                converged = highest_weight is None or (precise and total.samples >= min(LEAST_SAMPLES, limit))
                 so_far = Sampled(
                     tally=total,
                     highest_weight=highest_weight,

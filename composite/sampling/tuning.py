@@ -177,20 +177,25 @@ def _refit(
     return replace(proposal, share=share, mode_probability=modes, load_probability=load)
 
 
-def _pilot(scenario: Scenario, sampler: Sampler, block: int) -> tuple[Draws, Array]:
-    draws = sampler.draw(block, BLOCK)
-    losses = scenario.fast.evaluate(draws.states(scenario))
-    return draws.take(losses.state), losses.cause_mw.sum(axis=1)
+def tune(
+    scenario: Scenario, plain: Proposal, seed: int, workers: Workers, loss: Callable[[Draws], Array] | None = None
+) -> Proposal:
+    """The fitted mixture, or the best one so far when the workers' deadline passes.
 
+    `loss` gives the MW that matter in each draw; by default, those that the scenario sheds.
+    """
 
-def tune(scenario: Scenario, plain: Proposal, seed: int, workers: Workers) -> Proposal:
-    """The fitted mixture, or the best one so far when the workers' deadline passes."""
+    def pilot(sampler: Sampler, block: int) -> tuple[Draws, Array]:
+        draws = sampler.draw(block, BLOCK)
+        mw = loss(draws) if loss else scenario.fast.evaluate(draws.states(scenario)).total_mw(draws.size)
+        return draws.take(np.flatnonzero(mw)), mw[mw > 0]
+
     tilts, band, proposal = _Tilts(scenario.components), _load_bands(scenario.loads), plain
     with suppress(Stopped):
         proposal = _first_guess(scenario, plain, tilts, workers)
         for first in range(_FIRST_PILOT_BLOCK, _FIRST_PILOT_BLOCK + _ROUNDS * _PILOT_BLOCKS, _PILOT_BLOCKS):
-            pilot = partial(_pilot, scenario, Sampler(scenario, proposal, seed))
-            losing, shed_mw = zip(*workers.map(pilot, range(first, first + _PILOT_BLOCKS)), strict=True)
+            blocks, sampler = range(first, first + _PILOT_BLOCKS), Sampler(scenario, proposal, seed)
+            losing, shed_mw = zip(*workers.map(partial(pilot, sampler), blocks), strict=True)
             if sum(draws.size for draws in losing):
                 proposal = _refit(scenario.loads, tilts, band, proposal, reduce(add, losing), np.concatenate(shed_mw))
     return proposal

@@ -112,6 +112,10 @@ class Losses:
     def without_unsettled(self) -> Losses:
         return replace(self, unsettled=self.unsettled[:0])
 
+    def total_mw(self, size: int) -> NDArray[np.float64]:
+        """MW shed by state, for a batch of `size` states. An unsettled state has 0."""
+        return np.bincount(self.state, self.cause_mw.sum(axis=1), size).astype(np.float64)
+
     def dense(self, size: int) -> NDArray[np.float64]:
         """MW shed by state and bus, for a batch of `size` states. An unsettled state has NaN."""
         shed = np.zeros((size, self.shed_mw.shape[1]))

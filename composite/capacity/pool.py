@@ -1,0 +1,149 @@
+"""One set of draws, on which every setting at every bus is evaluated, so that their errors cancel."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from composite_solvers.states import Losses, States
+
+from ..draws import Draws
+from ..frequency import transition_rates, weather_recovery_rate
+from ..kernels.draw import BLOCK
+from ..sampling.run import batches
+from ..sampling.sampler import Sampler
+from ..scenario import Scenario
+from ..workers import Workers
+from .options import CapacityOptions
+from .search import Setting
+
+Array = NDArray[np.float64]
+_ENDLESS = 2**62
+
+
+class Site:
+    """A scenario with the resources being valued at one place."""
+
+    def __init__(self, scenario: Scenario, valued: Sequence[int], choices: CapacityOptions, bus: int | None) -> None:
+        """`bus` is a position in the grid, or None for the resources' own buses."""
+        if bus is not None:
+            unit_bus = scenario.grid.unit_bus.copy()
+            unit_bus[scenario.supply.first_unit + np.array(valued)] = bus
+            scenario = replace(scenario, grid=replace(scenario.grid, unit_bus=unit_bus))
+        self.scenario, self.choices, self.valued = scenario, choices, np.array(valued)
+        total_mw = scenario.demand.total_mw
+        self._per_mw_of_flat_growth = np.divide(1.0, total_mw, out=np.zeros(len(total_mw)), where=total_mw > 0)
+
+    def losses(self, states: States, setting: Setting) -> Losses:
+        """With a perfect unit for a conventional one."""
+        scenario, growth_mw = self.scenario, setting.growth_mw
+        if self.choices.growth == "flat":
+            scale = np.maximum(states.scale + growth_mw * self._per_mw_of_flat_growth.take(states.row), 0.0)
+        else:
+            scale = states.scale * (1.0 + growth_mw / scenario.demand.peak_mw)
+        available = states.available
+        if setting.supply != "resource":
+            available, entries = available.copy(), states.start[1:, None] + self.valued - len(scenario.supply.resources)
+            available[entries] = setting.supply / scenario.supply.capacity_mw[self.valued].sum()
+        return scenario.evaluator.evaluate(states._replace(scale=scale, available=available))
+
+
+class _Kept(NamedTuple):
+    """The draws of a batch that may lose load."""
+
+    number: NDArray[np.int64]
+    weight: Array
+    states: States
+    earlier: States | None
+    recovery_rate: Array
+
+
+class Pool:
+    """Draws, less those with margin to spare: safe without the resources at both ends of a range of growth.
+
+    Curtailment is convex in the growth and never rises with capacity, so those are safe in every setting in
+    the range, at every bus. A setting outside the range widens it, and the draws are made again.
+    """
+
+    def __init__(self, home: Site, sampler: Sampler, workers: Workers, growth_mw: tuple[float, float]) -> None:
+        self.home, self.sampler, self.workers = home, sampler, workers
+        self.unsettled_probability = 0.0
+        self._growth_mw, self._kept = growth_mw, dict[tuple[int, int], _Kept]()
+        grid, supply = home.scenario.grid, home.scenario.supply
+        self.can_harm = bool(grid.unit_export_mw[supply.first_unit + home.valued].any())
+        # Without constant terms, a dispatch scaled down serves any lower load.
+        self._scalable = not (grid.shunt_mw.any() or grid.shift_rad.any() or grid.export_mw.any())
+
+    def sizes(self, samples: int) -> int:
+        """The least number of draws, from this many up, that ends with a batch."""
+        total = 0
+        for _, size in batches(self.home.scenario, _ENDLESS):
+            if (total := total + size) >= samples:
+                break
+        return total
+
+    def _keep(self, batch: tuple[int, int]) -> _Kept:
+        scenario, draws = self.home.scenario, self.sampler.draw(*batch)
+        states, doubtful = draws.states(scenario), np.full(draws.size, self.can_harm)
+        for growth_mw in set(self._growth_mw[self._scalable :]) if not self.can_harm else ():
+            losses = self.home.losses(states, Setting(growth_mw, 0.0))
+            doubtful[losses.state] = doubtful[losses.unsettled] = True
+        chosen = np.flatnonzero(doubtful)
+        return self._describe(draws.take(chosen), batch[0] * BLOCK + chosen)
+
+    def _describe(self, draws: Draws, number: NDArray[np.int64]) -> _Kept:
+        scenario, earlier, rate = self.home.scenario, None, np.zeros(draws.size)
+        if self.home.choices.metric == "EFLC":
+            rate = transition_rates(scenario, draws)[1] + weather_recovery_rate(scenario, draws)
+            earlier = draws.states(scenario, steps_back=1) if scenario.demand.kind == "series" else None
+        return _Kept(number, self.sampler.proposal.weights(draws), draws.states(scenario), earlier, rate)
+
+    def _evaluate(self, site: Site, setting: Setting, batch: tuple[int, int]) -> tuple[NDArray[np.int64], Array, float]:
+        """The losing draws' numbers; their weighted EDLC, EENS, EFLC and EDC per hour; and the unsettled weight."""
+        if batch not in self._kept:
+            self._kept[batch] = self._keep(batch)
+        kept, scenario = self._kept[batch], site.scenario
+        losses = site.losses(kept.states, setting)
+        crossings, cost = kept.recovery_rate[losses.state], scenario.places.cost_per_kwh
+        if kept.earlier:
+            begins = np.ones(len(losses.state))
+            begins[site.losses(kept.earlier.take(losses.state), setting).state] = 0.0
+            crossings = crossings + begins / scenario.demand.step_h
+        shed = losses.cause_mw.sum(axis=1)
+        values = np.array([np.ones(len(shed)), shed, crossings, 0 * shed if cost is None else losses.shed_mw @ cost])
+        return kept.number[losses.state], values * kept.weight[losses.state], kept.weight[losses.unsettled].sum()
+
+    def _cover(self, growth_mw: float) -> None:
+        low, high = self._growth_mw
+        if growth_mw > high or (growth_mw < low and not self._scalable):
+            more = (max(high, growth_mw) - min(low, growth_mw)) / 2
+            self._growth_mw = (growth_mw - more, high) if growth_mw < low else (low, growth_mw + more)
+            self._kept.clear()
+
+    def risks(self, site: Site, setting: Setting, samples: int) -> dict[str, csr_array]:
+        """By index, a row with each draw's term, whose mean is the index."""
+        if setting.conventional:
+            return self._with_outages(site, setting, samples)
+        self._cover(setting.growth_mw)
+        parts = self.workers.map(partial(self._evaluate, site, setting), batches(site.scenario, samples))
+        numbers, values, unsettled = zip(*parts, strict=True)
+        self.unsettled_probability = max(self.unsettled_probability, min(sum(unsettled) / samples, 1.0))
+        number, terms = np.concatenate(numbers), np.hstack(values) * site.scenario.demand.hours
+        return {
+            name: csr_array((row, number, [0, len(number)]), shape=(1, samples))
+            for name, row in zip(("EDLC", "EENS", "EFLC", "EDC"), terms, strict=True)
+        }
+
+    def _with_outages(self, site: Site, setting: Setting, samples: int) -> dict[str, csr_array]:
+        """A unit that can fail is a mixture of a perfect one and none."""
+        up, down = (self.risks(site, Setting(setting.growth_mw, mw), samples) for mw in (setting.supply, 0.0))
+        rate = site.choices.unit_outage_rate
+        mixed = {name: (1 - rate) * up[name] + rate * down[name] for name in up}
+        mixed["EFLC"] += rate / site.choices.unit_mttr_h * (down["EDLC"] - up["EDLC"])
+        return mixed
