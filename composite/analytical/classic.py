@@ -14,20 +14,27 @@ from .table import Array, CapacityTable
 _COLUMNS = ["figure", "value", "unit", "lower_bound", "upper_bound"]
 
 
-def _daily_peaks(scenario: Scenario, net: NetLoads) -> tuple[Array, Array] | None:
-    """Each day's highest load and the days a year that it stands for, if the load has days."""
+def _daily_peaks(scenario: Scenario) -> Array | None:
+    """By load point, the days a year whose highest net load it has, if the load has days."""
     demand, loads = scenario.demand, scenario.loads
     if demand.kind != "series" or demand.step_h > 24:
         return None
     day = loads.row if demand.hour is None else np.cumsum(np.diff(demand.hour, prepend=0) < 0)[loads.row]
-    first = np.flatnonzero(np.append(True, (np.diff(day) != 0) | (np.diff(loads.scale) != 0)))
-    return np.maximum.reduceat(net.mw, first), net.probability[first] * demand.hours / demand.step_h
+    begins = np.append(True, (np.diff(day) != 0) | (np.diff(loads.scale) != 0))
+    days, peak = np.zeros(len(day)), np.lexsort((-loads.net_mw, np.cumsum(begins)))[begins]
+    days[peak] = loads.probability[begins] * demand.hours / demand.step_h
+    return days
 
 
-def _peak(scenario: Scenario, net: NetLoads) -> tuple[Array, Array]:
-    """The highest load under each forecast error, and that error's probability."""
-    first = np.flatnonzero(np.append(True, np.diff(scenario.loads.scale) != 0))
-    return np.maximum.reduceat(net.mw, first), np.add.reduceat(net.probability, first)
+def _peak(scenario: Scenario) -> tuple[Array, float]:
+    """By load point, its probability given that the load is at its highest; and the forecast of that load."""
+    loads = scenario.loads
+    begins = np.append(True, np.diff(loads.scale) != 0)
+    error, peak_mw = np.cumsum(begins) - 1, np.maximum.reduceat(loads.total_mw, np.flatnonzero(begins))
+    at_peak = loads.probability * (loads.total_mw == peak_mw[error])
+    chance = at_peak * (np.bincount(error, loads.probability) / np.bincount(error, at_peak))[error]
+    # The forecast errors are symmetric, so the middle one is the forecast itself.
+    return chance, peak_mw[len(peak_mw) // 2]
 
 
 def _reserves(scenario: Scenario, peak_mw: float) -> list[tuple[str, float, str]]:
@@ -45,28 +52,30 @@ def classic_figures(
     scenario: Scenario, table: CapacityTable, net: NetLoads, *, tie_is_loss: bool = False, peak_only: bool = False
 ) -> pd.DataFrame:
     """A row a figure. Bounds are NaN unless the table is rounded."""
-    demand, (over_mw, under_mw) = scenario.demand, table.error_mw
+    demand, loads, (over_mw, under_mw) = scenario.demand, scenario.loads, table.error_mw
     beyond_mw = -SYSTEM_LOSS_MW if tie_is_loss else SYSTEM_LOSS_MW
 
-    def figure(name: str, unit: str, quantity: str, load_mw: Array, weight: Array) -> tuple[object, ...]:
+    def figure(name: str, unit: str, quantity: str, by_point: Array) -> tuple[object, ...]:
+        weight = (by_point / loads.probability)[net.point] * net.probability
+        load_mw, weight = net.mw[weight != 0], weight[weight != 0]
+
         def at(shift_mw: float) -> float:
             return float(getattr(table.shortfall(load_mw + shift_mw, beyond_mw), quantity) @ weight)
 
         return (name, at(0.0), unit, *((at(-over_mw), at(under_mw)) if table.rounded_to_mw else (np.nan, np.nan)))
 
-    peak_mw, chance = _peak(scenario, net)
+    chance, peak_mw = _peak(scenario)
     rows = [
-        figure("LOLP_at_peak", "probability", "probability", peak_mw, chance),
-        figure("EDNS_at_peak", "MW", "mw", peak_mw, chance),
+        figure("LOLP_at_peak", "probability", "probability", chance),
+        figure("EDNS_at_peak", "MW", "mw", chance),
     ]
     if not peak_only:
-        hours, mean_mw = net.probability * demand.hours, scenario.loads.total_mw @ net.probability
-        rows.append(figure("LOLE", f"h/{demand.period}", "probability", net.mw, hours))
-        if days := _daily_peaks(scenario, net):
-            rows.append(figure("LOLE_days", f"d/{demand.period}", "probability", *days))
-        rows.append(figure("EENS", f"MWh/{demand.period}", "mw", net.mw, hours))
-        per_cent = net.probability * (100 / mean_mw if mean_mw > 0 else np.nan)
-        rows.append(figure("normalised_EENS", "% of energy", "mw", net.mw, per_cent))
-    # The forecast errors are symmetric, so the middle one is the forecast itself.
-    rows += [(*row, np.nan, np.nan) for row in _reserves(scenario, peak_mw[len(peak_mw) // 2])]
+        hours, mean_mw = loads.probability * demand.hours, loads.total_mw @ loads.probability
+        rows.append(figure("LOLE", f"h/{demand.period}", "probability", hours))
+        if (days := _daily_peaks(scenario)) is not None:
+            rows.append(figure("LOLE_days", f"d/{demand.period}", "probability", days))
+        rows.append(figure("EENS", f"MWh/{demand.period}", "mw", hours))
+        per_cent = loads.probability * (100 / mean_mw if mean_mw > 0 else np.nan)
+        rows.append(figure("normalised_EENS", "% of energy", "mw", per_cent))
+    rows += [(*row, np.nan, np.nan) for row in _reserves(scenario, peak_mw)]
     return pd.DataFrame(rows, columns=_COLUMNS)

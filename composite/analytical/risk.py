@@ -33,10 +33,6 @@ class NetLoads(NamedTuple):
     def take(self, chosen: Index | slice) -> NetLoads:
         return NetLoads._make((*(column[chosen] for column in self[:-1]), self.step_rate))
 
-    def ascending(self) -> NetLoads:
-        """In the order in which a table is searched fastest."""
-        return self.take(np.argsort(self.mw))
-
 
 class Shift(NamedTuple):
     """MW added to the deficit of every state, now and one step earlier. It bounds the effect of rounding."""

@@ -18,10 +18,12 @@ from composite_solvers.states import BUS_LOSS_MW
 from ..kernels.sums import COST, CROSSINGS, DEPARTURES, LOSS, MW, MW_DEPARTURES, SUMS
 from ..scenario import Scenario
 from .risk import NetLoads, Shift, crossings
-from .table import Array, CapacityTable
+from .table import Array, CapacityTable, Shortfall
 
 _CELLS = 2**21
 """Buses times load points in one pass."""
+_MOST_WORK = 30_000_000
+"""Places times net loads, where the resources' states multiply them."""
 
 
 class _Slice(NamedTuple):
@@ -51,16 +53,28 @@ def _slices(grid: Grid, of_bus: NDArray[np.int64]) -> list[_Slice]:
     return slices
 
 
-def _sweep(
-    table: CapacityTable, slices: list[_Slice], load_mw: Array, net_mw: Array, weight: Array, sums: Array
-) -> Array:
+def why_no_places(scenario: Scenario, net: NetLoads) -> str:
+    """Why a deficit cannot be shared out; empty if it can."""
+    if scenario.grid.export_mw.any():
+        return "An export changes its bus's share of a deficit. Use sampling or enumeration."
+    if len(net.mw) > len(scenario.loads.row) and len(net.mw) * len(scenario.places.label) > _MOST_WORK:
+        return "The resources have too many states to share out each deficit. Use sampling."
+    return ""
+
+
+def _sweep(table: CapacityTable, slices: list[_Slice], load_mw: Array, net: NetLoads, sums: Array) -> Array:
     """Add each place's MW to `sums`, and give the capacity below which it loses load, by place and load point."""
+    net_mw, weight = net.mw, net.probability
+
+    def shortfall(mw: Array) -> Shortfall:
+        return table.shortfall(mw).with_rates(net.recovery_rate, net.departure_rate)
+
     shed, onset_mw = np.zeros((len(sums), len(net_mw))), np.full((len(sums), len(net_mw)), -np.inf)
-    start = table.shortfall(net_mw)
+    start = shortfall(net_mw)
     for part in slices:
         mw = part.fraction * load_mw[part.buses]
         size, mw = mw.sum(axis=0), np.vstack((mw, part.in_area @ mw))
-        share, end = mw / np.where(size > 0, size, 1.0), table.shortfall(net_mw - size)
+        share, end = mw / np.where(size > 0, size, 1.0), shortfall(net_mw - size)
         sums[part.places, MW] += share @ (weight * (start.mw - end.mw).clip(min=0))
         # Departures count only once a place has lost more than BUS_LOSS_MW.
         earlier = shed[part.places]
@@ -68,7 +82,8 @@ def _sweep(
         moved = np.where(losing, share * (start.mw_departures - end.mw_departures), 0.0)
         place, point = np.nonzero(~losing & (earlier + mw > BUS_LOSS_MW))
         onset = net_mw[point] - (BUS_LOSS_MW - earlier[place, point]) / share[place, point]
-        onset_mw[part.places[place], point], at = onset, table.shortfall(onset, 0.0)
+        onset_mw[part.places[place], point] = onset
+        at = table.shortfall(onset, 0.0).with_rates(net.recovery_rate[point], net.departure_rate[point])
         moved[place, point] = share[place, point] * (at.mw_departures - end.mw_departures[point])
         moved[place, point] += BUS_LOSS_MW * at.departures
         sums[part.places, MW_DEPARTURES] += moved.clip(min=0) @ weight
@@ -81,20 +96,24 @@ def place_sums(scenario: Scenario, table: CapacityTable, net: NetLoads, shift: S
     grid, loads, places = scenario.grid, scenario.loads, scenario.places
     slices, sums = _slices(grid, places.of_bus), np.zeros((len(places.label), SUMS))
     at_once = max(_CELLS // len(grid.base_mw), 1)
-    for first in range(0, len(loads.row), at_once):
-        points = slice(first, first + at_once)
-        row, scale, weight = loads.row[points], loads.scale[points], net.probability[points]
+    for first in range(0, len(net.mw), at_once):
+        part = net.take(slice(first, first + at_once))
+        row, scale, weight = loads.row[part.point], loads.scale[part.point], part.probability
         # Most points follow the one before them. Each of the rest needs a column for its earlier load.
-        apart = np.flatnonzero(np.append(True, (np.diff(row) != 1) | (np.diff(scale) != 0)))
+        follows = (np.diff(row) == 1) & (np.diff(scale) == 0) & (part.before_mw[1:] == part.mw[:-1])
+        apart = np.flatnonzero(np.append(True, ~follows))
         before = np.arange(len(row)) - 1
         before[apart] = len(row) + np.arange(len(apart))
         levels = grid.levels[np.append(row, row[apart] - 1)].T * np.append(scale, scale[apart])
         load_mw = (grid.base_mw[:, None] * levels[grid.shape] + grid.shunt_mw[:, None]).clip(min=0)
-        net_mw = np.append(net.mw[points], net.before_mw[points][apart]) + shift.now
-        onset_mw = _sweep(table, slices, load_mw, net_mw, np.append(weight, np.zeros(len(apart))), sums)
+        columns = part.take(np.append(np.arange(len(row)), apart))._replace(
+            mw=np.append(part.mw, part.before_mw[apart]) + shift.now,
+            probability=np.append(weight, np.zeros(len(apart))),
+        )
+        onset_mw = _sweep(table, slices, load_mw, columns, sums)
         onset_mw = np.nan_to_num(onset_mw, neginf=-1.0 - 2 * sum(table.error_mw))
         for place in range(1, len(sums)):
-            now = table.shortfall(onset_mw[place, : len(row)], 0.0)
+            now = table.shortfall(onset_mw[place, : len(row)], 0.0).with_rates(part.recovery_rate, part.departure_rate)
             earlier = table.shortfall(onset_mw[place, before] + (shift.before - shift.now), 0.0)
             begun = crossings(now.recoveries, now.probability, earlier.probability, net.step_rate)
             sums[place, [LOSS, CROSSINGS, DEPARTURES]] += np.array([now.probability, begun, now.departures]) @ weight

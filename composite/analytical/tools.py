@@ -23,7 +23,7 @@ from ..scenario import Scenario, build_scenario
 from .classic import classic_figures
 from .convolution import capacity_table
 from .fleet import after_lead_time, build_fleet
-from .method import outage_frame, rounding_warnings
+from .method import outage_frame, resource_warnings, rounding_warnings
 from .risk import net_loads
 from .table import CapacityTable
 
@@ -51,7 +51,7 @@ def _on_one_bus(source: TableSource, load_mw: float) -> System:
     )
 
 
-def _convolved(source: Any, lead_time_h: Any, options: dict[str, Any]) -> tuple[Scenario, CapacityTable]:
+def _convolved(source: Any, lead_time_h: Any, options: dict[str, Any], counting: str) -> tuple[Scenario, CapacityTable]:
     is_number = isinstance(lead_time_h, Real) and not isinstance(lead_time_h, bool)
     if lead_time_h is not None and not (is_number and 0 < lead_time_h < math.inf):
         raise InputError(f"lead_time_h cannot be {lead_time_h!r}: it should be a number of hours above 0.")
@@ -59,10 +59,11 @@ def _convolved(source: Any, lead_time_h: Any, options: dict[str, Any]) -> tuple[
         raise InputError(f"method cannot be {options['method']!r} here: use assess for the other methods.")
     chosen = Options.checked(**options | {"method": "analytical"})
     scenario = build_scenario(_on_one_bus(source, chosen.peak_mw or 0.0) if _is_unit_table(source) else source, chosen)
-    components = scenario.components if lead_time_h is None else after_lead_time(scenario.components, lead_time_h)
-    table = capacity_table(build_fleet(scenario.system, components))
+    if lead_time_h is not None:
+        scenario = replace(scenario, components=after_lead_time(scenario.components, lead_time_h))
+    table = capacity_table(build_fleet(scenario.system, scenario.components))
     notes = (*chosen.unused_warnings(), *scenario.system.notes, *scenario.demand.notes, *rounding_warnings(table))
-    for note in dict.fromkeys(notes):
+    for note in dict.fromkeys((*notes, *resource_warnings(scenario, counting))):
         _log.warning("%s", note)
     return scenario, table
 
@@ -73,8 +74,9 @@ def outage_table(system: Any, *, lead_time_h: float | None = None) -> pd.DataFra
     `system` is anything that `load` reads, or a DataFrame or CSV file of units with `capacity_mw` and outage data.
     The cumulative columns are for that outage or more. With `lead_time_h`, the probabilities are those of that
     many hours after every unit was up. The frequency is NaN then, and also where a unit has no rates.
+    Resources are not in the table.
     """
-    scenario, table = _convolved(system, lead_time_h, {})
+    scenario, table = _convolved(system, lead_time_h, {}, "The outage table counts")
     return outage_frame(scenario, table) if lead_time_h is None else table.to_frame(with_frequency=False)
 
 
@@ -86,10 +88,11 @@ def generation_adequacy(
     `system` is as for `outage_table`, and the options are those of `assess`, such as `load` and `peak_mw`.
     With `lead_time_h`, `LOLP_at_peak` is the unit commitment risk of the PJM method, and the yearly figures are
     left out. With `tie_is_loss`, capacity equal to the load counts as a loss, as in some published tables.
+    The risks count the system's resources, and the reserves do not.
     """
     if not isinstance(tie_is_loss, bool):
         raise InputError(f"tie_is_loss cannot be {tie_is_loss!r}: it should be True or False.")
-    scenario, table = _convolved(system, lead_time_h, options)
+    scenario, table = _convolved(system, lead_time_h, options, "The risks count every resource. The reserves count")
     if _is_unit_table(system) and scenario.demand.peak_mw <= 0:
         raise InputError("A table of units has no load. Give peak_mw, or a load table with a load_mw column.")
     loads, peak_only = net_loads(scenario), lead_time_h is not None

@@ -22,6 +22,15 @@ __all__ = ["ExactRisk", "NotExact"]
 _QUICK_WORK, _QUICK_STATES = 1e8, 1_000_000
 
 
+def _ascending(net: NetLoads, with_frequency: bool) -> NetLoads:
+    """In the order in which a table is searched fastest. Without frequencies, equal neighbours are one."""
+    order = np.argsort(net.mw)
+    if with_frequency:
+        return net.take(order)
+    first = np.flatnonzero(np.append(True, (np.diff(net.mw[order]) != 0) | (np.diff(net.load_mw[order]) != 0)))
+    return net.take(order[first])._replace(probability=np.add.reduceat(net.probability[order], first))
+
+
 class ExactRisk:
     """The scenario is a copper plate on which only units fail, and `valued` are positions among its resources.
 
@@ -31,16 +40,16 @@ class ExactRisk:
     def __init__(self, scenario: Scenario, valued: list[int], choices: CapacityOptions, *, quick: bool = False) -> None:
         if scenario.options.network != "copperplate" or scenario.options.failures != "units":
             raise NotExact("An exact risk needs a copper plate on which only units fail.")
-        self.scenario, self.choices = scenario, choices
+        self.scenario, self.choices, self.why_no_frequency = scenario, choices, why_no_frequency(scenario)
         every, most = range(len(scenario.supply.resources)), _QUICK_STATES if quick else MOST_STATES
         self.with_valued, self.without_valued = (
-            net_loads(scenario, total_output(scenario, resources, most), most).ascending()
+            _ascending(net_loads(scenario, total_output(scenario, resources, most), most), self.why_no_frequency == "")
             for resources in (every, [r for r in every if r not in valued])
         )
         table = exact_table(build_fleet(scenario.system, scenario.components), _QUICK_WORK if quick else MOST_WORK)
         if table is None:
             raise NotExact("The units' capacities have too many distinct sums for an exact table of outages.")
-        self.table, self.why_no_frequency = table, why_no_frequency(scenario)
+        self.table = table
 
     def __call__(
         self, growth_mw: float, supply: Literal["resource"] | float, metric: str, *, conventional: bool = False
