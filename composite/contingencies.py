@@ -12,9 +12,12 @@ from numpy.typing import NDArray
 from composite_networks.tables.cells import join_names
 from composite_solvers.states import BUS_LOSS_MW, CAUSES
 
+from .analytical.outputs import distinct
 from .components import Components
 from .draws import Draws
+from .enumeration.curves import Curves
 from .enumeration.load_curve import Array, Index, LoadCurve
+from .enumeration.weather import in_weather
 from .scenario import Scenario
 
 NONE = -1
@@ -39,9 +42,9 @@ def _names(components: Components, modes: Index) -> tuple[str, str]:
     return join_names(sorted(name for name, share in left.items() if not share)), ", ".join(derated)
 
 
-def contingency_table(curve: LoadCurve, sets: Index, mean_shed_mw: Array) -> pd.DataFrame:
-    """A row a contingency, by falling EENS."""
-    scenario = curve.scenario
+def contingency_table(curves: Curves, sets: Index, mean_shed_mw: Array) -> pd.DataFrame:
+    """A row a contingency."""
+    curve, scenario = curves.whole, curves.whole.scenario
     components, labels = scenario.components, scenario.system.buses.index.to_numpy(object)
     losses = curve.losses(as_draws(components, sets), curve.peak)
     shed, buses, cause = np.zeros(len(sets)), np.full(len(sets), "", object), np.full(len(sets), "", object)
@@ -64,10 +67,15 @@ def contingency_table(curve: LoadCurve, sets: Index, mean_shed_mw: Array) -> pd.
         "cause": cause,
         "EENS": energy,
         "unit": np.full(len(sets), f"MWh/{scenario.demand.period}", object),
-        "interpolated": np.full(len(sets), not curve.mean_is_exact),
+        "interpolated": np.full(len(sets), not curves.mean_is_exact),
     }
-    rank = np.lexsort((names[:, 1], names[:, 0], -energy.astype(np.float32)))
-    return pd.DataFrame({name: values[rank] for name, values in columns.items()})
+    return pd.DataFrame(columns)
+
+
+def ranked(table: pd.DataFrame) -> pd.DataFrame:
+    """By falling EENS, and by name where that differs by rounding alone."""
+    names = (table[name].to_numpy(object) for name in ("derated", "out"))
+    return table.iloc[np.lexsort((*names, -table["EENS"].to_numpy(np.float32)))].reset_index(drop=True)
 
 
 def _falling(values: Array) -> Index:
@@ -133,13 +141,23 @@ def _minimal(curve: LoadCurve, sets: Index, load: Index) -> Index:
     return np.unique(np.sort(sets, axis=1), axis=0)
 
 
+def _where_to_test(scenario: Scenario, whole: LoadCurve, examples: Draws) -> tuple[LoadCurve, Index]:
+    """A curve, and a load point of it for each draw."""
+    if whole.level is not None:
+        # Where all loads move together the peak stands for them, and draws that differ in load alone are one.
+        return whole, np.full(examples.size, whole.peak)
+    weather = examples.weather_in(scenario)
+    load, first = distinct((examples.load, *weather.T), examples.size)
+    points = in_weather(scenario, examples.load[first], weather[first], np.full(len(first), 1 / len(first)))
+    return LoadCurve(points, whole.evaluator), load
+
+
 def worst_contingencies(scenario: Scenario, examples: Draws, weights: Array) -> pd.DataFrame:
     """The worst of the minimal sets of outages behind these losing draws, which have these weights."""
-    curve, components = LoadCurve(scenario, scenario.fast), scenario.components
+    curves, components = Curves(scenario, scenario.fast, rough=True), scenario.components
     sets = np.zeros((0, _HIGHEST_ORDER), np.int64)
     if weights.sum() > 0:
-        # Where all loads move together the peak stands for them, and draws that differ in load alone are one.
-        load = examples.load if curve.level is None else np.full(examples.size, curve.peak)
+        curve, load = _where_to_test(scenario, curves.whole, examples)
         suspects = _suspects(components, examples, weights)
         sets = _minimal(curve, *_shortest_losing(curve, suspects, load, weights))
-    return contingency_table(curve, sets, curve.mean_shed_mw(as_draws(components, sets))).head(_WORST)
+    return ranked(contingency_table(curves, sets, curves.mean_shed_mw(as_draws(components, sets)))).head(_WORST)

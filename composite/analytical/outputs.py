@@ -13,7 +13,7 @@ from composite_solvers.states import gather
 
 from ..frequency import why_no_frequency
 from ..scenario import Scenario
-from ..supply import Index
+from ..supply import Index, StateTable
 from .errors import NotExact
 from .table import Array
 
@@ -39,7 +39,7 @@ class Outputs(NamedTuple):
 
     def at(self, row: Index, most: int = MOST_STATES) -> tuple[Index, Index]:
         """Each of these rows with each of its states: a position in `row`, and a state."""
-        return _pairs(self.start, self.kind_of_row[row], most)
+        return pairs(self.start, self.kind_of_row[row], most)
 
 
 def distinct(columns: Iterable[Array | Index], size: int) -> tuple[Index, Index]:
@@ -52,7 +52,7 @@ def distinct(columns: Iterable[Array | Index], size: int) -> tuple[Index, Index]
     return number, np.flatnonzero(np.diff(np.maximum.accumulate(number), prepend=-1))
 
 
-def _pairs(start: Index, chosen: Index, most: int) -> tuple[Index, Index]:
+def pairs(start: Index, chosen: Index, most: int) -> tuple[Index, Index]:
     """Each position in `chosen`, with each entry of the list that it names."""
     lengths = np.diff(start)[chosen]
     if (count := lengths.sum()) > max(most, len(chosen)):
@@ -61,6 +61,11 @@ def _pairs(start: Index, chosen: Index, most: int) -> tuple[Index, Index]:
             "Use sampling, or fewer states."
         )
     return np.arange(len(chosen)).repeat(lengths), gather(start, chosen)[1]
+
+
+def first_states(table: StateTable) -> Index:
+    """Where each group's states start, and then their number."""
+    return np.searchsorted(table.group, np.arange(table.group[-1] + 2))
 
 
 def _turbines(scenario: Scenario, r: int) -> tuple[Array, Array, Array, Array]:
@@ -83,10 +88,10 @@ def _with_resource(scenario: Scenario, so_far: Outputs, r: int, rows: tuple[Inde
     start, group = np.arange(2), np.zeros_like(kind)
     output, probability, rate = np.ones(1), np.ones(1), np.zeros(1)
     if table := supply.tables.get(r):
-        start, group = np.searchsorted(table.group, np.arange(table.group[-1] + 2)), table.group_of_row[rows[0][kind]]
+        start, group = first_states(table), table.group_of_row[rows[0][kind]]
         output, probability = table.output, table.probability
         rate = np.zeros_like(output) if table.recovery_rate is None else table.recovery_rate
-    old, own = _pairs(start * len(share), group, most)
+    old, own = pairs(start * len(share), group, most)
     (weather, out), kind = np.divmod(own, len(share)), kind[old]
     now, before = (supply.capacity_mw[r] * supply.profile[row, r][kind] * output[weather] for row in rows)
     mw, before_mw = so_far.mw[old] + now * share[out], so_far.before_mw[old] + before * share[out]

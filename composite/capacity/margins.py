@@ -32,7 +32,7 @@ class _Cut(NamedTuple):
     """The margins up to `mw`."""
 
     mw: float
-    count: Index
+    reach: Index
     """For each value of the shorter side, how many of the longer one's they take in."""
     weight: float
     gains: float
@@ -67,21 +67,21 @@ class Margins:
         self._below = np.hstack((np.zeros((len(parts), 1)), parts))
 
     def _cut(self, mw: float) -> _Cut:
-        count = np.searchsorted(self._long.mw, mw - self._short.mw, side="right")
-        below = self._below.take(count, axis=1)
+        reach = np.searchsorted(self._long.mw, mw - self._short.mw, side="right")
+        below = self._below.take(reach, axis=1)
         weight = np.einsum("ij,ij", self._short.weights, np.add(*np.split(below, 2)))
-        return _Cut(mw, count, float(weight), float(np.einsum("ij,ij", self._signed, below)))
+        return _Cut(mw, reach, float(weight), float(np.einsum("ij,ij", self._signed, below)))
 
     def _first_between(self, low: _Cut, high: _Cut, limit: float) -> float | None:
         if low.weight + (high.gains - low.gains) <= limit:
             return None
-        counts = high.count - low.count
+        counts = high.reach - low.reach
         if counts.sum() > _LISTED and high.mw - low.mw > _SAME_MW:
             middle = self._cut((low.mw + high.mw) / 2)
             found = self._first_between(low, middle, limit)
             return self._first_between(middle, high, limit) if found is None else found
         short = np.arange(len(counts)).repeat(counts)
-        long = np.arange(len(short)) + (high.count - np.cumsum(counts))[short]
+        long = np.arange(len(short)) + (high.reach - np.cumsum(counts))[short]
         mw = self._short.mw[short] + self._long.mw[long]
         order = np.argsort(mw)
         weight = low.weight + np.cumsum(

@@ -54,9 +54,12 @@ class Bounds:
         self.scenario, self._largest = scenario, largest_values(scenario)
         grid, loads, places = scenario.grid, scenario.loads, scenario.places
         by_row = np.bincount(loads.row, loads.probability * loads.scale, len(grid.levels))
-        bus_mw = grid.shunt_mw.clip(min=0)
+        bus_mw = grid.shunt_mw.clip(min=0) + grid.export_mw
         for sign in (1, -1):
             bus_mw += (sign * grid.base_mw).clip(min=0) * (by_row @ (sign * grid.levels).clip(min=0))[grid.shape]
+        tables = [(table.probability, table.recovery_rate) for table in scenario.supply.tables.values()]
+        self._weather_rate = sum(chance @ rate.clip(min=0) for chance, rate in tables if rate is not None)
+        """The most that the weather can add to a state's mean recovery rate, or take from it."""
         self._mean_mw = self._by_place(bus_mw)
         self._mean_cost = self._by_place(bus_mw * (0.0 if places.cost_per_kwh is None else places.cost_per_kwh))
 
@@ -76,10 +79,10 @@ class Bounds:
         beginnings = 0.5 / demand.step_h if demand.kind == "series" else 0.0
         more = tally.unsettled * self._largest
         less = np.zeros_like(more)
-        less[:, CROSSINGS] = left_out.failures + more[:, CROSSINGS]
+        less[:, CROSSINGS] = left_out.failures + left_out.probability * self._weather_rate + more[:, CROSSINGS]
         more[:, LOSS] += left_out.probability
         more[:, MW] += left_out.probability * self._mean_mw
-        more[:, CROSSINGS] += left_out.repairs + left_out.probability * beginnings
+        more[:, CROSSINGS] += left_out.repairs + left_out.probability * (beginnings + self._weather_rate)
         more[:, DEPARTURES] += departures
         more[:, MW_DEPARTURES] += departures * self._mean_mw
         more[:, COST] += left_out.probability * self._mean_cost

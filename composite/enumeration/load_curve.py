@@ -13,6 +13,7 @@ from composite_solvers.states import Evaluator, Losses
 
 from ..draws import Draws
 from ..scenario import Scenario
+from .weather import InWeather
 
 Array = NDArray[np.float64]
 Index = NDArray[np.int64]
@@ -45,7 +46,7 @@ def halves(split: NDArray[np.bool_], lower: NDArray[Any], upper: NDArray[Any]) -
 def _common_level(scenario: Scenario) -> Array | None:
     """By load point, the one level in which the curtailment LP's bounds are linear; None if there is none."""
     grid, loads = scenario.grid, scenario.loads
-    if grid.levels.shape[1] != 1 or scenario.supply.varies:
+    if grid.levels.shape[1] != 1:
         return None
     level = grid.levels[loads.row, 0] * loads.scale
     lowest, highest = (grid.base_mw * end + grid.shunt_mw for end in (level.min(), level.max()))
@@ -53,16 +54,29 @@ def _common_level(scenario: Scenario) -> Array | None:
     return None if (lowest * highest < 0).any() else level
 
 
-class LoadCurve:
-    """With one load shape, the levels at which an outage state is safe form an interval, and its least
-    curtailment is convex in the level. The methods take outage states as draws, whose own loads they ignore."""
+def _at_constant_output(scenario: Scenario, output: Array) -> Scenario:
+    supply = scenario.supply
+    return replace(scenario, supply=replace(supply, profile=np.tile(output, (len(supply.profile), 1)), tables={}))
 
-    def __init__(self, scenario: Scenario, evaluator: Evaluator) -> None:
-        self.scenario, self.evaluator = scenario, evaluator
-        self.level = _common_level(scenario)
-        self.peak = int(np.argmax(scenario.loads.total_mw))
+
+class LoadCurve:
+    """With one load shape and steady resources, the levels at which an outage state is safe form an interval, and
+    its least curtailment is convex in the level.
+
+    The methods take outage states as draws, whose own loads they ignore.
+    """
+
+    def __init__(self, points: InWeather, evaluator: Evaluator) -> None:
+        scenario = points.scenario
+        self.scenario, self.original, self.evaluator = scenario, points.original, evaluator
+        output = scenario.supply.output(scenario.loads.row, scenario.loads.weather)
+        self.steady = not np.ptp(output, axis=0).any()
+        # More output can be spilled, so what is safe at the least is safe at any. A smaller export proves nothing.
+        self.level = _common_level(scenario) if self.steady or (output >= 0).all() else None
+        self._at_least = scenario if self.steady else _at_constant_output(scenario, output.min(axis=0))
+        self.peak = int(np.argmax(scenario.loads.net_mw))
         # Shedding by cost makes the cost convex, and not the MW.
-        self._convex = self.level is not None and scenario.options.shedding == "least"
+        self._convex = self.level is not None and self.steady and scenario.options.shedding == "least"
         self.mean_is_exact = self._convex or len(scenario.loads.row) <= _KNOTS
 
     @cached_property
@@ -88,6 +102,11 @@ class LoadCurve:
         shed[losses.state], shed[losses.unsettled] = losses.cause_mw.sum(axis=1), np.nan
         return shed
 
+    def _is_safe(self, outages: Draws, load: Index) -> NDArray[np.bool_]:
+        """With the resources at their least output."""
+        losses = self.evaluator.evaluate(replace(outages, load=load).states(self._at_least))
+        return ~np.isin(np.arange(outages.size), np.append(losses.state, losses.unsettled))
+
     def safe_points(self, outages: Draws) -> tuple[Index, int]:
         """For each state, how many of the first points of `rising` are proved safe; and the evaluations made."""
         points = len(self.rising)
@@ -96,7 +115,7 @@ class LoadCurve:
             return safe, 0
         searching, probe, evaluations = np.arange(outages.size), safe.copy(), 0
         while len(searching):
-            is_safe = self.shed_mw(outages.take(searching), self.rising[probe]) == 0
+            is_safe = self._is_safe(outages.take(searching), self.rising[probe])
             safe[searching[is_safe]], unsafe[searching[~is_safe]] = probe[is_safe] + 1, probe[~is_safe]
             evaluations += len(searching)
             searching = np.flatnonzero(safe < unsafe)
@@ -113,13 +132,13 @@ class LoadCurve:
         return self.shed_mw(every, np.tile(knots, outages.size)).reshape(-1, len(knots)) @ weight
 
     def _knots(self) -> tuple[Index, Array]:
-        """Load points, evenly spaced in total load, and the weights that interpolate between them."""
+        """Load points, evenly spaced in net load, and the weights that interpolate between them."""
         loads = self.scenario.loads
         if self.mean_is_exact:
             return self.rising, loads.probability[self.rising]
-        total, point = np.unique(loads.total_mw, return_index=True)
+        total, point = np.unique(loads.net_mw, return_index=True)
         chosen = np.unique(np.searchsorted(total, np.linspace(total[0], total[-1], _KNOTS)))
-        position = np.interp(loads.total_mw, total[chosen], np.arange(len(chosen)))
+        position = np.interp(loads.net_mw, total[chosen], np.arange(len(chosen)))
         below, beyond = position.astype(np.int64), loads.probability * (position % 1)
         weight = np.bincount(np.r_[below, below + 1], np.r_[loads.probability - beyond, beyond])
         return point[chosen], weight[: len(chosen)].astype(np.float64)

@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 
 from composite_solvers.states import SYSTEM_LOSS_MW
+from composite_solvers.stopping import Stopped
 
-from ..contingencies import NONE, as_draws, contingency_table
+from ..contingencies import NONE, as_draws, contingency_table, ranked
 from ..sampling.outage_sets import losing_sets
 from ..scenario import Scenario
 from ..workers import Workers
-from .load_curve import Array, Index, LoadCurve
+from .curves import Curves
+from .load_curve import Array, Index
 
 # Pairs times the network's size, up to which every pair is tried, and in a batch.
 _ALL_PAIRS_WORK, _BATCH_WORK = 100_000_000, 500_000
@@ -33,21 +35,37 @@ def _pairs(scenario: Scenario, modes: Index, workers: Workers) -> tuple[Index, l
 
 
 def low_order_table(scenario: Scenario, workers: Workers) -> tuple[pd.DataFrame, list[str]]:
-    """The single and double outages that lose more than any part of them does, and any warning."""
-    components, curve = scenario.components, LoadCurve(scenario, scenario.fast)
+    """The single and double outages that lose more than any part of them does, and any warnings.
+
+    At the workers' deadline it gives those that it has found.
+    """
+    components, curves = scenario.components, Curves(scenario, scenario.fast)
     modes = np.flatnonzero(~components.constant[components.component])
-    pairs, warnings = _pairs(scenario, modes, workers)
-    singles = np.append(modes, NONE)
-    sets = np.vstack((np.column_stack((singles, np.full_like(singles, NONE))), pairs))
     size = max(_BATCH_WORK // (scenario.grid.nodes + scenario.grid.branches), 1)
-
-    def mean_shed_mw(first: int) -> Array:
-        return curve.mean_shed_mw(as_draws(components, sets[first : first + size]))
-
-    mean = np.concatenate(list(workers.map(mean_shed_mw, range(0, len(sets), size))))
     alone = np.zeros(len(components.component) + 1)
-    alone[singles] = mean[: len(singles)]
-    of_parts = np.concatenate((np.full(len(modes), alone[NONE]), [0.0], alone[pairs].max(axis=1)))
-    # An unsettled contingency has NaN, and stays.
-    kept = ~(mean <= of_parts + SYSTEM_LOSS_MW * scenario.loads.probability.min() + 1e-9 * of_parts)
-    return contingency_table(curve, sets[kept], mean[kept]), warnings
+    least_mw = SYSTEM_LOSS_MW * curves.whole.scenario.loads.probability.min()
+    frames, warnings = [contingency_table(curves, np.zeros((0, 2), np.int64), np.zeros(0))], list[str]()
+
+    def try_out(sets: Index) -> tuple[Index, Array, pd.DataFrame | None]:
+        mean = curves.mean_shed_mw(as_draws(components, sets))
+        of_parts = np.where(sets[:, 1] == NONE, alone[NONE], alone[sets].max(axis=1))
+        # An unsettled contingency has NaN, and stays.
+        kept = ~(mean <= of_parts + least_mw + 1e-9 * of_parts)
+        return sets, mean, contingency_table(curves, sets[kept], mean[kept]) if kept.any() else None
+
+    def add(all_sets: Index) -> None:
+        for sets, mean, frame in workers.map(try_out, (all_sets[k : k + size] for k in range(0, len(all_sets), size))):
+            single = sets[:, 1] == NONE
+            alone[sets[single, 0]] = mean[single]
+            frames.extend([] if frame is None else [frame])
+
+    lacking = "single outages, and has no pairs"
+    try:
+        add(np.full((1, 2), NONE))
+        add(np.column_stack((modes, np.full_like(modes, NONE))))
+        lacking = "pairs"
+        pairs, warnings = _pairs(scenario, modes, workers)
+        add(pairs)
+    except Stopped:
+        warnings.append(f"The contingency table met max_seconds before it had tried all its {lacking}. Raise that cap.")
+    return ranked(pd.concat(frames[1:] or frames)), warnings

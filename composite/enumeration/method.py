@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +13,10 @@ from ..findings import Findings, Run
 from ..scenario import Scenario
 from ..tally import Tally
 from .bounds import Bounds, with_errors
+from .curves import Curves
 from .low_orders import low_order_table
 from .outage_states import OutageStates
-from .run import batches, enumerate_states
+from .run import TABLE_SHARE, batches, enumerate_states, seconds_allowed
 
 
 def _shared_in_families(tally: Tally, states: OutageStates) -> Tally:
@@ -27,19 +29,21 @@ def _shared_in_families(tally: Tally, states: OutageStates) -> Tally:
     return replace(tally, breakdown=replace(tally.breakdown, component=while_out))
 
 
-def _first_states(scenario: Scenario, states: OutageStates, enumerated: int) -> Draws:
+def _first_states(curves: Curves, states: OutageStates, enumerated: int) -> Draws:
     """Enough of the run's first outage states for an audit, at load points spread over the curve."""
-    wanted, points, source = 2 * scenario.options.audit, len(scenario.loads.row), batches(scenario, states)
+    scenario = curves.whole.scenario
+    wanted, points, source = 2 * scenario.options.audit, len(scenario.loads.row), batches(curves, states)
     outages = next(source).outages
     while outages.size < min(wanted, enumerated):
         outages += next(source).outages
     nth = np.arange(min(wanted, outages.size * points))
-    return replace(outages.take(nth % outages.size), load=nth * points // len(nth))
+    return curves.whole.original(replace(outages.take(nth % outages.size), load=nth * points // len(nth)))
 
 
 def by_enumeration(scenario: Scenario, run: Run) -> Findings:
-    options, states, bounds = scenario.options, OutageStates(scenario.components, scenario.grid), Bounds(scenario)
-    found = enumerate_states(scenario, states, bounds, run)
+    options, states, bounds = scenario.options, OutageStates(scenario), Bounds(scenario)
+    curves = Curves(scenario, scenario.evaluator)
+    found = enumerate_states(curves, states, bounds, run)
     part, left_out, interrupted = found.part, found.left_out, found.stopped_by == "interrupt"
     # The weights are probabilities, so the sums are expectations as they stand.
     tally = _shared_in_families(replace(part.tally, samples=1), states)
@@ -48,6 +52,8 @@ def by_enumeration(scenario: Scenario, run: Run) -> Findings:
     tables = {name: with_errors(table, width) for name, table in breakdown_tables(scenario, tally, None).items()}
     warnings: list[str] = []
     if not interrupted:
+        allowed = seconds_allowed(options)
+        run.workers.deadline = max(run.started + allowed, time.perf_counter() + TABLE_SHARE * allowed)
         try:
             tables["contingencies"], warnings = low_order_table(scenario, run.workers)
         except KeyboardInterrupt:
@@ -68,5 +74,5 @@ def by_enumeration(scenario: Scenario, run: Run) -> Findings:
         record={"cov": found.width, "left_out_probability": left_out.probability, "outage_states": part.outage_states},
         warnings=warnings,
         tables=tables,
-        to_audit=(tally.examples, _first_states(scenario, states, part.outage_states)) if options.audit else None,
+        to_audit=(tally.examples, _first_states(curves, states, part.outage_states)) if options.audit else None,
     )

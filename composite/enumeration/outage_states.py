@@ -14,6 +14,7 @@ from composite_solvers.states import gather
 
 from ..components import Components
 from ..draws import Draws
+from ..scenario import Scenario
 from .load_curve import Array, Index
 
 _CHILDREN = 65_536
@@ -35,14 +36,16 @@ class _Option(NamedTuple):
     modes: list[int]
 
 
-def families(components: Components, grid: Grid) -> list[list[int]]:
+def families(components: Components, grid: Grid, first_resource: int) -> list[list[int]]:
     """The components, with those together that nothing tells apart: two-state units at one node, or parallel
-    circuits, that have the same data and are in no common-mode group."""
+    circuits, that have the same data and are in no common-mode group; and the turbines of one resource."""
     uses, alike = np.bincount(components.member), defaultdict[object, list[int]](list)
     for c in range(len(components.names)):
         mode, element = components.first_mode[c], components.member[components.first_member[c]]
         key: object = c
-        if components.first_mode[c + 1] - mode == components.first_member[c + 1] - components.first_member[c] == 1:
+        if first_resource <= element < grid.units:
+            key = c if components.constant[c] else ("resource", element)
+        elif components.first_mode[c + 1] - mode == components.first_member[c + 1] - components.first_member[c] == 1:
             is_unit = element < grid.units
             place = (grid.unit_node[element], grid.unit_mw[element]) if is_unit else grid.twin[element - grid.units]
             data = components.probability[mode], components.available[mode], components.repair_rate[mode]
@@ -73,8 +76,10 @@ class OutageStates:
     A change has a cost: the logarithm of the factor by which it lowers the probability.
     """
 
-    def __init__(self, components: Components, grid: Grid) -> None:
-        self.families, up = families(components, grid), components.up(components.probability)
+    def __init__(self, scenario: Scenario) -> None:
+        components = scenario.components
+        self.families = families(components, scenario.grid, scenario.supply.first_unit)
+        up = components.up(components.probability)
         self._options = [_options(components, family, up[family[0]]) for family in self.families]
         self.total = math.prod(map(len, self._options))
         self._log_likeliest = math.fsum(options[0].log_probability for options in self._options)

@@ -12,12 +12,15 @@ from typing import Literal
 import numpy as np
 
 from composite_networks.errors import InputError
+from composite_solvers.stopping import Stopped
 
 from ..findings import Progress, Run
 from ..kernels.sums import MW
+from ..options import Options
 from ..scenario import Scenario
 from ..tally import Tally
 from .bounds import Bounds, Mass
+from .curves import Curves
 from .load_curve import Index, LoadCurve
 from .outage_states import Batch, OutageStates, slices
 from .spans import SpanTally, spans_apply
@@ -26,9 +29,11 @@ from .weighted import tally_at
 MOST_OUTAGE_STATES = 100_000_000
 DEFAULT_WIDTH = 2e-5
 """The relative width of the EENS bounds that a run aims for where no `cov` is given."""
-# In states times the network's size: the cap where the user gives none, a batch at most, and a call of `tally`.
-_MAX_WORK, _BATCH_WORK, _SLICE_WORK = 150_000_000, 30_000_000, 500_000
-_MAX_SECONDS = 120.0
+# In states times the network's size: a batch at most, and a call of `tally`.
+_BATCH_WORK, _SLICE_WORK = 30_000_000, 500_000
+_MAX_SECONDS = 10.0
+TABLE_SHARE = 0.2
+"""Of the time allowed, what is kept for the contingency table."""
 _MOST_IN_BATCH = 16_384
 _REFERENCE_COST = 10_000
 
@@ -61,7 +66,12 @@ def _size(scenario: Scenario) -> int:
     )
 
 
-def add_up(curve: LoadCurve, spans: SpanTally | None, batch: Batch) -> Part:
+def seconds_allowed(options: Options) -> float:
+    limited = options.order or options.min_probability or options.max_samples
+    return options.max_seconds or (math.inf if limited else _MAX_SECONDS)
+
+
+def _over_curve(curve: LoadCurve, spans: SpanTally | None, batch: Batch) -> Tally:
     """Tally each state over the load points that are not proved safe: by spans, or else one by one."""
     scenario, (safe, evaluations) = curve.scenario, curve.safe_points(batch.outages)
 
@@ -78,8 +88,7 @@ def add_up(curve: LoadCurve, spans: SpanTally | None, batch: Batch) -> Part:
         total = one_by_one(safe[:0], safe[:0])
     for state, nth in slices(points, max(_SLICE_WORK // _size(scenario), 64)):
         total += one_by_one(state, nth)
-    mass = Mass.of(scenario.components, batch)
-    return Part(replace(total, samples=total.samples + evaluations), mass, batch.outages.size)
+    return replace(total, samples=total.samples + evaluations, examples=curve.original(total.examples))
 
 
 def _requested(scenario: Scenario, states: OutageStates) -> float | None:
@@ -98,7 +107,8 @@ def _requested(scenario: Scenario, states: OutageStates) -> float | None:
     return max(count, 1.0)
 
 
-def batches(scenario: Scenario, states: OutageStates) -> Iterator[Batch]:
+def batches(curves: Curves, states: OutageStates) -> Iterator[Batch]:
+    scenario = curves.parts[0].scenario
     options = scenario.options
     size = min(max(_BATCH_WORK // (_size(scenario) * len(scenario.loads.row)), 1), _MOST_IN_BATCH)
     if options.order or options.min_probability:
@@ -106,25 +116,33 @@ def batches(scenario: Scenario, states: OutageStates) -> Iterator[Batch]:
     return states.by_falling_probability(size)
 
 
-def enumerate_states(scenario: Scenario, states: OutageStates, bounds: Bounds, run: Run) -> Enumerated:
+def enumerate_states(curves: Curves, states: OutageStates, bounds: Bounds, run: Run) -> Enumerated:
+    scenario = curves.whole.scenario
     options, demand, requested = scenario.options, scenario.demand, _requested(scenario, states)
-    curve = LoadCurve(scenario, scenario.evaluator)
-    spans = SpanTally(curve) if spans_apply(curve) else None
+    spans = [SpanTally(curve) if spans_apply(curve) else None for curve in curves.parts]
     target = options.cov if "cov" in options.model_fields_set else DEFAULT_WIDTH
-    uncapped = not (requested or options.max_samples or options.max_seconds)
-    max_samples = options.max_samples or (max(_MAX_WORK // _size(scenario), 10_000) if uncapped else math.inf)
-    max_seconds = options.max_seconds or (_MAX_SECONDS if uncapped else math.inf)
+    max_samples, max_seconds = options.max_samples or math.inf, (1 - TABLE_SHARE) * seconds_allowed(options)
     so_far: Enumerated | None = None
+    started = run.started
+
+    def add_up(batch: Batch) -> Part:
+        first, *rest = (_over_curve(*each, batch) for each in zip(curves.parts, spans, strict=True))
+        return Part(sum(rest, first), Mass.of(scenario.components, batch), batch.outages.size)
+
     try:
-        with closing(run.workers.map(lambda batch: add_up(curve, spans, batch), batches(scenario, states))) as parts:
+        with closing(run.workers.map(add_up, batches(curves, states))) as parts:
             for part in parts:
+                if so_far is None:
+                    # The default cap must not depend on whether the first batch had kernels to compile.
+                    started = started if options.max_seconds else time.perf_counter()
+                    run.workers.deadline = started + max_seconds
                 total = so_far.part + part if so_far else part
                 complete = total.outage_states == states.total
                 left_out = Mass() if complete else total.mass.rest(scenario.components)
                 value, gap = float(total.tally.sums[0, MW]), bounds.width_mw(total.tally, left_out)
                 width = gap / value if value > 0 else None if gap else 0.0
                 so_far = Enumerated(part=total, left_out=left_out, width=width, stopped_by="interrupt")
-                samples, elapsed = total.tally.samples, (time.perf_counter() - run.started) / max_seconds
+                samples, elapsed = total.tally.samples, (time.perf_counter() - started) / max_seconds
                 near = total.outage_states / requested if requested else target / width if width else 0.0
                 if run.progress:
                     done, unit = min(max(complete, near, samples / max_samples, elapsed), 1.0), f"MWh/{demand.period}"
@@ -133,6 +151,9 @@ def enumerate_states(scenario: Scenario, states: OutageStates, bounds: Bounds, r
                     break
                 if samples >= max_samples or elapsed >= 1:
                     return replace(so_far, stopped_by="max_samples" if samples >= max_samples else "max_seconds")
+    except Stopped:
+        assert so_far is not None
+        return replace(so_far, stopped_by="max_seconds")
     except KeyboardInterrupt:
         if so_far is None:
             raise

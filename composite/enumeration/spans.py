@@ -40,9 +40,9 @@ class Spans(NamedTuple):
 
 
 def spans_apply(curve: LoadCurve) -> bool:
-    """Whether loads are proportional to one level, every step starts from a load point, and the curve is long."""
+    """Whether loads follow one level, nothing else moves, each step starts at a load point, and the curve is long."""
     grid, demand = curve.scenario.grid, curve.scenario.demand
-    if curve.level is None or curve.level.min() <= 0 or grid.shunt_mw.any():
+    if curve.level is None or curve.level.min() <= 0 or not curve.steady or grid.shunt_mw.any() or grid.export_mw.any():
         return False
     return len(curve.levels.level) > _FEW_LEVELS and (demand.kind != "series" or bool(demand.probability.all()))
 
