@@ -131,6 +131,8 @@ def _recorded_output(weather: models.Weather, capacity_mw: object) -> pd.Series:
 
 
 def _wind_output(keys: Mapping[str, Any], weather: models.Weather | None, folder: Path, notes: list[str]) -> pd.Series:
+    from .speeds import FASTEST_M_S
+
     settings = _table(keys, "turbine")
     if misplaced := [key for key in settings if key in _WIND_KEYS]:
         raise InputError(f"{misplaced[0]} is a key of the resource. Move it out of turbine.")
@@ -142,6 +144,9 @@ def _wind_output(keys: Mapping[str, Any], weather: models.Weather | None, folder
         if "height_m" not in keys:
             raise InputError("hub_height_m needs height_m, the height for which the wind model holds.")
         speeds = models.hub_speed(speeds, **_heights(keys))
+    if "weibull" in keys:
+        # The far tail is past any cut-out, and must not be refused as a wrong unit.
+        speeds = speeds.clip(0, FASTEST_M_S)
     return turbine.output(speeds, wake_loss=keys.get("wake_loss", 0.0))
 
 

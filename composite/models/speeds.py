@@ -19,12 +19,12 @@ from .history import Floats
 SpeedUnit: TypeAlias = Literal["m/s", "km/h", "mph", "knots"]
 M_S_PER_UNIT = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
 OPEN_LAND_SHEAR = 1 / 7
-_FASTEST_M_S = 120
+FASTEST_M_S = 120
 _WARM_UP_H = 8760
 
 
 def checked_speeds(speeds_m_s: ArrayLike) -> pd.Series:
-    return history.checked("wind speed", speeds_m_s, 0, _FASTEST_M_S, " Give it in m/s.")
+    return history.checked("wind speed", speeds_m_s, 0, FASTEST_M_S, " Give it in m/s.")
 
 
 def hub_speed(

@@ -108,9 +108,8 @@ def test_ten_clusters_of_the_rts_load_give_the_known_energy_not_served():
     load = pd.read_csv(ROOT / "networks" / "composite_networks" / "cases" / "load.csv")["load_pu"]
     table = load_clusters(2850 * load, count=10)
     assert list(table) == ["hour_ending", "load_pu", "probability"]
-    steps = table[["load_pu"]].assign(probability=table["probability"] / 24)
-    result = composite.assess(composite.load("rts79"), method="analytical", load=steps)
-    assert result.system.loc["EENS", "value"] == pytest.approx(1079, rel=0.02)
+    result = composite.assess(composite.load("rts79"), method="analytical", load=table)
+    assert result.system.loc["EENS", "value"] == pytest.approx(1079, abs=0.5)
 
 
 def test_the_copulas_matrix_comes_back_from_outputs_with_many_ties():
