@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _WIND_KEYS = ("weibull", "arma", "simulate", "height_m", "hub_height_m", "shear_exponent", "wake_loss")
-MODEL_KEYS = ("capacity_mw", "weather", "utc_offset_h", "turbine", *_WIND_KEYS, "panel", "array", "reduce")
+MODEL_KEYS = ("weather", "utc_offset_h", "turbine", *_WIND_KEYS, "panel", "array", "reduce")
 # Each key, and the keys of which it needs one.
 _NEEDS = {
     "turbine": ("weather", "weibull", "arma"),
@@ -38,7 +38,7 @@ _WEIBULL_LEVELS = 21
 def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     """`profile` or `states`, and `notes`; with an `array`, also `forced_outage_rate` and `mttr_h`.
 
-    `keys` holds some of MODEL_KEYS. Paths are relative to `folder`.
+    `keys` holds some of MODEL_KEYS, and `capacity_mw`. Paths are relative to `folder`.
     """
     _check_combination(keys)
     notes: list[str] = []
@@ -60,15 +60,11 @@ def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     if "array" in keys:
         array = _call(models.SolarArray, keys, "array")
         fields |= {"forced_outage_rate": array.forced_outage_rate, "mttr_h": array.mttr_h}
-        notes.append(
-            f"An array's parts give it a forced_outage_rate of {array.forced_outage_rate:.3g} "
-            f"and an mttr_h of {array.mttr_h:.3g}, in place of any others."
-        )
     return fields | {"notes": tuple(notes)}
 
 
 def _check_combination(keys: Mapping[str, Any]) -> None:
-    _refuse_unknown(keys, MODEL_KEYS)
+    _refuse_unknown(keys, (*MODEL_KEYS, "capacity_mw"))
     for one, other in (("turbine", "panel"), ("turbine", "array"), ("weibull", "arma")):
         if one in keys and other in keys:
             raise InputError(f"give {one} or {other}, not both.")

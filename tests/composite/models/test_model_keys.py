@@ -86,3 +86,9 @@ def test_bad_keys_are_named(folder, keys, message):
 def test_the_keys_are_known_without_the_numerical_libraries():
     code = "import sys, composite.models.from_keys; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_a_resource_without_model_keys_needs_no_model(folder):
+    (folder / "unit.toml").write_text('case = "rts79"\n[[resource]]\nname = "unit"\nbus = 1\ncapacity_mw = 50\n')
+    [unit] = read_study(folder / "unit.toml").resources
+    assert (unit.capacity_mw, unit.profile, unit.states) == (50, None, None)
