@@ -43,7 +43,7 @@ def system_of(generators, buses, **tables):
     [
         ("rts79", None, {"EDLC": 9.394175, "EENS": 1176.29846, "EFLC": 2.019675}),
         ("rbts", None, {"EDLC": 1.091560, "EENS": 9.861351}),
-        ("rts79", ROOT / "tests/expected/rts_load_20_steps.csv", {"EDLC": 11.545531, "EENS": 1453.782}),
+        ("rts79", ROOT / "studies/tables/rts_load_20_steps.csv", {"EDLC": 11.545531, "EENS": 1453.782}),
         ("rts79", "peak", {"PLC": 0.0845781, "EDNS": 14.69368}),
         ("rbts", "peak", {"PLC": 0.008341607, "EDNS": 821.00005 / 8736}),
     ],
