@@ -13,7 +13,7 @@ from .workers import Workers
 
 
 class Progress(NamedTuple):
-    """The system's EENS so far, and the share of the run that is done."""
+    """The system's EENS so far (or, with the unit MW, a capacity value), and the share of the run that is done."""
 
     samples: int
     eens: float

@@ -89,8 +89,15 @@ def transition_rates(scenario: Scenario, draws: Draws) -> tuple[NDArray[np.float
 
 
 def weather_recovery_rate(scenario: Scenario, draws: Draws) -> NDArray[np.float64]:
-    """Per hour, by draw: what the resources' tables add to repairs less failures."""
+    """Per hour, by draw: what the resources add to repairs less failures."""
+    supply, components = scenario.supply, scenario.components
     rate, weather = np.zeros(draws.size), draws.weather_in(scenario)
-    for k, table in enumerate(scenario.supply.tables.values()):
+    for k, table in enumerate(supply.tables.values()):
         rate += 0.0 if table.recovery_rate is None else table.recovery_rate[weather[:, k]]
+    for r in np.flatnonzero(scenario.grid.unit_export_mw[supply.first_unit :]):
+        # While a resource exports, its failure helps and its repair harms, so its rates change sign.
+        own = components.member[components.first_member[:-1]] == supply.first_unit + r
+        by_mode = (components.repair_rate + components.failure_rate[components.component]) * own[components.component]
+        recovery = draws.incidence(len(by_mode)) @ by_mode - components.failure_rate[own].sum()
+        rate -= 2.0 * recovery * (supply.output(scenario.loads.row[draws.load], weather)[:, r] < 0)
     return rate

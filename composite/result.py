@@ -86,10 +86,10 @@ class Result:
         folders.write(Path(folder).expanduser(), folders.ASSESSMENT, content, self._sheets())
 
     def __repr__(self) -> str:
-        return terminal.as_text(summarise(self.indices, self.run, self.bus_names))
+        return terminal.as_text(summarise(self.indices, self.run, self.bus_names, self.tables))
 
     def _repr_html_(self) -> str:
-        return notebook.as_html(summarise(self.indices, self.run, self.bus_names))
+        return notebook.as_html(summarise(self.indices, self.run, self.bus_names, self.tables))
 
     def _by_place(self, level: str, column: str) -> pd.DataFrame:
         rows = self.indices[self.indices["level"] == level]

@@ -78,7 +78,7 @@ def run(case: Case, json: Json = None, out: Out = None, **flags: Any) -> None:
         with reporter.working() as progress:
             result = composite.assess(study.system(), progress=progress, **study.options)
         reporter.warn(result.run["warnings"])
-        _deliver(result, study, lambda: summarise(result.indices, result.run, result.bus_names))
+        _deliver(result, study, lambda: summarise(result.indices, result.run, result.bus_names, result.tables))
         if result.run["interrupted"]:
             reporter.fail("Interrupted: the result covers the states sampled so far.", FAILURE)
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from composite.output.blocks import Column, Line, Section, Table
+from composite.output.reasons import reasons
 from composite.output.rounding import format_estimate
 from composite_solvers.states import BUS_LOSS_MW
 
@@ -47,14 +48,17 @@ _MEANINGS = {
 }
 
 
-def summarise(indices: pd.DataFrame, run: Mapping[str, Any], bus_names: Mapping[Any, str]) -> list[Section]:
+def summarise(
+    indices: pd.DataFrame, run: Mapping[str, Any], bus_names: Mapping[Any, str], tables: Mapping[str, pd.DataFrame]
+) -> list[Section]:
     system, areas, buses = (indices[indices["level"] == level] for level in ("system", "area", "bus"))
     notes = Footnotes()
     sections: list[Section] = [heading(run), [_system_table(system, notes)]]
-    if areas["place"].nunique() > 1:
+    if areas["place"].nunique() > 1 and areas["value"].notna().any():
         sections.append(_worst_places(areas, "area", {}, notes))
-    if len(buses):
+    if buses["value"].notna().any():
         sections.append(_worst_places(buses, "bus", bus_names, notes))
+    sections.append(reasons(tables))
     sections.append([*notes.lines(), *checks(run)])
     return [section for section in sections if section]
 

@@ -17,7 +17,7 @@ from composite_solvers.stopping import Stopped
 from random_networks import random_system
 from small_grids import grid_of, small_system
 
-STEPS = Path(__file__).parents[1] / "expected" / "rts_load_20_steps.csv"
+STEPS = Path(__file__).parents[2] / "studies" / "tables" / "rts_load_20_steps.csv"
 BOTH = pytest.mark.parametrize("variance_reduction", [True, False])
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from small_grids import small_system
 
 import composite
+from small_grids import small_system
 
 PLAIN = {"seed": 1, "samples": 200_000, "variance_reduction": False, "load": "peak"}
 
@@ -85,3 +85,9 @@ def test_bus_relief_equals_finite_differences(congested, bus):
     fall = base.system.loc["EENS", "value"] - eens(more, **PLAIN)
     saved = base.tables["bus_relief"].set_index("bus").loc[bus, "EENS_saved"]
     assert fall / 0.002 == pytest.approx(saved, rel=0.01, abs=0.01)
+
+
+def test_the_summary_says_why(weak):
+    text = repr(weak)
+    assert "Causes: capacity deficiency 5" in text and "Worst contingencies: G23 G24" in text
+    assert f"A MW more rating on {weak.tables['branch_relief']['branches'][0]} saves" in text

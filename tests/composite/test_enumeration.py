@@ -85,7 +85,7 @@ def test_the_states_are_those_asked_for(order, least):
     families = [[(0, 0.95**2), (1, 2 * 0.05 * 0.95), (2, 0.05**2)], [(0, 0.3), (1, 0.6), (1, 0.1)], line, line]
     every = [(sum(k for k, _ in s), np.prod([p for _, p in s])) for s in product(*families, [(0, 0.99), (1, 0.01)])]
     wanted = sorted(p for k, p in every if k <= (order or 6) and p >= (least or 0))
-    states = OutageStates(scenario.components, scenario.grid)
+    states = OutageStates(scenario)
     assert sorted(p for batch in states.down_to(order, least, 5) for p in batch.probability) == pytest.approx(wanted)
     assert 0.9 * len(wanted) <= states.count(order, least) <= len(wanted)
     assert sum(batch.probability.sum() for batch in states.by_falling_probability(5)) == pytest.approx(1)

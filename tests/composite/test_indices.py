@@ -9,33 +9,22 @@ import pytest
 from scipy.stats import norm
 
 import composite
+from agreement import assert_agrees, expected_indices
 from brute_force import exact_indices
 from composite_networks.readers import from_tables
 from small_grids import small_system
 
-EXPECTED = Path(__file__).parents[1] / "expected"
+TABLES = Path(__file__).parents[2] / "studies" / "tables"
 RUNS = {
     "rbts-peak": ("rbts", {"load": "peak"}),
     "rbts-hourly": ("rbts", {}),
     "rts79-hourly": ("rts79", {}),
     "rts79-peak": ("rts79", {"load": "peak"}),
     "rts79-75": ("rts79", {"load": "peak", "peak_mw": 0.75 * 2850}),
-    "rts79-steps": ("rts79", {"load": EXPECTED / "rts_load_20_steps.csv"}),
+    "rts79-steps": ("rts79", {"load": TABLES / "rts_load_20_steps.csv"}),
     "rts79_weak-hourly": ("rts79", {"rating_scale": 0.6}),
 }
 SAMPLING = {"tuned": {"cov": 0.004}, "plain": {"variance_reduction": False, "samples": 4_000_000}}
-
-
-def assert_agrees(result, place, index, expected, error=0.0):
-    rows = result.indices[(result.indices["index"] == index) & (result.indices["place"] == place)]
-    value, std_error = rows[["value", "std_error"]].iloc[0]
-    assert abs(value - expected) <= 3.5 * np.hypot(std_error, error), (
-        place,
-        index,
-        value,
-        std_error,
-        expected,
-    )
 
 
 @pytest.mark.parametrize("sampling", SAMPLING)
@@ -43,10 +32,8 @@ def assert_agrees(result, place, index, expected, error=0.0):
 def test_known_systems(run, sampling):
     case, options = RUNS[run]
     result = composite.assess(case, seed=1, **options, **SAMPLING[sampling])
-    expected = pd.read_csv(EXPECTED / "indices.csv").query("run == @run")
-    assert len(expected) >= 6
-    for _, place, index, value, error in expected.itertuples(index=False):
-        assert_agrees(result, "" if place == "system" else int(place), index, value, error)
+    for place, index, value, error in expected_indices(run):
+        assert_agrees(result, place, index, value, error)
 
 
 @pytest.mark.parametrize("sampling", SAMPLING)

@@ -16,7 +16,9 @@ from made_up_result import NO_EVENTS, NO_RATES, made_up_result
 
 def shown(result, width, encoding="utf-8"):
     stream = io.TextIOWrapper(io.BytesIO(), encoding)
-    terminal.show(summarise(result.indices, result.run, result.bus_names), Console(file=stream, width=width))
+    terminal.show(
+        summarise(result.indices, result.run, result.bus_names, result.tables), Console(file=stream, width=width)
+    )
     stream.seek(0)
     return stream.read()
 
