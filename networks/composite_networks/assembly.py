@@ -89,6 +89,8 @@ def _branches(table: Table, buses: Table, labels: pd.Index) -> Table:
     ends = {end: labels[_bus_positions(table, end, buses)] for end in ("from_bus", "to_bus")}
     frame = table.frame.assign(**ends, tap=table.frame["tap"].replace(0, 1))
     table.refuse(frame["from_bus"] == frame["to_bus"], lambda row: f"both ends are at bus {row['to_bus']}.")
+    table.refuse(~frame["controllable"].isin((0, 1)), "controllable must be 0 or 1.")
+    table.refuse(frame["x_pu"].isna() & (frame["controllable"] == 0), "x_pu is blank.")
     notes, lower = table.notes, None
     for column in schema.RATINGS.values():
         frame[column] = frame[column].replace(0, np.inf).fillna(np.inf if lower is None else frame[lower])

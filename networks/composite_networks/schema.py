@@ -22,6 +22,8 @@ class Column:
     high: float = math.inf
     zero: bool = True
     """Whether 0 is valid."""
+    blank: bool = False
+    """Whether a required column may have blank cells."""
     infinite: tuple[str, ...] = ()
     """The words that stand for infinity. Without any, the value must be finite."""
 
@@ -136,7 +138,7 @@ BRANCHES = Schema(
         _NAME,
         Column("from_bus", "label", "", "One end: the tap side of a transformer.", required=True),
         Column("to_bus", "label", "", "The other end.", required=True),
-        Column("x_pu", "number", "p.u.", "Series reactance.", required=True, zero=False),
+        Column("x_pu", "number", "p.u.", "Series reactance. A link needs none.", required=True, zero=False, blank=True),
         *OUTAGE_COLUMNS,
         Column(
             "rating_mva",
@@ -164,6 +166,15 @@ BRANCHES = Schema(
         ),
         Column("tap", "number", "p.u.", "Turns ratio at `from_bus`. 0 stands for 1.", default=1, low=0),
         Column("shift_deg", "number", "deg", "Phase shift, by which `to_bus` lags.", default=0),
+        Column(
+            "controllable",
+            "number",
+            "",
+            "1 for a link, such as an HVDC line: it carries any MW within its rating, either way, without loss.",
+            default=0,
+            low=0,
+            high=1,
+        ),
         Column("r_pu", "number", "p.u.", "Series resistance."),
         Column("b_pu", "number", "p.u.", "Total charging susceptance."),
     ),

@@ -67,7 +67,7 @@ def _parse_numbers(table: Table, column: Column, notation: Notation) -> NDArray[
 def _numbers(table: Table, column: Column, notation: Notation) -> NDArray[np.float64]:
     name, values = column.name, _parse_numbers(table, column, notation)
     values = np.where(np.isnan(values), column.default, values)
-    if column.required:
+    if column.required and not column.blank:
         table.refuse(np.isnan(values), f"{name} is blank.")
     if not column.infinite:
         table.refuse(np.isinf(values), lambda row: f"{name} is {row[name]}, which is not a finite number.")
