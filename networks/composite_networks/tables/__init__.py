@@ -2,5 +2,6 @@
 
 from .reading import TableSource, read_table
 from .table import Table
+from .workbook import sheets
 
-__all__ = ["Table", "TableSource", "read_table"]
+__all__ = ["Table", "TableSource", "read_table", "sheets"]

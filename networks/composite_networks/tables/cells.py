@@ -14,6 +14,14 @@ _LISTED_NAME = re.compile(r""""([^"]*)"|'([^']*)'(?!\S)|“([^”]*)”|(\S+)"""
 _INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\xa0": " ", "\u202f": " "})
 
 
+class Stored(str):
+    """A number that a sheet holds as one. Its point is a decimal point, however the sheet's text writes numbers."""
+
+
+class Faulty(str):
+    """Stands for a sheet's cell that has no value, and ends the sentence "<column> ..."."""
+
+
 def clean(cell: str) -> str:
     """Without stray or invisible spaces, and with accents in one form."""
     return (cell if cell.isascii() else unicodedata.normalize("NFC", cell).translate(_INVISIBLE)).strip()
@@ -22,7 +30,7 @@ def clean(cell: str) -> str:
 def text(cell: object) -> str:
     """Any cell as text; a missing value is empty."""
     if isinstance(cell, str):
-        return clean(cell)
+        return cell if isinstance(cell, Stored) else clean(cell)
     if pd.isna(cell) is True:
         return ""
     if isinstance(cell, float | np.floating) and float(cell).is_integer():
@@ -32,7 +40,7 @@ def text(cell: object) -> str:
 
 def label(cell: object) -> str:
     """A bus's or an area's label as text: 1.0 is 1, and 007 stays as it is."""
-    written = text(cell)
+    written = str(text(cell))
     whole = _WHOLE.fullmatch(written)
     return whole[1] if whole else written
 

@@ -21,6 +21,12 @@ def normal(header: object) -> str:
     return re.sub(r"[\W_]+", "_", text.casefold().replace("p.u", "pu")).strip("_")
 
 
+def column_name(header: object, schema: Schema) -> str | None:
+    """The schema's name for a header, if it has one."""
+    name = normal(header)
+    return name if schema.column(name) else None
+
+
 def _meant(header: str, absent: Sequence[str]) -> str | None:
     """The absent column that a header misspells, or gives in another unit."""
     stem = _UNIT.sub("", header)

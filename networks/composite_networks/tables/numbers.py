@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..schema import Column
+from .cells import Stored
 
 _MISSING = ("na", "n/a", "#n/a", "nan", "null", "none", "-")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -28,7 +29,7 @@ class Notation:
     """The way that one table writes its numbers. Its other cells decide what 1,234 means."""
 
     def __init__(self, cells: Iterable[str]) -> None:
-        self._cells = list(cells)
+        self._cells = [cell for cell in cells if not isinstance(cell, Stored)]
         self._has_commas = "," in "".join(self._cells)
 
     @cached_property
@@ -50,6 +51,8 @@ class Notation:
         """One cell's value, or a ValueError that ends the sentence "<column> is <cell>, which ..."."""
         if not cell:
             return math.nan
+        if isinstance(cell, Stored):
+            return float(cell)
         if cell.casefold() in column.infinite:
             return math.inf
         percent = cell.endswith("%")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,21 +13,28 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..limits import check_buses, check_hours
 from ..schema import Column, Schema
 from . import cells, headers
 from .csv_file import read_csv
 from .numbers import Notation
 from .table import Table
 from .times import read_times
+from .workbook import Sheet, is_workbook, read_sheet, read_workbook
 
-TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Table"
+TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Table | Sheet"
+
+_CONVERTERS: dict[str, Callable[[Any], Any]] = {"label": cells.label, "names": cells.names, "number": cells.text}
 
 
 def _raw(source: TableSource, schema: Schema) -> Table:
     if isinstance(source, Table):
         return source
+    if isinstance(source, Sheet):
+        return read_sheet(source, schema)
     if isinstance(source, str | os.PathLike):
-        return read_csv(Path(source).expanduser(), schema)
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on a name such as ~$load.xlsx)
+        return read_workbook(path, schema) if is_workbook(path) else read_csv(path, schema)
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"{schema.name}: expected a path or a DataFrame, not {type(source).__name__}.")
     frame = source
@@ -39,13 +47,21 @@ def _raw(source: TableSource, schema: Schema) -> Table:
     return Table(schema.name, frame if schema.blank_rows or schema.by_place else frame.dropna(how="all"))
 
 
+def _refuse_faulty(raw: Table, positions: dict[str, int]) -> None:
+    for name, position in positions.items():
+        values = raw.frame.iloc[:, position].to_numpy()
+        if values.dtype == object and cells.Faulty in set(map(type, values)):
+            row = next(row for row, cell in enumerate(values) if isinstance(cell, cells.Faulty))
+            raise InputError(f"{raw.place(row)}: {name} {values[row]}")
+
+
 def _cells(values: pd.Series, column: Column) -> Any:
     """Text, unless a DataFrame already holds the column's own type."""
     if column.type == "number" and values.dtype.kind in "iuf":
         return values.to_numpy(np.float64, na_value=np.nan)
     if column.type == "time" and values.dtype.kind == "M":
         return values.array
-    convert = {"label": cells.label, "names": cells.names}.get(column.type, cells.text)
+    convert = _CONVERTERS.get(column.type, lambda cell: str(cells.text(cell)))
     return np.fromiter(map(convert, values.tolist()), object, len(values))
 
 
@@ -97,11 +113,15 @@ def _values(table: Table, column: Column, notation: Notation) -> NDArray[Any]:
 def read_table(source: TableSource, schema: Schema) -> Table:
     """A checked table with every column of the schema. Blank numbers are NaN, and blank text is None."""
     raw = _raw(source, schema)
+    if schema.name == "buses":
+        check_buses(len(raw.frame), raw.source)
+    check_hours(len(raw.frame), raw.source, "rows")
     positions, notes = headers.match(list(raw.frame.columns), schema, raw.source)
     names = dict.fromkeys([*(column.name for column in schema.columns), *positions])
     columns = [column for name in names if (column := schema.column(name))]
     given = [column for column in columns if column.name in positions]
 
+    _refuse_faulty(raw, positions)
     written = {column.name: _cells(raw.frame.iloc[:, positions[column.name]], column) for column in given}
     table = Table(raw.source, pd.DataFrame(written, raw.frame.index), schema.key, tuple(written), raw.notes + notes)
     numeric = (written[column.name] for column in given if column.type == "number")

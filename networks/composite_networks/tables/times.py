@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pandas.tseries.api import guess_datetime_format
 
 from ..errors import InputError
+from ..limits import check_hours
 from .table import Table
 
 Times = NDArray[np.datetime64]
@@ -99,4 +100,5 @@ def read_times(table: Table, name: str) -> Times:
             f"{table.place(0)}: {name} {cells.iloc[0]} could have the day or the month first. "
             "Write it like 2024-01-31 13:00."
         )
+    check_hours(len(best) * (step(best) / _HOUR), table.source)
     return best
