@@ -70,7 +70,9 @@ class Options(StateOptions):
     """Everything that decides an assessment."""
 
     load: Any = Field(None, description="hourly (the default where the case has a series), peak, or a file.")
-    outage_data: Any = Field(None, description="A table of outage data, keyed by name.")
+    outage_data: Any = Field(
+        None, description="A table keyed by name or by bus pair; typical, to fill the gaps; or both: FILE,typical."
+    )
     failures: Literal["all", "units", "branches"] = Field("all", description="What may fail.")
     months: tuple[Annotated[int, Field(ge=1, le=12)], ...] | None = Field(
         None, description="Count only these months, such as 12,1,2."

@@ -110,8 +110,9 @@ def build_scenario(source: Any, options: Options) -> Scenario:
     system = replace(system, resources=tuple(resource for resource in system.resources if resource.capacity_mw))
     if not system.has_outage_data:
         raise InputError(
-            f"{system.name}: no unit or branch has outage data. Add forced_outage_rate, or failure_rate_per_year "
-            "and mttr_h, to its tables, or pass a table of them as outage_data."
+            f"{system.name}: no unit or branch has outage data. Give forced_outage_rate, or failure_rate_per_year "
+            "and mttr_h, in its tables or in a table of their own (--outage-data FILE). Or take the IEEE RTS's "
+            'figures with --outage-data typical (outage_data="typical" in Python and study files).'
         )
     demand = build_demand(system, load=options.load, **options.model_dump(include={"peak_mw", "months", "step_h"}))
     demand, profile = align(demand, system.resources)

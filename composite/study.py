@@ -143,6 +143,8 @@ def _setting(key: str, value: Any, folder: Path) -> Any:
         raise InputError(f"json must be true or false, not {value!r}.")
     if key in _TABLES and key != "resource" and not isinstance(value, dict):
         raise InputError(f"{key} must be one table, which starts with the line [{key}].")
+    if key == "outage_data" and isinstance(value, list):
+        return [path_or_word(key, each, folder, _PATH_KEYS[key]) for each in value]
     return path_or_word(key, value, folder, _PATH_KEYS[key]) if key in _PATH_KEYS else value
 
 

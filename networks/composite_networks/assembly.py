@@ -9,10 +9,11 @@ import pandas as pd
 
 from . import schema
 from .errors import InputError
+from .limits import check_buses
 from .load_table import read_load
 from .outage_data import reduce_outage_data, with_blanks
 from .system import System
-from .tables import Table, TableSource, read_table
+from .tables import Table, TableSource, cells, read_table
 from .tables.cells import rejoined, typed_labels
 from .wording import did_you_mean, listed
 
@@ -92,6 +93,10 @@ def _branches(table: Table, buses: Table, labels: pd.Index) -> Table:
     table.refuse(~frame["controllable"].isin((0, 1)), "controllable must be 0 or 1.")
     table.refuse(frame["x_pu"].isna() & (frame["controllable"] == 0), "x_pu is blank.")
     notes, lower = table.notes, None
+    kind = frame["kind"].map(lambda word: cells.text(word).casefold()).astype(object)
+    frame["kind"] = kind.where(kind.isin(schema.BRANCH_KINDS), None)
+    if len(other := kind[frame["kind"].isna() & (kind != "")].unique()):
+        notes += (f"{table.source}: kind is taken as blank for {listed(other)}. Known: {listed(schema.BRANCH_KINDS)}.",)
     for column in schema.RATINGS.values():
         frame[column] = frame[column].replace(0, np.inf).fillna(np.inf if lower is None else frame[lower])
         if lower and len(odd := frame["name"][frame[column] < frame[lower]]):
@@ -161,6 +166,7 @@ def from_tables(
 ) -> System:
     """A checked system from the tables of a case folder, each a DataFrame or a path."""
     bus_table = read_table(buses, schema.BUSES)
+    check_buses(len(bus_table.frame), bus_table.source)
     units = reduce_outage_data(read_table(generators, schema.GENERATORS))
     lines = reduce_outage_data(read_table(branches, schema.BRANCHES))
     states = read_table(pd.DataFrame() if derated is None else derated, schema.DERATED)

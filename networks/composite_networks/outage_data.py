@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import reduce
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from .errors import InputError
+from .outage_keys import match_rows
 from .schema import OUTAGE_COLUMNS, OUTAGE_DATA
 from .tables import Table, TableSource, read_table
-from .wording import did_you_mean, listed
+from .typical_outages import typical_outage_data
+from .wording import closest, listed
 
 if TYPE_CHECKING:
     from .system import System
@@ -21,7 +25,9 @@ HOURS_PER_YEAR = 8760.0
 REDUCED = ["forced_outage_rate", "mttr_h"]
 # Published outage rates are rounded to one or two digits.
 _AGREEMENT = 0.05
-_CIRCUIT = re.compile(r"#\d+$")
+_TYPICAL = re.compile(r"(?:(?P<table>.+?)\s*,)?\s*typical\s*", re.IGNORECASE)
+
+OutageSource: TypeAlias = "TableSource | list[TableSource] | tuple[TableSource, ...]"
 
 
 def reduce_outage_data(table: Table) -> Table:
@@ -57,8 +63,9 @@ def reduce_outage_data(table: Table) -> Table:
 
     notes = table.notes
     if disagree.any():
+        names = (f"row {row}" if pd.isna(name) else name for row, name in table.frame["name"][disagree].items())
         notes += (
-            f"{table.source}: the outage data of {listed(table.frame['name'][disagree])} disagree with "
+            f"{table.source}: the outage data of {listed(names)} disagree with "
             "each other. "
             "forced_outage_rate and mttr_h come first, then failure_rate_per_year.",
         )
@@ -67,9 +74,11 @@ def reduce_outage_data(table: Table) -> Table:
 
 
 def _blank_notes(system: System) -> tuple[str, ...]:
-    if not (system.has_outage_data and system.without_outage_data):
+    windings = system.windings
+    names = [name for name in system.without_outage_data if name not in windings]
+    if not (system.has_outage_data and names):
         return ()
-    return (f"These have no outage data, and never fail: {listed(system.without_outage_data)}.",)
+    return (f"These have no outage data, and never fail: {listed(names)}.",)
 
 
 def with_blanks(system: System, names: tuple[str, ...]) -> System:
@@ -79,45 +88,52 @@ def with_blanks(system: System, names: tuple[str, ...]) -> System:
     return replace(system, notes=notes + _blank_notes(system))
 
 
-def _overlaid(components: pd.DataFrame, data: pd.DataFrame, keys: dict[str, str]) -> pd.DataFrame:
-    names = [name for name in components.index if name in keys]
-    components = components.copy()
-    components.loc[names, REDUCED] = data.loc[[keys[name] for name in names], REDUCED].to_numpy()
-    return components
+def _overlaid(system: System, data: pd.DataFrame, notes: tuple[str, ...]) -> System:
+    """The system with these reduced data, by name, in place of its own."""
 
+    def changed(components: pd.DataFrame) -> pd.DataFrame:
+        components, names = components.copy(), components.index.intersection(data.index)
+        components.loc[names, REDUCED] = data.loc[names, REDUCED].to_numpy()
+        return components
 
-def with_outage_data(system: System, source: TableSource) -> System:
-    """The system with the outage data of every component that the table names replaced."""
-    table = reduce_outage_data(read_table(source, OUTAGE_DATA))
-    table.refuse(table.frame["name"].duplicated(), "the name appears twice.")
-    data = table.frame.dropna(subset="forced_outage_rate").set_index("name")
-    if data.empty:
-        raise InputError(f"{table.source}: no outage data. Expected two of {listed(c.name for c in OUTAGE_COLUMNS)}.")
-
-    names = [*system.generators.index, *system.branches.index, *system.common_mode.index]
-    # A row for a line covers its parallel circuits, unless they have rows of their own.
-    keys = {name: name if name in data.index else _CIRCUIT.sub("", name) for name in names}
-    keys = {name: key for name, key in keys.items() if key in data.index and (key == name or key not in keys)}
-    notes = table.notes
-    if len(unmatched := data.index.difference(list(keys.values()), sort=False)):
-        hint = did_you_mean(unmatched[0], names)
-        message = f"{table.source}: {system.name} has nothing named {listed(unmatched)}.{hint}"
-        if not keys:
-            raise InputError(f"{message} Its names are {listed(names)}.")
-        notes += (message,)
-
-    generators = _overlaid(system.generators, data, keys)
-    derated = system.derated.groupby("name")["probability"].sum()
-    total = (derated + generators["forced_outage_rate"]).dropna()
-    table.refuse(
-        table.frame["name"].isin(total.index[total > 1 + 1e-9]),
-        "the outage rate and the probabilities of the unit's derated states sum to more than 1.",
-    )
-    changed = replace(
+    system = replace(
         system,
-        generators=generators,
-        branches=_overlaid(system.branches, data, keys),
-        common_mode=_overlaid(system.common_mode, data, keys),
+        generators=changed(system.generators),
+        branches=changed(system.branches),
+        common_mode=changed(system.common_mode),
         notes=tuple(dict.fromkeys(system.notes + notes)),
     )
-    return with_blanks(changed, tuple(name for name in system.without_outage_data if name not in keys))
+    return with_blanks(system, tuple(name for name in system.without_outage_data if name not in data.index))
+
+
+def _with_table(system: System, source: TableSource) -> System:
+    table = reduce_outage_data(read_table(source, OUTAGE_DATA))
+    table = replace(table, frame=table.frame.dropna(subset="forced_outage_rate"))
+    if table.frame.empty:
+        raise InputError(f"{table.source}: no outage data. Expected two of {listed(c.name for c in OUTAGE_COLUMNS)}.")
+    rows, notes = match_rows(table, system)
+    derated = table.frame["name"].map(system.derated.groupby("name")["probability"].sum())
+    table.refuse(
+        derated + table.frame["forced_outage_rate"] > 1 + 1e-9,
+        "the outage rate and the probabilities of the unit's derated states sum to more than 1.",
+    )
+    return _overlaid(system, table.frame.iloc[list(rows.values())].set_axis(list(rows)), table.notes + notes)
+
+
+def _with_typical(system: System) -> System:
+    data, notes = typical_outage_data(system)
+    return _overlaid(system, reduce_outage_data(read_table(data, OUTAGE_DATA)).frame.set_index("name"), notes)
+
+
+def with_outage_data(system: System, source: OutageSource) -> System:
+    """The system with a table's outage data in place of its own, or with `typical` data where it has none.
+
+    A list applies each in turn. A command line writes a table and then typical data as `rates.csv,typical`.
+    """
+    if isinstance(source, list | tuple):
+        return reduce(with_outage_data, source, system)
+    if isinstance(source, str) and (typical := _TYPICAL.fullmatch(source)):
+        return _with_typical(_with_table(system, typical["table"]) if typical["table"] else system)
+    if isinstance(source, str) and closest(source, ["typical"], 0.75) and not Path(source).exists():
+        raise InputError(f"{source}: no such file. Did you mean typical?")
+    return _with_table(system, source)

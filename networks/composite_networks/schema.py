@@ -67,6 +67,7 @@ RATINGS = {
     "long-term": "long_term_rating_mva",
     "short-term": "short_term_rating_mva",
 }
+BRANCH_KINDS = ("line", "cable", "transformer", "winding", "link", "switch")
 # Probabilities that sum to within this of 1 are taken to be rounded.
 PROBABILITY_TOLERANCE = 0.005
 
@@ -177,6 +178,10 @@ BRANCHES = Schema(
         ),
         Column("r_pu", "number", "p.u.", "Series resistance."),
         Column("b_pu", "number", "p.u.", "Total charging susceptance."),
+        Column("g_pu", "number", "p.u.", "Total shunt conductance, as of a transformer's iron."),
+        Column("kind", "text", "", f"For typical outage data: {', '.join(f'`{kind}`' for kind in BRANCH_KINDS)}."),
+        Column("length_km", "number", "km", "For typical outage data.", low=0),
+        Column("circuit", "label", "", "Tells apart the branches between two buses. Blank counts them from 1."),
     ),
     key="name",
 )
@@ -253,7 +258,13 @@ OUTPUT_STATES = Schema(
 
 OUTAGE_DATA = Schema(
     "outage_data",
-    (Column("name", "text", "", "A unit, a branch or a common-mode group.", required=True), *OUTAGE_COLUMNS),
+    (
+        Column("name", "text", "", "A unit, a branch or a common-mode group."),
+        Column("from_bus", "label", "", "In place of `name`: either end of a branch."),
+        Column("to_bus", "label", "", "Its other end."),
+        Column("circuit", "label", "", "Which of the branches between the two. Blank is all of them."),
+        *OUTAGE_COLUMNS,
+    ),
     key="name",
 )
 

@@ -14,6 +14,7 @@ SECTIONS = {
     "`derated.csv`": schema.DERATED.columns,
     "`common_mode.csv`": schema.COMMON_MODE.columns,
     "Outage data": schema.OUTAGE_COLUMNS,
+    "A table of outage data": schema.OUTAGE_DATA.columns,
     "Load tables": schema.LOAD.columns,
     "Tables of states": schema.STATES.columns,
 }

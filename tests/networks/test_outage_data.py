@@ -79,3 +79,43 @@ def test_a_new_rate_must_leave_room_for_derated_states(case, csv_file):
     system = case(derated="name,available_mw,probability\nG1,50,0.5\n")
     with pytest.raises(InputError, match=r"row 2 \(G1\).*more than 1"):
         load(system, outage_data=csv_file("name,forced_outage_rate\nG1,0.6\n"))
+
+
+PARALLEL = "name,from_bus,to_bus,x_pu,circuit\nA,1,2,1,\nB,2,1,1,\nC,2,3,1,X\nD,2,3,1,Y\n"
+BY_PAIR = "name,from_bus,to_bus,circuit,forced_outage_rate\n"
+
+
+@pytest.mark.parametrize(
+    ("rows", "rates"),
+    [
+        (",2,1,,0.1", [0.1, 0.1, 0, 0]),
+        (",1,2,2,0.2\n,1.0,2,,0.1", [0.1, 0.2, 0, 0]),
+        (",3,2,y,0.1\nA,,,,0.3\n,1,2,1,0.2", [0.3, 0, 0, 0.1]),
+        ("Our own name,2,3,X,0.1\nB,1,2,,0.2", [0, 0.2, 0.1, 0]),
+    ],
+)
+def test_rows_by_bus_pair_and_circuit(case, csv_file, rows, rates):
+    system = load(case(branches=PARALLEL), outage_data=csv_file(BY_PAIR + rows))
+    assert system.branches["forced_outage_rate"].tolist() == rates
+
+
+def test_pairs_that_match_nothing_are_reported(case, csv_file):
+    table = csv_file("from_bus,to_bus,circuit,forced_outage_rate\n1,2,,0.1\n1,3,,0.1\n2,3,1,0.1\n")
+    assert "between buses 1-3, 2-3 circuit 1." in load(case(branches=PARALLEL), outage_data=table).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (BY_PAIR + ",1,2,,0.1\n,2,1,,0.2", "row 3: A appears twice, first in table.csv, row 2. .*circuit column"),
+        (BY_PAIR + "A,,,,0.1\nA,,,,0.2", r"row 3 \(A\): A appears twice"),
+        (BY_PAIR + "A,2,3,,0.1", "A is not between buses 2 and 3"),
+        (BY_PAIR + ",1,,,0.1", "row 2: from_bus and to_bus go together"),
+        (BY_PAIR + ",,,1,0.1", "row 2: needs a name"),
+        (BY_PAIR + ",7,8,,0.1", "no branch in service between buses 7-8.* its buses 1, 2, 3"),
+        ("unit,forced_outage_rate\nG1,0.1", "no name column"),
+    ],
+)
+def test_bad_keys(case, csv_file, table, message):
+    with pytest.raises(InputError, match=message):
+        load(case(branches=PARALLEL), outage_data=csv_file(table))
