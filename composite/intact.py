@@ -1,20 +1,37 @@
-"""A warning for a network that sheds load before anything has failed."""
+"""The network at its peak load, before anything has failed."""
 
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 
 from composite_networks.wording import listed
-from composite_solvers.states import CAUSES
+from composite_solvers.states import BUS_LOSS_MW, CAUSES, States
 
 from .draws import Draws
 from .scenario import Scenario
 
 
+def intact_peak(scenario: Scenario) -> States:
+    peak = Draws(np.argmax(scenario.loads.total_mw, keepdims=True), np.zeros(2, np.int64), np.zeros(0, np.int64))
+    return peak.states(scenario)._replace(scale=np.ones(1))
+
+
+def intact_overloads(scenario: Scenario) -> pd.DataFrame:
+    """The branches that a dispatch in proportion to capacity overloads, the worst first."""
+    from composite_solvers.reference import ReferenceEvaluator  # It brings in pandapower and Pyomo.
+
+    grid = scenario.grid
+    flow_mw = np.abs(ReferenceEvaluator(grid).flows_mw(intact_peak(scenario), 0))
+    flows = pd.DataFrame({"branch": scenario.system.branches.index, "flow_mw": flow_mw, "rating_mw": grid.rating_mw})
+    worst_first = flows.iloc[np.argsort(-flow_mw / grid.rating_mw, kind="stable")]
+    return worst_first[worst_first["flow_mw"] > worst_first["rating_mw"] + BUS_LOSS_MW]
+
+
 def intact_warnings(scenario: Scenario) -> list[str]:
-    loads, grid, system = scenario.loads, scenario.grid, scenario.system
-    peak = Draws(np.argmax(loads.total_mw, keepdims=True), np.zeros(2, np.int64), np.zeros(0, np.int64))
-    losses = scenario.fast.evaluate(peak.states(scenario)._replace(scale=np.ones(1)))
+    """A warning if it sheds load, whatever the dispatch."""
+    grid, system = scenario.grid, scenario.system
+    losses = scenario.fast.evaluate(intact_peak(scenario))
     if len(losses.unsettled):
         return ["No solver settles the intact network at its peak load. Check its phase shifts and reactances."]
     if not len(losses.state):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,9 +13,11 @@ from rich.console import Console
 import composite
 from composite.capacity.options import CapacityOptions
 from composite.cli.flags import given_options, with_flags
-from composite.cli.reporting import FAILURE, reporting
+from composite.cli.reporting import FAILURE, Reporter, reporting
 from composite.options import Options, StateOptions
 from composite.output import terminal
+from composite.output.blocks import Line
+from composite_networks.errors import InputError
 
 if TYPE_CHECKING:
     from composite.capacity.result import CapacityValue
@@ -39,6 +42,9 @@ Json = Annotated[
     typer.Option("--json/--no-json", help="Print JSON in place of the summary.", show_default=False),
 ]
 Out = Annotated[str | None, typer.Option("--out", metavar="DIR", help="Save the result in this folder.")]
+
+# A check always looks at the DC network, with nothing out.
+_CHECK_OPTIONS = ("load", "outage_data", "peak_mw", "months", "step_h", "ratings", "rating_scale")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -70,9 +76,8 @@ def run(case: Case, json: Json = None, out: Out = None, **flags: Any) -> None:
     with reporting() as reporter:
         from composite.output import folders
         from composite.output.summary import summarise
-        from composite.study import open_study
 
-        study = open_study(case).overridden(given_options(Options, flags), json=json, out=out)
+        study = _open(case, reporter).overridden(given_options(Options, flags), json=json, out=out)
         if study.out:
             folders.check_writable(study.out, folders.ASSESSMENT)
         with reporter.working() as progress:
@@ -99,10 +104,9 @@ def states(
         from composite.given_states import curtailments
         from composite.output import folders
         from composite.output.state_list import StateList
-        from composite.study import open_study
         from composite_networks.outage_lists import read_states
 
-        study = open_study(case).for_states().overridden(given_options(StateOptions, flags), json=json, out=out)
+        study = _open(case, reporter).for_states().overridden(given_options(StateOptions, flags), json=json, out=out)
         if study.out:
             folders.check_writable(study.out, folders.STATES)
         with reporter.working():
@@ -133,10 +137,9 @@ def capacity_value(
     with reporting() as reporter:
         from composite.output import folders
         from composite.output.capacity_summary import summarise
-        from composite.study import open_study
 
         given = given_options(CapacityOptions, flags) | given_options(Options, flags)
-        study = open_study(study_file).for_capacity_value(of).overridden(given, json=json, out=out)
+        study = _open(study_file, reporter).for_capacity_value(of).overridden(given, json=json, out=out)
         if study.out:
             folders.check_writable(study.out, folders.CAPACITY_VALUE)
         with reporter.working() as progress:
@@ -145,6 +148,58 @@ def capacity_value(
         _deliver(value, study, lambda: summarise(value.table, value.run, value.tables))
         if value.run["interrupted"]:
             reporter.fail("Interrupted: the result covers the states sampled so far.", FAILURE)
+
+
+@app.command()
+@with_flags(Options, only=_CHECK_OPTIONS)
+def check(case: Case, json: Json = None, **flags: Any) -> None:
+    """Show what was read, what was assumed and what looks wrong. It needs no outage data."""
+    with reporting() as reporter:
+        from composite.check import check
+        from composite.output import json_form
+        from composite.output.check_summary import summarise
+
+        study = _open(case, reporter).overridden(given_options(Options, flags), json=json, out=None)
+        with reporter.working():
+            found = check(study.system(), **{key: study.options[key] for key in _CHECK_OPTIONS if key in study.options})
+        if study.json:
+            typer.echo(json_form.dumps(found.to_dict()), nl=False)
+        else:
+            terminal.show(summarise(found), Console())
+
+
+@app.command()
+@with_flags(Options, only=("outage_data", "load"))
+def convert(
+    case: Case, folder: Annotated[str, typer.Argument(metavar="DIR", help="A new or empty folder.")], **flags: Any
+) -> None:
+    """Write a case as a folder of CSV tables that gives the same indices.
+
+    Resources and a study's options go into a study.toml beside the tables.
+    """
+    with reporting() as reporter:
+        from composite.convert import convert
+
+        if not folder.strip():
+            raise InputError("DIR is empty. Give a folder.")
+        study = _open(case, reporter).overridden(given_options(Options, flags), json=None, out=None)
+        with reporter.working():
+            written, notes = convert(study, Path(folder).expanduser())
+        reporter.warn(notes)
+        terminal.show([[Line(f"Written, and read back the same. The case is now {written}")]], Console())
+
+
+def _open(case: str, reporter: Reporter) -> Study:
+    """The study that CASE names. A converted folder has its resources in a study file, which is easily missed."""
+    from composite.convert import STUDY_FILE
+    from composite.study import open_study
+
+    beside = Path(case, STUDY_FILE)
+    if os.path.isfile(beside):  # noqa: PTH113 (Path.is_file raises on a name that the system refuses)
+        reporter.warn(
+            [f"Only the tables of {case} are read. For the resources and options of {beside}, give that file."]
+        )
+    return open_study(case)
 
 
 def _deliver(found: Result | StateList | CapacityValue, study: Study, summary: Callable[[], list[Section]]) -> None:

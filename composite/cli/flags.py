@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
@@ -14,13 +14,14 @@ from pydantic.fields import FieldInfo
 Command = TypeVar("Command", bound=Callable[..., None])
 
 
-def with_flags(*models: type[BaseModel]) -> Callable[[Command], Command]:
+def with_flags(*models: type[BaseModel], only: Collection[str] | None = None) -> Callable[[Command], Command]:
     """Give a command a flag for each field. They arrive in its `**flags`, as None where not given."""
 
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command, eval_str=True)
         own = [each for each in signature.parameters.values() if each.kind is not each.VAR_KEYWORD]
-        parameters = own + [_flag(name, field) for model in models for name, field in model.model_fields.items()]
+        fields = {name: field for model in models for name, field in model.model_fields.items()}
+        parameters = own + [_flag(name, fields[name]) for name in (fields if only is None else only)]
         command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {each.name: each.annotation for each in parameters}
         return command

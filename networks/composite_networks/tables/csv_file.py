@@ -21,13 +21,18 @@ from .text_file import read_text
 _SEPARATORS = ";,\t|"
 
 
+def _unescaped(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running text as a formula."""
+    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
+
+
 def _rows(text: str, separator: str, source: str) -> Iterator[Row]:
     """Each row with the line on which it starts."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
     line = 1
     try:
         for cells in reader:
-            yield line, [clean(cell) for cell in cells]
+            yield line, [_unescaped(clean(cell)) for cell in cells]
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"{source}, row {line}: a cell is too long. Is a quote left open?") from None
