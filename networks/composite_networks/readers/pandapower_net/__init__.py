@@ -11,13 +11,15 @@ from .branches import branch_table
 from .buses import bus_table
 from .elements import Elements
 from .model import per_unit_model
+from .remarks import remarks
+from .three_winding import group_table
 from .units import unit_table
 
 
 def read_net(net: Any) -> System:
     """The part of a net that is in service, with its buses under their indices."""
     elements = Elements(net)
-    left_out = elements.left_out()
+    notes = remarks(elements)
     model = per_unit_model(elements)
     buses = bus_table(elements, model)
     system = from_tables(
@@ -25,5 +27,6 @@ def read_net(net: Any) -> System:
         buses=buses,
         generators=unit_table(elements),
         branches=branch_table(elements, model, buses),
+        common_mode=group_table(elements),
     )
-    return replace(system, notes=left_out + system.notes)
+    return replace(system, notes=notes + system.notes)

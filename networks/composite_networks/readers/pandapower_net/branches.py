@@ -1,4 +1,4 @@
-"""A net's lines, transformers and impedances as branches, a circuit each."""
+"""A net's lines, transformers, impedances and links as branches, a circuit each."""
 
 from __future__ import annotations
 
@@ -10,38 +10,74 @@ from ...schema import BRANCHES, OUTAGE_COLUMNS
 from ...tables import Table
 from ...wording import listed
 from .elements import ENDS, Elements, added, numbers, placed, refuse
+from .links import link_values
 from .model import Model
+from .three_winding import windings
 
 _ADDED = (
     *OUTAGE_COLUMNS,
-    *(column for column in BRANCHES.columns if column.name.endswith("_term_rating_mva")),
+    *(column for column in BRANCHES.columns if column.name.endswith(("_term_rating_mva", "circuit"))),
 )
+_MOST_PARALLEL = 1000
 _CLOCK_DEG = 30
 # No phase shifter goes this far, so a loop that is left with more has mismatched vector groups.
 _MOST_SHIFT_DEG = 90
+# What pandapower's converters write for a rating of 0, in MVA or in kA.
+_NO_RATING = 99999
+_TWO_ENDED = [kind for kind, ends in ENDS.items() if len(ends) == 2]
 
 
-def _circuits(elements: Elements, model: Model, kind: str) -> pd.DataFrame:
-    rows = elements[kind]
+def _first_circuits(elements: Elements) -> pd.Series:
+    """By table and row. Rows out of service count too, so that switching one leaves the others their numbers."""
+    parts = {}
+    for kind in _TWO_ENDED:
+        rows = elements.all(kind)
+        ends = np.sort([numbers(rows, end, -1) for end in ENDS[kind]], axis=0)
+        parts[kind] = pd.DataFrame({"low": ends[0], "high": ends[1], "count": numbers(rows, "parallel", 1)})
+    frame = pd.concat(parts)
+    return frame.groupby(["low", "high"])["count"].cumsum() - frame["count"] + 1
+
+
+def _description(kind: str, rows: pd.DataFrame) -> dict[str, object]:
+    """What typical outage data go by. An impedance may be a line or a transformer."""
+    if kind != "line":
+        return {"kind": {"trafo": "transformer", "impedance": "", "switch": "switch", "dcline": "link"}[kind]}
+    length_km = numbers(rows, "length_km")
+    # Nets made from per-unit data give every line 1 km.
+    return {
+        "kind": np.where(rows.get("type") == "cs", "cable", "line"),
+        "length_km": np.nan if (length_km == 1).all() else length_km,
+    }
+
+
+def _circuits(elements: Elements, kind: str, values: pd.DataFrame, first_circuit: pd.Series) -> pd.DataFrame:
+    rows = elements[kind].loc[values.index]
     parallel = numbers(rows, "parallel", 1)
-    refuse(kind, rows, (parallel < 1) | (parallel % 1 != 0), "parallel must be a whole number, at least 1.")
-    shift_deg = numbers(rows, "shift_degree", 0)
-    frame = added(kind, rows, _ADDED).join(model.branches[kind])
+    bad = ~parallel.between(1, _MOST_PARALLEL) | (parallel % 1 != 0)
+    refuse(kind, rows, bad, f"parallel must be a whole number from 1 to {_MOST_PARALLEL}.")
+    unrated = numbers(rows, "max_i_ka" if kind == "line" else "sn_mva") == _NO_RATING
+    frame = added(kind, rows, _ADDED).join(values)
     frame = frame.assign(
         name=elements.names(kind, rows),
         from_bus=rows[ENDS[kind][0]].astype(np.int64),
         to_bus=rows[ENDS[kind][1]].astype(np.int64),
-        group_deg=shift_deg.where(shift_deg % _CLOCK_DEG == 0, 0),
+        rating_mva=values["rating_mva"].mask(unrated, np.inf),
+        given_deg=numbers(rows, "shift_degree", 0),
+        **_description(kind, rows),
     )
     frame = frame.loc[frame.index.repeat(parallel.astype(int))]
-    circuit = frame.groupby(level=0).cumcount().to_numpy() + 1
-    names = zip(frame["name"], circuit, parallel[frame.index], strict=True)
-    return placed(kind, frame.assign(name=[f"{name}#{number}" if count > 1 else name for name, number, count in names]))
+    before = frame.groupby(level=0).cumcount().to_numpy()
+    names = zip(frame["name"], before + 1, parallel[frame.index], strict=True)
+    frame = frame.assign(
+        name=[f"{name}#{number}" if count > 1 else name for name, number, count in names],
+        circuit=np.where(frame["circuit"].isna(), first_circuit[frame.index] + before, frame["circuit"]),
+    )
+    return placed(kind, frame)
 
 
 def _without_vector_groups(frame: pd.DataFrame, node: pd.Series) -> tuple[pd.Series, tuple[str, ...]]:
     """The shifts that move power. A vector group turns all angles behind it alike, so it moves none."""
-    group_deg = frame["group_deg"].to_numpy()
+    group_deg = np.where(frame["given_deg"] % _CLOCK_DEG == 0, frame["given_deg"], 0)
     if not group_deg.any():
         return frame["shift_deg"], ()
     start, end = frame["from_bus"].map(node), frame["to_bus"].map(node)
@@ -66,16 +102,18 @@ def _without_vector_groups(frame: pd.DataFrame, node: pd.Series) -> tuple[pd.Ser
 
 def branch_table(elements: Elements, model: Model, buses: Table) -> Table:
     """The circuits of a row with `parallel` above 1 are named such as `line:3#1` and `line:3#2`."""
-    parts = [_circuits(elements, model, kind) for kind in ENDS if len(elements[kind])]
+    links, notes = link_values(elements)
+    values, first = model.branches | {"dcline": links}, _first_circuits(elements)
+    parts = [_circuits(elements, kind, values[kind], first[kind]) for kind in _TWO_ENDED if len(values[kind])]
+    parts += [windings(elements, model)] if len(elements["trafo3w"]) else []
     if not parts:
-        return Table("net", pd.DataFrame(columns=["name", "from_bus", "to_bus", "x_pu"]))
+        return Table("net", pd.DataFrame(columns=["name", "from_bus", "to_bus", "x_pu"]), notes=notes)
     frame = pd.concat(parts)
-    loop = frame["from_bus"] == frame["to_bus"]
-    notes = [f"Left out, since both ends are at one bus: {listed(frame['name'][loop])}."] if loop.any() else []
-    if len(impedances := elements["impedance"]):
-        notes.append(
-            f"net.impedance: sn_mva is taken as the rating, as in pandapower: index {listed(impedances.index)}."
-        )
+    if (loop := frame["from_bus"] == frame["to_bus"]).any():
+        notes += (f"Left out, since both ends are at one bus: {listed(frame['name'][loop])}.",)
     frame = frame[~loop]
-    shift_deg, shift_notes = _without_vector_groups(frame, buses.frame.set_index("bus")["joined_to"])
-    return Table("net", frame.drop(columns="group_deg").assign(shift_deg=shift_deg), notes=(*notes, *shift_notes))
+    # A link ties no angles together, and so closes no loop.
+    ac = (frame["kind"] != "link").to_numpy()
+    shift_deg, shift_notes = _without_vector_groups(frame[ac], buses.frame.set_index("bus")["joined_to"])
+    frame.loc[ac, "shift_deg"] = shift_deg.to_numpy()
+    return Table("net", frame.drop(columns="given_deg"), notes=notes + shift_notes)

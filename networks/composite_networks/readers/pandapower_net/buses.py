@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ...schema import BUSES
-from ...tables import Table, cells
+from ...tables import Table
 from ...wording import listed
-from .elements import Elements, added, finite, numbers, placed
+from .elements import Elements, added, finite, numbers, own_names, placed
 from .model import Model
+from .three_winding import star_buses
 from .units import set_point_mw
 
 _PLANNING = tuple(
@@ -82,7 +83,7 @@ def bus_table(elements: Elements, model: Model) -> Table:
     planning, notes = _planning(elements)
     if len(drawing := buses.index[sum(by_bus(rows, rows["mw"]) for rows in draws[-2:]) > 0]):
         notes += (f"Units with a negative p_mw and no max_p_mw count as load: at bus {listed(drawing)}.",)
-    names = buses["name"].map(cells.text)
+    names = own_names(buses)
     frame = planning.assign(
         bus=buses.index,
         name=names.where(names != buses.index.astype(str), ""),
@@ -95,4 +96,7 @@ def bus_table(elements: Elements, model: Model) -> Table:
         v_min_pu=numbers(buses, "min_vm_pu"),
         v_max_pu=numbers(buses, "max_vm_pu"),
     )
-    return Table("net.bus", placed("bus", frame), notes=notes)
+    frame = placed("bus", frame)
+    if len(elements["trafo3w"]):
+        frame = pd.concat([frame, star_buses(elements, model)])
+    return Table("net.bus", frame, notes=notes)

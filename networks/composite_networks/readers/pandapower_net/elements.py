@@ -11,20 +11,20 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...errors import InputError
-from ...schema import OUTAGE_COLUMNS, Column, Schema
+from ...schema import Column, Schema
 from ...tables import Table, cells, read_table
-from ...wording import listed
 
 UNITS = ("ext_grid", "gen", "sgen")
+SIDES = ("hv", "mv", "lv")
 ENDS = {
     "line": ("from_bus", "to_bus"),
     "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
     "impedance": ("from_bus", "to_bus"),
     "switch": ("bus", "element"),
+    "dcline": ("from_bus", "to_bus"),
 }
-_NEVER_FAIL = ("bus", "load", "asymmetric_load", "motor", "shunt", "ward", "xward")
-# Leaving one of these out would cut a path through the network.
-_REFUSED = ("trafo3w", "dcline", "tcsc", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc")
+NEVER_FAIL = ("bus", "load", "asymmetric_load", "motor", "shunt", "ward", "xward")
 _SWITCHED = {"line": "l", "trafo": "t"}
 
 
@@ -35,8 +35,14 @@ def numbers(rows: pd.DataFrame, column: str, default: float = np.nan) -> pd.Seri
     return pd.to_numeric(rows[column], errors="coerce").astype(float).fillna(default)
 
 
-def _flag(rows: pd.DataFrame, column: str) -> pd.Series:
+def flag(rows: pd.DataFrame, column: str) -> pd.Series:
+    """A column such as `in_service`, in which a blank is true."""
     return rows[column].astype("boolean").fillna(True).astype(bool)
+
+
+def own_names(rows: pd.DataFrame) -> pd.Series:
+    """Empty for a row without one."""
+    return pd.Series([cells.text(name) for name in rows.get("name", [""] * len(rows))], rows.index, object)
 
 
 def _places(kind: str, index: Iterable[int]) -> pd.Index:
@@ -72,68 +78,70 @@ class Elements:
 
     def __init__(self, net: Any) -> None:
         self.net = net
-        for kind in (*UNITS, *ENDS, *_NEVER_FAIL):
+        for kind in (*UNITS, *ENDS, *NEVER_FAIL):
             refuse(kind, net[kind], net[kind].index.duplicated(), "the index appears twice.")
-        self._buses = net.bus[_flag(net.bus, "in_service")]
+        self._buses = net.bus[flag(net.bus, "in_service")]
         if self._buses.empty:
             raise InputError("net.bus: no bus is in service.")
-        self._name_count = Counter(cells.text(name) for kind in (*UNITS, *ENDS) for name in self._all(kind)["name"])
+        self._name_count = Counter(name for kind in (*UNITS, *ENDS) for name in own_names(self.all(kind)))
 
-    def _all(self, kind: str) -> pd.DataFrame:
+    def all(self, kind: str) -> pd.DataFrame:
+        """In service or not."""
         rows = self.net[kind]
         if kind == "switch":
-            return rows[(rows["et"] == "b") & _flag(rows, "closed") & (numbers(rows, "z_ohm") > 0)]
+            return rows[(rows["et"] == "b") & flag(rows, "closed") & (numbers(rows, "z_ohm") > 0)]
         return rows
 
+    def _live(self, kind: str, rows: pd.DataFrame, end: str) -> pd.Series:
+        refuse(kind, rows, ~rows[end].isin(self.net.bus.index), lambda row: f"bus {row[end]} is not in net.bus.")
+        return rows[end].isin(self._buses.index)
+
+    def _opened(self, code: str) -> pd.DataFrame:
+        switches = self.net.switch
+        return switches[(switches["et"] == code) & ~flag(switches, "closed")]
+
     def _connected(self, kind: str, rows: pd.DataFrame) -> pd.DataFrame:
+        if kind == "trafo3w":
+            return rows[self.connected_sides(rows).sum(axis=1) > 1]
         for end in ENDS.get(kind, ("bus",)):
-            unknown = ~rows[end].isin(self.net.bus.index)
-            refuse(kind, rows, unknown, lambda row, end=end: f"bus {row[end]} is not in net.bus.")
-            rows = rows[rows[end].isin(self._buses.index)]
+            rows = rows[self._live(kind, rows, end)]
         return rows
+
+    def connected_sides(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """By three-winding transformer and side, whether it is switched to a bus in service."""
+        opened = pd.MultiIndex.from_frame(self._opened("t3")[["element", "bus"]])
+        return pd.DataFrame(
+            {
+                side: self._live("trafo3w", rows, end)
+                & ~pd.MultiIndex.from_arrays([rows.index, rows[end]]).isin(opened)
+                for side, end in zip(SIDES, ENDS["trafo3w"], strict=True)
+            }
+        )
+
+    def stars(self) -> pd.Series:
+        """By three-winding transformer, the label of its star bus, which no bus of the net has."""
+        index = self["trafo3w"].index
+        return pd.Series(int(self.net.bus.index.max()) + 1 + index.to_numpy(np.int64), index)
 
     def __getitem__(self, kind: str) -> pd.DataFrame:
         """Of the switches, only those that are branches: closed, between buses, and with an impedance."""
         if kind == "bus":
             return self._buses
-        rows, switches = self._all(kind), self.net.switch
+        rows = self.all(kind)
         if "in_service" in rows:
-            rows = rows[_flag(rows, "in_service")]
+            rows = rows[flag(rows, "in_service")]
         if kind in _SWITCHED:
-            opened = switches["element"][(switches["et"] == _SWITCHED[kind]) & ~_flag(switches, "closed")]
-            rows = rows[~rows.index.isin(opened)]
+            rows = rows[~rows.index.isin(self._opened(_SWITCHED[kind])["element"])]
         return self._connected(kind, rows)
 
     def couplers(self) -> pd.DataFrame:
         """The closed bus-bus switches without impedance."""
         rows = self.net.switch
-        closed = (rows["et"] == "b") & _flag(rows, "closed")
-        return self._connected("switch", rows[closed & ~rows.index.isin(self._all("switch").index)])
+        closed = (rows["et"] == "b") & flag(rows, "closed")
+        return self._connected("switch", rows[closed & ~rows.index.isin(self.all("switch").index)])
 
     def names(self, kind: str, rows: pd.DataFrame) -> pd.Series:
         """Each row's own name where no other unit or branch has it, and otherwise such as `gen:0`."""
-        own = zip(rows.index, map(cells.text, rows["name"]), strict=True)
+        own = own_names(rows).items()
         names = [name if name and self._name_count[name] == 1 else f"{kind}:{number}" for number, name in own]
         return pd.Series(names, rows.index, object)
-
-    def left_out(self) -> tuple[str, ...]:
-        """Notes that name whatever is in service and not modelled."""
-        notes = []
-        for kind, rows in self.net.items():
-            if not isinstance(rows, pd.DataFrame) or "in_service" not in rows or kind in (*UNITS, *ENDS, *_NEVER_FAIL):
-                continue
-            active = _flag(rows, "in_service")
-            if kind in _REFUSED:
-                cause = f"{kind} elements are not modelled. Replace it, or set in_service to False."
-                refuse(kind, rows, active, cause)
-            elif active.any():
-                notes.append(f"Not modelled, and left out: {listed(f'{kind}:{i}' for i in rows.index[active])}.")
-        if len(xward := self["xward"]):
-            notes.append(f"net.xward: taken as wards, without their voltage sources: index {listed(xward.index)}.")
-        loads = self.net.load
-        if len(dead := loads.index[_flag(loads, "in_service")].difference(self["load"].index)):
-            notes.append(f"net.load: left out, since their buses are out of service: index {listed(dead)}.")
-        for kind, rows in (*((kind, self[kind]) for kind in _NEVER_FAIL), ("switch", self.couplers())):
-            if any(numbers(rows, column.name).notna().any() for column in OUTAGE_COLUMNS):
-                notes.append(f"net.{kind}: its outage data are not used. Only units and branches fail.")
-        return tuple(notes)

@@ -14,9 +14,11 @@ from pandapower.converter.pypower import to_ppc
 from pandapower.pypower import idx_brch, idx_bus
 
 from ...errors import InputError
-from .elements import ENDS, Elements, finite, numbers, refuse
+from .elements import ENDS, SIDES, Elements, finite, numbers, refuse
 
 _BASE_MVA = 100.0
+# In the order of pandapower's branch matrix.
+_BRANCHES = ("line", "trafo", "trafo3w", "impedance", "switch")
 _SHUNTS = ("shunt", "ward")
 _CHARACTERISTICS = ("trafo_characteristic_table", "shunt_characteristic_table")
 _BRANCH_COLUMNS = {
@@ -32,18 +34,23 @@ _BRANCH_COLUMNS = {
 @dataclass(frozen=True, eq=False)
 class Model:
     branches: dict[str, pd.DataFrame]
-    """By element table, the values of one circuit of each row that is in service."""
+    """By element table, the values of one circuit of each row that is in service. Windings go by their side."""
     shunts: pd.DataFrame
-    """By bus, `shunt_mw` and `shunt_mvar`."""
+    """By bus, star buses included, `shunt_mw` and `shunt_mvar`."""
 
 
 def _passive_net(elements: Elements) -> Any:
     """A copy of the branches and shunts in service, as single circuits on 100 MVA."""
     net = pandapower.create_empty_network(sn_mva=_BASE_MVA, f_hz=elements.net.f_hz, add_stdtypes=False)
-    for kind in ("bus", *ENDS, *_SHUNTS):
+    for kind in (*_BRANCHES, *_SHUNTS):
         net[kind] = elements[kind].assign(in_service=True)
-    for kind in ("line", "trafo"):
+    # A three-winding transformer goes on working with one of its buses out of service.
+    buses, terminals = elements.net.bus, net.trafo3w[list(ENDS["trafo3w"])].to_numpy().ravel()
+    net.bus = buses[buses.index.isin(elements["bus"].index) | buses.index.isin(terminals)].assign(in_service=True)
+    for kind in ("line", "trafo", "trafo3w"):
         net[kind] = net[kind].assign(parallel=1, max_loading_percent=numbers(net[kind], "max_loading_percent", 100))
+    # pandapower refuses a star equivalent in which one winding's impedance cancels to exactly 0.
+    net.trafo3w["vk_hv_percent"] = numbers(net.trafo3w, "vk_hv_percent") * (1 + 1e-12)
     for kind in _CHARACTERISTICS:
         if kind in elements.net:
             net[kind] = copy.deepcopy(elements.net[kind])
@@ -56,11 +63,13 @@ def _passive_net(elements: Elements) -> Any:
 def per_unit_model(elements: Elements) -> Model:
     """The model that `rundcpp` and `runpp` build with their default options."""
     buses = elements["bus"]
-    refuse("bus", buses, finite("bus", buses, "vn_kv") <= 0, "vn_kv must be above 0.")
+    cause = "vn_kv must be above 0. If the net comes from a MATPOWER case without base voltages, read that file itself."
+    refuse("bus", buses, finite("bus", buses, "vn_kv") <= 0, cause)
     for kind, columns in (
         ("shunt", ("p_mw", "step")),
         ("ward", ("pz_mw",)),
         ("trafo", ("sn_mva", "vk_percent")),
+        ("trafo3w", [name for side in SIDES for name in (f"sn_{side}_mva", f"vk_{side}_percent")]),
     ):
         for column in columns:
             finite(kind, elements[kind], column)
@@ -75,10 +84,12 @@ def per_unit_model(elements: Elements) -> Model:
         raise InputError(f"pandapower cannot build a model of the net's branches and shunts: {error}") from error
 
     values = pd.DataFrame(ppc["branch"][:, list(_BRANCH_COLUMNS.values())].real, columns=list(_BRANCH_COLUMNS))
-    stops = np.cumsum([len(net[kind]) for kind in ENDS])
+    values["g_pu"] = np.real(ppc.get("branch_g", 0.0))
+    blocks = {part: net[kind].index for kind in _BRANCHES for part in (SIDES if kind == "trafo3w" else [kind])}
+    stops = np.cumsum([len(index) for index in blocks.values()])
     branches = {
-        kind: values.iloc[stop - len(net[kind]) : stop].set_axis(net[kind].index)
-        for kind, stop in zip(ENDS, stops, strict=True)
+        part: values.iloc[stop - len(index) : stop].set_axis(index)
+        for (part, index), stop in zip(blocks.items(), stops, strict=True)
     }
-    shunts = pd.DataFrame(ppc["bus"][:, [idx_bus.GS, idx_bus.BS]], buses.index, ["shunt_mw", "shunt_mvar"])
-    return Model(branches, shunts)
+    labels = [*net.bus.index, *elements.stars()]
+    return Model(branches, pd.DataFrame(ppc["bus"][:, [idx_bus.GS, idx_bus.BS]], labels, ["shunt_mw", "shunt_mvar"]))

@@ -11,6 +11,9 @@ from ...tables import Table
 from ...wording import listed
 from .elements import UNITS, Elements, added, finite, numbers, placed, refuse
 
+# pandapower's optimal power flow and its converters write 1e9 MW for no limit.
+_NO_LIMIT_MW = 1e9
+
 
 def set_point_mw(kind: str, rows: pd.DataFrame) -> pd.Series:
     """By row without `max_p_mw`, what it is set to feed in."""
@@ -28,10 +31,14 @@ def _units(elements: Elements, kind: str) -> tuple[pd.DataFrame, list[str]]:
     limits = {
         f"q_{end}_mvar": numbers(rows, f"{end}_q_mvar").replace([-np.inf, np.inf], np.nan) for end in ("min", "max")
     }
+    if kind == "sgen":  # Without limits, it keeps the Mvar that it is set to.
+        set_mvar = numbers(rows, "q_mvar", 0) * numbers(rows, "scaling", 1)
+        fixed = numbers(rows, "min_q_mvar").isna() & numbers(rows, "max_q_mvar").isna()
+        limits = {column: mvar.mask(fixed, set_mvar) for column, mvar in limits.items()}
     frame = added(kind, rows, OUTAGE_COLUMNS).assign(
         name=names,
         bus=rows["bus"],
-        capacity_mw=capacity_mw.fillna(fallback),
+        capacity_mw=capacity_mw.mask(capacity_mw >= _NO_LIMIT_MW, np.inf).fillna(fallback),
         kind=rows.get("type"),
         v_set_pu=numbers(rows, "vm_pu"),
         **limits,

@@ -1,0 +1,74 @@
+"""What a net holds and the model leaves out or simplifies, each by name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...schema import OUTAGE_COLUMNS
+from ...wording import listed
+from .elements import ENDS, NEVER_FAIL, UNITS, Elements, flag, numbers, own_names, refuse
+
+# Leaving one of these out would cut a path through the network.
+_REFUSED = {
+    "tcsc": "an impedance",
+    **dict.fromkeys(("line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc"), "a dcline"),
+}
+_LEFT_OUT = {"storage": "Storage is taken to be idle, neither charging nor discharging"}
+
+
+def _left_out(elements: Elements) -> Iterator[str]:
+    for kind, rows in elements.net.items():
+        if not isinstance(rows, pd.DataFrame) or "in_service" not in rows or kind in (*UNITS, *ENDS, *NEVER_FAIL):
+            continue
+        active = flag(rows, "in_service")
+        if kind in _REFUSED:
+            cause = f"{kind} elements are not modelled. Put {_REFUSED[kind]} in its place, or set in_service to False."
+            refuse(kind, rows, active, cause)
+        elif active.any():
+            names = (f"{kind}:{i}" + (f" ({name})" if name else "") for i, name in own_names(rows[active]).items())
+            yield f"{_LEFT_OUT.get(kind, 'Not modelled, and left out')}: {listed(names)}."
+
+
+def _simplified(elements: Elements) -> Iterator[tuple[str, str, pd.Index]]:
+    """A table, what is assumed, and the rows to which that applies."""
+    for kind in ("load", *UNITS):
+        rows = elements.net[kind]
+        dead = rows.index[flag(rows, "in_service")].difference(elements[kind].index)
+        yield kind, "left out, since their buses are out of service", dead
+    yield "xward", "taken as wards, without their voltage sources", elements["xward"].index
+
+    loads = elements["load"]
+    varies = sum(numbers(loads, column, 0).abs() for column in loads.filter(regex="^const_[zi]_"))
+    yield "load", "taken as constant power, whatever the voltage", loads.index[np.flatnonzero(varies)]
+
+    rows = elements["impedance"]
+    yield "impedance", "sn_mva is taken as the rating, as in pandapower", rows.index
+    pairs = (("rft_pu", "rtf_pu"), ("xft_pu", "xtf_pu"), ("gf_pu", "gt_pu"), ("bf_pu", "bt_pu"))
+    uneven = np.any([numbers(rows, one, 0) != numbers(rows, other, 0) for one, other in pairs], axis=0)
+    yield "impedance", "the values from from_bus are used both ways", rows.index[uneven]
+
+    rows = elements["trafo3w"]
+    rated = rows.filter(like="_term_rating_mva").notna().any(axis=1)
+    yield "trafo3w", "emergency ratings are not used, since each winding has its own rating", rows.index[rated]
+
+    if "_from_ppc_lookups" in elements.net:
+        rows = elements["trafo"]
+        turned = (numbers(rows, "tap_pos", 0) != 0) | (numbers(rows, "shift_degree", 0) != 0)
+        assumed = (
+            "from_mpc and from_ppc put taps and shifts on the high-voltage side, even where the MATPOWER case has them "
+            "on the other. Read the case's own file if these are such"
+        )
+        yield "trafo", assumed, rows.index[turned & (rows["vn_hv_kv"] != rows["vn_lv_kv"])]
+
+
+def remarks(elements: Elements) -> tuple[str, ...]:
+    """The notes. What cannot be left out is refused."""
+    notes = list(_left_out(elements))
+    notes += (f"net.{kind}: {what}: index {listed(rows)}." for kind, what, rows in _simplified(elements) if len(rows))
+    for kind, rows in (*((kind, elements[kind]) for kind in NEVER_FAIL), ("switch", elements.couplers())):
+        if any(numbers(rows, column.name).notna().any() for column in OUTAGE_COLUMNS):
+            notes.append(f"net.{kind}: its outage data are not used. Only units and branches fail.")
+    return tuple(notes)
