@@ -13,7 +13,9 @@ from ..outage_data import with_outage_data
 from ..system import System
 from ..tables import TableSource
 from ..wording import did_you_mean, listed
+from .files import read_file
 from .folder import BUNDLED, read_bundled, read_folder
+from .rts_gmlc import is_rts_gmlc, read_rts_gmlc
 
 __all__ = ["BUNDLED", "from_tables", "load"]
 
@@ -22,13 +24,16 @@ def _read_path(source: str | os.PathLike[str]) -> System:
     # A bundled name wins over a folder of that name, which may well hold results; ./rts79 is the folder.
     if isinstance(source, str) and source.casefold() in BUNDLED:
         return read_bundled(source.casefold())
-    path = Path(source).expanduser()
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on a name such as ~$case.xlsx)
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that the system refuses)
-        return read_folder(path)
+        return read_rts_gmlc(path) if is_rts_gmlc(path) else read_folder(path)
     if os.path.exists(path):  # noqa: PTH110
-        raise InputError(f"{path}: is a file, not a case. Give the folder that holds buses.csv.")
+        return read_file(path)
     if str(source) in BUNDLED:
         return read_bundled(str(source))
+    if path.suffix:
+        others = (other.name for other in path.parent.glob("*")) if os.path.isdir(path.parent) else ()  # noqa: PTH112
+        raise InputError(f"{source}: no such file or folder.{did_you_mean(path.name, others)}")
     hint = did_you_mean(str(source), BUNDLED)
     raise InputError(f"{source}: no such folder, and not a bundled case ({listed(BUNDLED)}).{hint}")
 
@@ -43,13 +48,15 @@ def _read(source: Any) -> System:
         from .pandapower_net import read_net
 
         return read_net(source)
-    raise InputError(f"A case is a bundled name, a case folder or a pandapowerNet, not {type(source).__name__}.")
+    raise InputError(
+        f"A case is a bundled name, a case folder, a network file or a pandapowerNet, not {type(source).__name__}."
+    )
 
 
 def load(source: Any, *, outage_data: TableSource | None = None) -> System:
-    """A system from a bundled name, a case folder, a pandapowerNet or a System.
+    """A system from a bundled name, a case folder, a network file, a pandapowerNet or a System.
 
-    `outage_data` is a table keyed by `name`, whose rows replace the outage data of what they name.
+    `outage_data` is a table, whose rows replace the outage data of what they name, or "typical", which fills the gaps.
     """
     system = _read(source)
     return system if outage_data is None else with_outage_data(system, outage_data)

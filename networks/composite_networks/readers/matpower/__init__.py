@@ -1,0 +1,23 @@
+"""MATPOWER cases. Their matrices go straight into the case tables, so a tap stays at the from bus."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ...system import System
+from ...tables.text_file import read_text
+from ..listing import assemble
+from .mat_file import mat_fields
+from .matrices import listing
+from .script import script_fields
+
+
+def read_m(path: Path) -> System:
+    """A case that is written as MATLAB code."""
+    text, notes = read_text(path)
+    return assemble(path, listing(script_fields(text, path.name), path.name, notes))
+
+
+def read_mat(path: Path) -> System:
+    """A case that MATLAB or Octave saved."""
+    return assemble(path, listing(mat_fields(path), path.name))

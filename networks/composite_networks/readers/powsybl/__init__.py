@@ -1,0 +1,114 @@
+"""XIIDM, CGMES and UCTE files, through pypowsybl."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from ...limits import check_file_size
+from ...system import System
+from ..listing import Listing, assemble, noted
+from .branches import branch_table
+from .rows import at_bus, names, placed
+
+
+def _boundaries(network: Any, buses: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The lines to the boundary, and the buses there. Two lines that are paired share theirs."""
+    lines = network.get_boundary_lines()
+    paired = lines["tie_line_id"] != ""
+    lines = lines.assign(end=lines["tie_line_id"].where(paired, lines.index.to_series()) + " boundary")
+    live = lines[lines["bus_id"] != ""]
+    drawn = live[["p0", "q0"]].mask(paired, 0.0, axis=0).set_axis(["load_mw", "load_mvar"], axis=1)
+    drawn["load_mw"] -= (
+        network.get_boundary_lines_generation()["target_p"].reindex(live.index).fillna(0).mask(paired, 0)
+    )
+    ends = drawn.assign(base_kv=live["bus_id"].map(buses["base_kv"]), shunt_mw=0.0, shunt_mvar=0.0)
+    return lines, ends.groupby(live["end"]).first()
+
+
+def _buses(network: Any) -> pd.DataFrame:
+    """Of the bus view, in which closed switches have joined their ends."""
+    buses, loads, shunts = network.get_buses(), network.get_loads(), network.get_shunt_compensators()
+    levels = network.get_voltage_levels().loc[buses["voltage_level_id"]].set_axis(buses.index)
+    kv = levels["nominal_v"]
+    columns = {
+        "name": buses["name"],
+        "base_kv": kv,
+        "v_min_pu": levels["low_voltage_limit"] / kv,
+        "v_max_pu": levels["high_voltage_limit"] / kv,
+        "load_mw": at_bus(loads, "p0", buses),
+        "load_mvar": at_bus(loads, "q0", buses),
+        "shunt_mw": at_bus(shunts, "g", buses) * kv**2,
+        "shunt_mvar": at_bus(shunts, "b", buses) * kv**2,
+    }
+    areas = network.get_areas_voltage_levels().reset_index().groupby("voltage_level_id")["id"].first()
+    return pd.DataFrame(columns).assign(area=buses["voltage_level_id"].map(areas))
+
+
+def _units(network: Any) -> pd.DataFrame:
+    units = network.get_generators(all_attributes=True)
+    # A limit that was never set is the largest number that there is.
+    limits = units[["max_p", "min_q_at_target_p", "max_q_at_target_p"]]
+    limits = limits.mask(limits.abs() > np.finfo(np.float32).max / 2, np.copysign(np.inf, limits))
+    local = units["voltage_regulator_on"] & (units["regulated_bus_id"] == units["bus_id"])
+    kv = units["voltage_level_id"].map(network.get_voltage_levels()["nominal_v"])
+    columns = {
+        "name": units["name"],
+        "bus": units["bus_id"],
+        "in_service": units["bus_id"] != "",
+        "capacity_mw": limits["max_p"],
+        "kind": units["energy_source"].str.lower().replace("other", ""),
+        "q_min_mvar": limits["min_q_at_target_p"],
+        "q_max_mvar": limits["max_q_at_target_p"],
+        "v_set_pu": (units["target_v"] / kv).where(local),
+    }
+    return pd.DataFrame(columns)
+
+
+def _listing(network: Any, source: str) -> Listing:
+    if len(nodes := network.get_dc_nodes()):
+        raise InputError(f"{source}, {nodes.index[0]}: detailed DC networks are not modelled. Use HVDC lines.")
+    buses = _buses(network)
+    boundary_lines, ends = _boundaries(network, buses)
+    buses = pd.concat([buses, ends]) if len(ends) else buses
+    branches, stars = branch_table(network, boundary_lines, buses["base_kv"])
+    buses = pd.concat([buses, stars]) if len(stars) else buses
+    units = _units(network)
+    unit_names, branch_names = names(units, branches)
+    units, branches = units.assign(name=unit_names), branches.assign(name=branch_names)
+
+    loads, unpaired = network.get_loads(), boundary_lines[boundary_lines["tie_line_id"] == ""]
+    others = (*network.get_batteries().index, *network.get_static_var_compensators().index)
+    links = branches["name"][branches["in_service"] & (branches["controllable"] == 1)]
+    notes = (
+        *noted("Not modelled, and left out", others),
+        *noted("Loads that are disconnected are left out", loads.index[loads["bus_id"] == ""]),
+        *noted("The exchange over these lines to the boundary counts as load, an import as negative", unpaired.index),
+        *noted("HVDC lines carry up to their max_p either way, without losses or reactive power", links),
+    )
+    buses = buses.assign(bus=buses.index, in_service=True)
+    return Listing(placed(buses, source), placed(units, source), placed(branches, source), notes)
+
+
+def read_powsybl(path: Path) -> System:
+    """A bus's label is its identifier in the bus view."""
+    try:
+        import pypowsybl
+    except ImportError:
+        raise InputError(
+            f'{path.name}: reading it needs pypowsybl. Install it with: pip install "composite-reliability[powsybl]"'
+        ) from None
+    check_file_size(path)
+    try:
+        listing = _listing(pypowsybl.network.load(path), path.name)
+    except pypowsybl.PyPowsyblError as error:
+        cause = " ".join(str(error).split()).rstrip(".")
+        raise InputError(
+            f"{path.name}: pypowsybl cannot read it as XIIDM, CGMES or UCTE: {cause}. "
+            "A CGMES case is one .zip of all its profiles, the boundary's included."
+        ) from error
+    return assemble(path, listing)

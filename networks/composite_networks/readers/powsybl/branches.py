@@ -1,0 +1,99 @@
+"""A pypowsybl network's lines, transformers and HVDC lines as rows of the branch table."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..listing import BASE_MVA
+
+_SIDES = ("ONE", "TWO", "THREE")
+_PERMANENT = -1
+
+
+def _limits(network: Any) -> pd.DataFrame:
+    """By element and side, the permanent limits in use: as amperes, and as MVA."""
+    limits = network.get_operational_limits().reset_index()
+    limits = limits[(limits["acceptable_duration"] == _PERMANENT) & (limits["value"] < np.finfo(np.float32).max)]
+    current = limits["type"] == "CURRENT"
+    values = pd.DataFrame({"a": limits["value"].where(current), "mva": limits["value"].mask(current)})
+    return values.groupby([limits["element_id"], limits["side"]]).min()
+
+
+def _rating_mva(limits: pd.DataFrame, kv: pd.Series, side: str) -> pd.Series:
+    own = limits.reindex(pd.MultiIndex.from_product([kv.index, [side]])).set_axis(kv.index)
+    return np.fmin(own["mva"], np.sqrt(3) * kv * own["a"] / 1000)
+
+
+def _series(rows: pd.DataFrame, kv: pd.Series, kind: str) -> pd.DataFrame:
+    """PowSyBl's model: at side 1 the ratio `rho` and the lead `alpha`, then `r`, `x`, `g` and `b` in ohm and siemens."""
+    from_kv, to_kv = rows["bus1_id"].map(kv), rows["bus2_id"].map(kv)
+    base_ohm = to_kv**2 / BASE_MVA
+    columns = {
+        "name": rows["name"],
+        "from_bus": rows["bus1_id"],
+        "to_bus": rows["bus2_id"],
+        "r_pu": rows["r"] / base_ohm,
+        "x_pu": rows["x"] / base_ohm,
+        "g_pu": rows["g"] * base_ohm,
+        "b_pu": rows["b"] * base_ohm,
+        "tap": to_kv / (from_kv * rows.get("rho", 1)),
+        "shift_deg": 0.0 - rows.get("alpha", 0),
+        "kind": kind,
+        "controllable": 0,
+    }
+    return pd.DataFrame(columns)
+
+
+def _at_tap(rows: pd.DataFrame, leg: str = "") -> pd.DataFrame:
+    values = {name: rows[f"{name}{leg}_at_current_tap"] for name in "rxgb"}
+    return rows.assign(**values, rho=rows[f"rho{leg}"], alpha=rows[f"alpha{leg}"])
+
+
+def _two_ended(rows: pd.DataFrame, kv: pd.Series, limits: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Without a limit, a transformer has its rated power."""
+    first, second = (_rating_mva(limits, rows[f"bus{end}_id"].map(kv), _SIDES[end - 1]) for end in (1, 2))
+    return _series(rows, kv, kind).assign(rating_mva=np.fmin(first, second).fillna(rows.get("rated_s", np.nan)))
+
+
+def _windings(rows: pd.DataFrame, kv: pd.Series, limits: pd.DataFrame) -> tuple[list[pd.DataFrame], pd.DataFrame]:
+    """A branch from each winding's bus to the star point, and the buses at the star points."""
+    star = rows.index.to_series() + " star"
+    stars = pd.DataFrame({"base_kv": rows["rated_u0"], "load_mw": 0.0}).set_axis(star)
+    legs = []
+    for leg, side in enumerate(_SIDES, 1):
+        own = _at_tap(rows, str(leg)).assign(bus1_id=rows[f"bus{leg}_id"], bus2_id=star)
+        rating_mva = _rating_mva(limits, own["bus1_id"].map(kv), side).fillna(rows[f"rated_s{leg}"])
+        frame = _series(own, pd.concat([kv, stars["base_kv"]]), "winding")
+        frame = frame.assign(rating_mva=rating_mva, transformer=rows.index, name="")
+        legs.append(frame.set_axis(rows.index + f"#{leg}"))
+    return legs, stars
+
+
+def _links(network: Any) -> pd.DataFrame:
+    rows = network.get_hvdc_lines()
+    bus = {**network.get_vsc_converter_stations()["bus_id"], **network.get_lcc_converter_stations()["bus_id"]}
+    start, end = (rows[f"converter_station{side}_id"].map(bus) for side in (1, 2))
+    # A limit of 0 holds a line at 0, while a rating of 0 would be none.
+    columns = {"name": rows["name"], "from_bus": start.where(rows["max_p"] > 0, ""), "to_bus": end}
+    return pd.DataFrame(columns).assign(rating_mva=rows["max_p"], controllable=1, x_pu=np.nan)
+
+
+def branch_table(network: Any, boundary_lines: pd.DataFrame, kv: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By identifier, the branches, and the buses at the star points of three-winding transformers."""
+    limits, lines = _limits(network), network.get_lines()
+    halves = boundary_lines.assign(bus1_id=boundary_lines["bus_id"], bus2_id=boundary_lines["end"])
+    parts = [
+        _two_ended(lines.assign(g=lines["g1"] + lines["g2"], b=lines["b1"] + lines["b2"]), kv, limits, "line"),
+        _two_ended(_at_tap(network.get_2_windings_transformers(all_attributes=True)), kv, limits, "transformer"),
+        _series(halves, kv, "line").assign(rating_mva=_rating_mva(limits, halves["bus_id"].map(kv), "NONE")),
+        _links(network),
+    ]
+    stars = pd.DataFrame()
+    if len(three := network.get_3_windings_transformers(all_attributes=True)):
+        legs, stars = _windings(three, kv, limits)
+        parts += legs
+    frame = pd.concat([part for part in parts if len(part)] or parts[:1])
+    return frame.assign(in_service=(frame["from_bus"] != "") & (frame["to_bus"] != "")), stars
