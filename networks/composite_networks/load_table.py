@@ -17,6 +17,7 @@ from .tables import Table, TableSource, read_table
 from .wording import did_you_mean, listed
 
 _DOUBTFUL_PU = 3.0
+_DOUBTFUL_SHARE = 0.01
 
 
 def _places(buses: pd.DataFrame) -> dict[str, dict[str, list[int]]]:
@@ -82,6 +83,11 @@ def _check_columns(table: Table, buses: pd.DataFrame) -> tuple[str, ...]:
         if name.endswith("pu") and highest > _DOUBTFUL_PU:
             notes.append(
                 f"{table.source}: {name} reaches {highest:g} times the buses' load_mw. Is it in MW or in per cent?"
+            )
+        if name == "load_mw" and 0 < (lowest := table.frame[name].min()) < _DOUBTFUL_SHARE * load_mw.sum():
+            notes.append(
+                f"{table.source}: load_mw falls to {lowest:g}, while the buses have {load_mw.sum():g} MW. "
+                "Is it in p.u. or GW, or do its points group thousands?"
             )
     if idle.any():
         notes.append(

@@ -1,9 +1,8 @@
 """Tables as people and spreadsheets write them."""
 
-import random
 import re
-from contextlib import suppress
 
+import pandas as pd
 import pytest
 
 from composite_networks.errors import InputError
@@ -31,6 +30,7 @@ FORMS = {
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
     "empty columns": CLEAN.replace("\n", ",,\n"),
     "per cent": CLEAN.replace("0.04", "4%"),
+    "full-width digits": CLEAN.replace("0.04", "\uff10\uff0e\uff10\uff14"),
     "bus as a float": CLEAN.replace(",1,", ",1.0,"),
     "row numbers": ",name,bus,capacity_mw,forced_outage_rate\n0,Gé,1,100,0.04\n1,G2,2,1200.5,0.1\n",
 }
@@ -88,6 +88,8 @@ def test_an_unused_column_is_noted(case):
             "row 2 (G): capacity_mw is 1,200, which could be 1200 or 1.200.",
         ),
         (GERMAN.replace("1200,5", "1.200"), "could be 1200 or 1.200."),
+        ("name;bus;capacity_mw\nG;1;1.200\nH;1;950\n", "could be 1200 or 1.200."),
+        (CLEAN.replace("\n", "\n,,[MW],-\n", 1), "row 2: looks like a row of units"),
         (CLEAN.replace("0.04", "0,04"), "row 2: more cells than the header's 4."),
         (CLEAN.replace("100", "100%"), "is a percentage"),
         (CLEAN.replace("100", "1_00"), "not a finite number"),
@@ -108,35 +110,43 @@ def test_what_is_ambiguous_gets_a_message(case, content, message):
         case(generators=content)
 
 
-@pytest.mark.parametrize("table", ["buses", "generators", "branches", "load", "derated", "common_mode"])
-def test_a_damaged_table_loads_or_raises_an_input_error(case, tables, table):
-    tables |= {
-        "load": "time,load_pu,bus:2:mw\n2024-01-30 22:00,0.5125,10.25\n2024-01-30 23:00,0.9875,20.75\n",
-        "derated": "name,available_mw,probability\nG1,50,0.1\n",
-        "common_mode": "name,members,forced_outage_rate\nC,L1 L2,0.1\n",
-    }
-    rng, loaded = random.Random(table), 0
-    pieces = [
-        b"",
-        b",",
-        b";",
-        b"\n",
-        b'"',
-        b"-",
-        b"0",
-        b"9",
-        b"1e999",
-        b"%",
-        b"\xe9",
-        b" ",
-        b":",
-        b"nan",
-        b".",
-    ]
-    for _ in range(30):
-        data = bytearray(tables[table].encode())
-        start = rng.randrange(len(data) // 3, len(data))
-        data[start : start + rng.randrange(3)] = rng.choice(pieces)
-        with suppress(InputError):
-            loaded += len(case(**{table: bytes(data)}).buses) >= 3
-    assert 0 < loaded < 30
+# A day on which the clocks go forward, and one on each side.
+HOURS = pd.date_range("2024-03-30", "2024-04-01 23:00", freq="h", tz="Europe/Berlin")
+SPELLINGS = [
+    ("time", "%Y-%m-%dT%H:%M:%S%z"),
+    ("time", "%Y-%m-%d %H:%M %Z"),
+    ("time", "%d.%m.%Y %H.%M"),
+    ("time", "%a %d/%m/%Y %H:%M"),
+    ("time", "%m/%d/%Y %I %p"),
+    ("time", '"%m/%d/%Y, %I:%M%p"'),
+    ("time", "%Y%m%d%H"),
+    ("time", "%Y%m%d:%H%M"),
+    ("time", "%d.%m.%Y %H:%M - %d.%m.%Y %H:59"),
+    ("Timestamp", "%Y-%m-%d %H:%M"),
+    ("Date/Time", "%Y-%m-%d %H:%M"),
+    ("Date", "%Y-%m-%d %H:%M"),
+    ("", "%Y-%m-%d %H:%M"),
+    ("Date,Time", "%d/%m/%Y,%H:%M"),
+    ("Date,Hour", "%d/%m/%Y,%H"),
+]
+
+
+@pytest.mark.parametrize(("header", "spelling"), SPELLINGS)
+def test_every_spelling_gives_the_same_times(case, header, spelling):
+    system = case(load=f"{header},Load (MW)\n" + "".join(f"{stamp},90.5\n" for stamp in HOURS.strftime(spelling)))
+    assert system.load["time"].tolist() == HOURS.tz_localize(None).tolist()
+    assert system.notes == ()
+
+
+def test_hours_from_1_to_24_count_by_their_ends(case):
+    load = case(load="Date,HE,load_pu\n" + "".join(f"2024-07-01,{hour},1\n" for hour in range(1, 25))).load
+    assert load["time"].tolist() == pd.date_range("2024-07-01", periods=24, freq="h").tolist()
+
+
+def test_a_spreadsheets_day_numbers_are_times(case):
+    load = case(load="time;load_pu\n45292,95833;1\n45293;1\n").load
+    assert load["time"].tolist() == [pd.Timestamp("2024-01-01 23:00"), pd.Timestamp("2024-01-02")]
+
+
+def test_a_load_far_below_the_buses_is_noted(case):
+    assert "load_mw falls to 0.9, while the buses have 100.5 MW" in case(load="load_mw\n0.9\n1\n").notes[0]

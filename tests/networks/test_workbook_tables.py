@@ -115,3 +115,11 @@ def test_a_file_that_is_no_workbook_is_refused(tmp_path):
     (tmp_path / "old.xls").write_bytes(b"\xd0\xcf\x11\xe0")
     with pytest.raises(InputError, match=r"old\.xls: cannot be read as an \.xlsx workbook"):
         units(tmp_path / "old.xls")
+
+
+def test_a_case_folder_takes_a_workbook_where_it_has_no_csv_file(book, case, tmp_path):
+    book(Sheet1=UNITS).rename(tmp_path / "Generators.xlsx")
+    assert case(generators=None).generators.index.tolist() == ["Gé", "7"]
+    system = case()
+    assert system.generators.index.tolist() == ["G1", "G2"]
+    assert system.notes == ("generators.csv is read, and Generators.xlsx is not.",)

@@ -22,20 +22,27 @@ def read_bundled(name: str) -> System:
     return from_tables(name, load=_CASES / "load.csv", **{table: _CASES / name / f"{table}.csv" for table in _REQUIRED})
 
 
+def _tables(paths: list[Path], suffix: str) -> dict[str, Path]:
+    files: dict[str, Path] = {}
+    for path in paths:
+        table = normal(path.stem)
+        if table in _TABLES and normal(path.suffix) == suffix and files.setdefault(table, path) != path:
+            raise InputError(
+                f"{path.parent}: both {files[table].name} and {path.name} are the {table} table. Keep one."
+            )
+    return files
+
+
 def read_folder(folder: Path) -> System:
-    """A folder of CSV tables, whatever the letter case and spacing of their names."""
+    """A folder of tables in CSV or .xlsx files, whatever the letter case and spacing of their names."""
     try:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
     except OSError as error:
         raise InputError(f"{folder}: cannot be read ({error.strerror}).") from None
-    files: dict[str, Path] = {}
-    for path in paths:
-        table = normal(path.stem)
-        if table in _TABLES and normal(path.suffix) == "csv" and files.setdefault(table, path) != path:
-            raise InputError(f"{folder}: both {files[table].name} and {path.name} are the {table} table. Keep one.")
-
+    books, files = _tables(paths, "xlsx"), _tables(paths, "csv")
+    notes = [f"{files[table].name} is read, and {books[table].name} is not." for table in books if table in files]
+    files = books | files
     others = {path.name.partition(".")[0]: path.name for path in paths if path not in files.values()}
-    notes = []
     for table in _TABLES:
         if table in files:
             continue

@@ -59,4 +59,4 @@ def read_csv(path: Path, schema: Schema) -> Table:
         if any("\n" in cell and cell.count(separator) >= max(width, 1) for cell in cells):
             raise InputError(f"{source}, row {line}: a quote is left open, and takes in the rows below.")
     table = under_header(header, rows, schema, source, f", and put quotes around a cell that holds {separator!r}")
-    return replace(table, notes=notes + table.notes)
+    return replace(table, notes=notes + table.notes, semicolons=separator == ";" and len(header) > 1)

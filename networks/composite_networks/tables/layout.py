@@ -13,6 +13,7 @@ from ..schema import Schema
 from ..wording import listed
 from .headers import column_name
 from .table import Table
+from .time_columns import looks_like_date
 
 _HEADER_WITHIN_ROWS = 30
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?", re.IGNORECASE)
@@ -70,4 +71,6 @@ def under_header(header: list[str], rows: list[Row], schema: Schema, source: str
     for position in range(1, width):
         if not header[position] and any(frame.iloc[:, position]):
             raise InputError(f"{source}: column {position + 1} has values but no header. Name or remove it.")
+    if not header[0] and rows and schema.column("time") and looks_like_date(frame.iloc[0, 0]):
+        named.insert(0, 0)  # Or their time stamps.
     return Table(source, frame.iloc[:, named], notes=notes)

@@ -15,6 +15,7 @@ from ..schema import Column
 from .cells import Stored
 
 _MISSING = ("na", "n/a", "#n/a", "nan", "null", "none", "-")
+_WIDE_MARKS = str.maketrans("\u2212\uff0d\uff0e", "--.")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<group>[.,' ’])\d{3}((?P=group)\d{3})*((?!(?P=group))[.,]\d*)?")
@@ -28,9 +29,13 @@ def _ungrouped(cell: str) -> str:
 class Notation:
     """The way that one table writes its numbers. Its other cells decide what 1,234 means."""
 
-    def __init__(self, cells: Iterable[str]) -> None:
+    def __init__(self, cells: Iterable[str], semicolons: bool = False) -> None:
         self._cells = [cell for cell in cells if not isinstance(cell, Stored)]
-        self._has_commas = "," in "".join(self._cells)
+        self._semicolons = semicolons
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        return "," not in "".join(self._cells) and (not self._semicolons or "." in self._decimal_marks)
 
     @cached_property
     def _decimal_marks(self) -> set[str]:
@@ -40,7 +45,7 @@ class Notation:
     def plain(self, cells: NDArray[np.object_]) -> NDArray[np.float64] | None:
         """A whole column at once, if it holds nothing but plain numbers and blanks."""
         blank = cells == ""
-        if not self._has_commas and "_" not in "".join(cells):
+        if self._is_plain and "_" not in "".join(cells):
             with suppress(ValueError):
                 values = np.where(blank, np.nan, cells).astype(np.float64)
                 if (np.isfinite(values) | blank).all():
@@ -58,7 +63,7 @@ class Notation:
         percent = cell.endswith("%")
         if percent and not (column.unit == "p.u." or column.high == 1):
             raise ValueError("is a percentage. Write the value itself.")
-        digits = cell.removesuffix("%").strip().replace("−", "-")
+        digits = cell.removesuffix("%").strip().translate(_WIDE_MARKS)
         if column.unit.startswith("$"):
             digits = digits.strip("$€£ ")
         digits = self._resolved(digits) if _EITHER.fullmatch(digits) else _ungrouped(digits).replace(",", ".")
@@ -69,7 +74,7 @@ class Notation:
 
     def _resolved(self, digits: str) -> str:
         marks = self._decimal_marks
-        if "." in digits and (marks != {","}):
+        if "." in digits and ("." in marks or not (marks or self._semicolons)):
             return digits
         if "," in digits and len(marks) == 1:
             return digits.replace(",", "." if marks == {","} else "")

@@ -19,6 +19,7 @@ from . import cells, headers
 from .csv_file import read_csv
 from .numbers import Notation
 from .table import Table
+from .time_columns import with_time_column
 from .times import read_times
 from .workbook import Sheet, is_workbook, read_sheet, read_workbook
 
@@ -53,6 +54,17 @@ def _refuse_faulty(raw: Table, positions: dict[str, int]) -> None:
         if values.dtype == object and cells.Faulty in set(map(type, values)):
             row = next(row for row, cell in enumerate(values) if isinstance(cell, cells.Faulty))
             raise InputError(f"{raw.place(row)}: {name} {values[row]}")
+
+
+def _refuse_units_row(table: Table, given: list[Column]) -> None:
+    if table.frame.empty:
+        return
+    first = {column: str(table.frame[column.name].iloc[0]) for column in given if column.type == "number"}
+    has_unit = any(
+        column.unit and headers.normal(cell) == headers.normal(column.unit) for column, cell in first.items()
+    )
+    if has_unit and not any(cell[:1].isdigit() and "/" not in cell for cell in first.values()):
+        raise InputError(f"{table.place(0)}: looks like a row of units. Remove it: the headers set the units.")
 
 
 def _cells(values: pd.Series, column: Column) -> Any:
@@ -116,6 +128,7 @@ def read_table(source: TableSource, schema: Schema) -> Table:
     if schema.name == "buses":
         check_buses(len(raw.frame), raw.source)
     check_hours(len(raw.frame), raw.source, "rows")
+    raw = with_time_column(raw, schema)
     positions, notes = headers.match(list(raw.frame.columns), schema, raw.source)
     names = dict.fromkeys([*(column.name for column in schema.columns), *positions])
     columns = [column for name in names if (column := schema.column(name))]
@@ -125,6 +138,7 @@ def read_table(source: TableSource, schema: Schema) -> Table:
     written = {column.name: _cells(raw.frame.iloc[:, positions[column.name]], column) for column in given}
     table = Table(raw.source, pd.DataFrame(written, raw.frame.index), schema.key, tuple(written), raw.notes + notes)
     numeric = (written[column.name] for column in given if column.type == "number")
-    notation = Notation(cell for values in numeric if values.dtype == object for cell in values)
+    notation = Notation((cell for values in numeric if values.dtype == object for cell in values), raw.semicolons)
+    _refuse_units_row(table, given)
     values = {column.name: _values(table, column, notation) for column in columns}
     return replace(table, frame=pd.DataFrame(values, raw.frame.index))

@@ -22,6 +22,8 @@ class Table:
     given: tuple[str, ...] = ()
     """The columns that the source had, as against those filled with defaults."""
     notes: tuple[str, ...] = ()
+    semicolons: bool = False
+    """Whether they separate its cells, as they do where 1.200 is 1200."""
 
     def place(self, position: int) -> str:
         """Where a row is, such as `generators.csv, row 14 (G13)`."""

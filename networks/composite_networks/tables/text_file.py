@@ -50,7 +50,9 @@ def _legacy_text(data: bytes) -> tuple[str, str]:
     # Accents stand alone among Latin letters, and say too little about their code page: take the commonest.
     if sum(map(len, foreign)) < 2 * len(foreign):
         text = data.decode("utf-8", errors="surrogateescape")
-        return _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text), "cp1252"
+        text = _STRAY.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
+        if "\ufffd" not in text:
+            return text, "cp1252"
     from charset_normalizer import from_bytes
 
     cells = b" ".join(cell for cell in re.split(rb"[,;\t\r\n]", data) if not cell.isascii())

@@ -18,10 +18,22 @@ from .table import Table
 Times = NDArray[np.datetime64]
 
 _HOUR = np.timedelta64(3600, "s")
-_ZONE = r"(:\d\d(?:\.\d+)?(?: ?[AaPp][Mm])?)\s*(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)$"
+_ZONE = r"(:\d\d(?:\.\d+)?(?: ?[AaPp][Mm])?)\s*(?:Z|UTC|[A-Z]{1,3}T|[+-]\d\d(?::?\d\d)?)$"
 _MIDNIGHT = re.compile(r"(?<=[ T])24(?=:00)")
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
-_CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p")
+_CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p", " %I %p")
+# Each takes a spelling to one that the formats cover.
+_RESPELLINGS = (
+    (r"(:\d\d) [-–] \d.*", r"\1"),  # An interval counts by its start.
+    (r"^(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? ", ""),
+    (r"^(\d{4})(\d\d)(\d\d)[ :T]?(\d\d)$", r"\1-\2-\3 \4:00"),
+    (r"^(\d{4})(\d\d)(\d\d)[ :T]?(\d\d)(\d\d)$", r"\1-\2-\3 \4:\5"),
+    (r" (\d\d?)\.(\d\d)$", r" \1:\2"),
+    (_ZONE, r"\1"),
+    (r"(?<=\d), (?=\d\d?:)|(?<=\d)T(?=\d)|(?<=\d)(?=[AaPp][Mm]$)", " "),
+)
+# The days that a spreadsheet has counted from 1954 to 2091. Smaller numbers are more likely to count rows.
+_SERIAL = r"[2-6]\d{4}(?:[.,]\d+)?"
 
 
 def step(times: Times) -> np.timedelta64:
@@ -65,7 +77,12 @@ def _parse(stamps: pd.Series, date_format: str) -> Times:
 
 def _readings(cells: pd.Series) -> list[Times]:
     """The different ways to read a column of text, as local times."""
-    stamps = cells.str.replace(_ZONE, r"\1", regex=True).str.replace(r"(?<=\d)T(?=\d)", " ", regex=True)
+    if cells.str.fullmatch(_SERIAL).all():
+        minutes = np.round(cells.str.replace(",", ".").astype(float).to_numpy() * 1440)
+        return [np.datetime64("1899-12-30", "s") + minutes.astype("timedelta64[m]")]
+    stamps = cells
+    for pattern, spelling in _RESPELLINGS:
+        stamps = stamps.str.replace(pattern, spelling, regex=True)
     day_end = stamps.str.contains(_MIDNIGHT).to_numpy()
     stamps = stamps.str.replace(_MIDNIGHT, "00", regex=True)
     readings = [_parse(stamps, form) + day_end * 24 * _HOUR for form in dict.fromkeys(_date_formats(stamps.iloc[0]))]
