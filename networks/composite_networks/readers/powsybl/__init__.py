@@ -13,18 +13,18 @@ from ...limits import check_file_size
 from ...system import System
 from ..listing import Listing, assemble, noted
 from .branches import branch_table
-from .rows import at_bus, names, placed
+from .rows import at_bus, names, placed, table
 
 
 def _boundaries(network: Any, buses: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The lines to the boundary, and the buses there. Two lines that are paired share theirs."""
-    lines = network.get_boundary_lines()
+    lines = table(network, "boundary_lines")
     paired = lines["tie_line_id"] != ""
     lines = lines.assign(end=lines["tie_line_id"].where(paired, lines.index.to_series()) + " boundary")
     live = lines[lines["bus_id"] != ""]
     drawn = live[["p0", "q0"]].mask(paired, 0.0, axis=0).set_axis(["load_mw", "load_mvar"], axis=1)
     drawn["load_mw"] -= (
-        network.get_boundary_lines_generation()["target_p"].reindex(live.index).fillna(0).mask(paired, 0)
+        table(network, "boundary_lines_generation")["target_p"].reindex(live.index).fillna(0).mask(paired, 0)
     )
     ends = drawn.assign(base_kv=live["bus_id"].map(buses["base_kv"]), shunt_mw=0.0, shunt_mvar=0.0)
     return lines, ends.groupby(live["end"]).first()
@@ -32,8 +32,8 @@ def _boundaries(network: Any, buses: pd.DataFrame) -> tuple[pd.DataFrame, pd.Dat
 
 def _buses(network: Any) -> pd.DataFrame:
     """Of the bus view, in which closed switches have joined their ends."""
-    buses, loads, shunts = network.get_buses(), network.get_loads(), network.get_shunt_compensators()
-    levels = network.get_voltage_levels().loc[buses["voltage_level_id"]].set_axis(buses.index)
+    buses, loads, shunts = table(network, "buses"), table(network, "loads"), table(network, "shunt_compensators")
+    levels = table(network, "voltage_levels").loc[buses["voltage_level_id"]].set_axis(buses.index)
     kv = levels["nominal_v"]
     columns = {
         "name": buses["name"],
@@ -45,17 +45,17 @@ def _buses(network: Any) -> pd.DataFrame:
         "shunt_mw": at_bus(shunts, "g", buses) * kv**2,
         "shunt_mvar": at_bus(shunts, "b", buses) * kv**2,
     }
-    areas = network.get_areas_voltage_levels().reset_index().groupby("voltage_level_id")["id"].first()
+    areas = table(network, "areas_voltage_levels").reset_index().groupby("voltage_level_id")["id"].first()
     return pd.DataFrame(columns).assign(area=buses["voltage_level_id"].map(areas))
 
 
 def _units(network: Any) -> pd.DataFrame:
-    units = network.get_generators(all_attributes=True)
+    units = table(network, "generators", all_attributes=True)
     # A limit that was never set is the largest number that there is.
     limits = units[["max_p", "min_q_at_target_p", "max_q_at_target_p"]]
     limits = limits.mask(limits.abs() > np.finfo(np.float32).max / 2, np.copysign(np.inf, limits))
     local = units["voltage_regulator_on"] & (units["regulated_bus_id"] == units["bus_id"])
-    kv = units["voltage_level_id"].map(network.get_voltage_levels()["nominal_v"])
+    kv = units["voltage_level_id"].map(table(network, "voltage_levels")["nominal_v"])
     columns = {
         "name": units["name"],
         "bus": units["bus_id"],
@@ -70,7 +70,7 @@ def _units(network: Any) -> pd.DataFrame:
 
 
 def _listing(network: Any, source: str) -> Listing:
-    if len(nodes := network.get_dc_nodes()):
+    if len(nodes := table(network, "dc_nodes")):
         raise InputError(f"{source}, {nodes.index[0]}: detailed DC networks are not modelled. Use HVDC lines.")
     buses = _buses(network)
     boundary_lines, ends = _boundaries(network, buses)
@@ -81,8 +81,8 @@ def _listing(network: Any, source: str) -> Listing:
     unit_names, branch_names = names(units, branches)
     units, branches = units.assign(name=unit_names), branches.assign(name=branch_names)
 
-    loads, unpaired = network.get_loads(), boundary_lines[boundary_lines["tie_line_id"] == ""]
-    others = (*network.get_batteries().index, *network.get_static_var_compensators().index)
+    loads, unpaired = table(network, "loads"), boundary_lines[boundary_lines["tie_line_id"] == ""]
+    others = (*table(network, "batteries").index, *table(network, "static_var_compensators").index)
     links = branches["name"][branches["in_service"] & (branches["controllable"] == 1)]
     notes = (
         *noted("Not modelled, and left out", others),

@@ -8,14 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ..listing import BASE_MVA
+from .rows import table
 
 _SIDES = ("ONE", "TWO", "THREE")
 _PERMANENT = -1
 
 
 def _limits(network: Any) -> pd.DataFrame:
-    """By element and side, the permanent limits in use: as amperes, and as MVA."""
-    limits = network.get_operational_limits().reset_index()
+    """By element and side, the permanent limits in use: as amperes, and as MVA.
+
+    A transformer's rated power is not among them, since exporters make one up where they have none.
+    """
+    limits = table(network, "loading_limits").reset_index()
     limits = limits[(limits["acceptable_duration"] == _PERMANENT) & (limits["value"] < np.finfo(np.float32).max)]
     current = limits["type"] == "CURRENT"
     values = pd.DataFrame({"a": limits["value"].where(current), "mva": limits["value"].mask(current)})
@@ -28,7 +32,7 @@ def _rating_mva(limits: pd.DataFrame, kv: pd.Series, side: str) -> pd.Series:
 
 
 def _series(rows: pd.DataFrame, kv: pd.Series, kind: str) -> pd.DataFrame:
-    """PowSyBl's model: at side 1 the ratio `rho` and the lead `alpha`, then `r`, `x`, `g` and `b` in ohm and siemens."""
+    """At side 1 stand the ratio `rho` and the lead `alpha`, and then `r`, `x`, `g` and `b` in ohm and siemens."""
     from_kv, to_kv = rows["bus1_id"].map(kv), rows["bus2_id"].map(kv)
     base_ohm = to_kv**2 / BASE_MVA
     columns = {
@@ -53,9 +57,8 @@ def _at_tap(rows: pd.DataFrame, leg: str = "") -> pd.DataFrame:
 
 
 def _two_ended(rows: pd.DataFrame, kv: pd.Series, limits: pd.DataFrame, kind: str) -> pd.DataFrame:
-    """Without a limit, a transformer has its rated power."""
     first, second = (_rating_mva(limits, rows[f"bus{end}_id"].map(kv), _SIDES[end - 1]) for end in (1, 2))
-    return _series(rows, kv, kind).assign(rating_mva=np.fmin(first, second).fillna(rows.get("rated_s", np.nan)))
+    return _series(rows, kv, kind).assign(rating_mva=np.fmin(first, second))
 
 
 def _windings(rows: pd.DataFrame, kv: pd.Series, limits: pd.DataFrame) -> tuple[list[pd.DataFrame], pd.DataFrame]:
@@ -65,7 +68,7 @@ def _windings(rows: pd.DataFrame, kv: pd.Series, limits: pd.DataFrame) -> tuple[
     legs = []
     for leg, side in enumerate(_SIDES, 1):
         own = _at_tap(rows, str(leg)).assign(bus1_id=rows[f"bus{leg}_id"], bus2_id=star)
-        rating_mva = _rating_mva(limits, own["bus1_id"].map(kv), side).fillna(rows[f"rated_s{leg}"])
+        rating_mva = _rating_mva(limits, own["bus1_id"].map(kv), side)
         frame = _series(own, pd.concat([kv, stars["base_kv"]]), "winding")
         frame = frame.assign(rating_mva=rating_mva, transformer=rows.index, name="")
         legs.append(frame.set_axis(rows.index + f"#{leg}"))
@@ -73,8 +76,8 @@ def _windings(rows: pd.DataFrame, kv: pd.Series, limits: pd.DataFrame) -> tuple[
 
 
 def _links(network: Any) -> pd.DataFrame:
-    rows = network.get_hvdc_lines()
-    bus = {**network.get_vsc_converter_stations()["bus_id"], **network.get_lcc_converter_stations()["bus_id"]}
+    rows = table(network, "hvdc_lines")
+    bus = {**table(network, "vsc_converter_stations")["bus_id"], **table(network, "lcc_converter_stations")["bus_id"]}
     start, end = (rows[f"converter_station{side}_id"].map(bus) for side in (1, 2))
     # A limit of 0 holds a line at 0, while a rating of 0 would be none.
     columns = {"name": rows["name"], "from_bus": start.where(rows["max_p"] > 0, ""), "to_bus": end}
@@ -83,16 +86,16 @@ def _links(network: Any) -> pd.DataFrame:
 
 def branch_table(network: Any, boundary_lines: pd.DataFrame, kv: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
     """By identifier, the branches, and the buses at the star points of three-winding transformers."""
-    limits, lines = _limits(network), network.get_lines()
+    limits, lines = _limits(network), table(network, "lines")
     halves = boundary_lines.assign(bus1_id=boundary_lines["bus_id"], bus2_id=boundary_lines["end"])
     parts = [
         _two_ended(lines.assign(g=lines["g1"] + lines["g2"], b=lines["b1"] + lines["b2"]), kv, limits, "line"),
-        _two_ended(_at_tap(network.get_2_windings_transformers(all_attributes=True)), kv, limits, "transformer"),
+        _two_ended(_at_tap(table(network, "2_windings_transformers", all_attributes=True)), kv, limits, "transformer"),
         _series(halves, kv, "line").assign(rating_mva=_rating_mva(limits, halves["bus_id"].map(kv), "NONE")),
         _links(network),
     ]
     stars = pd.DataFrame()
-    if len(three := network.get_3_windings_transformers(all_attributes=True)):
+    if len(three := table(network, "3_windings_transformers", all_attributes=True)):
         legs, stars = _windings(three, kv, limits)
         parts += legs
     frame = pd.concat([part for part in parts if len(part)] or parts[:1])

@@ -2,7 +2,18 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import pandas as pd
+
+
+def table(network: Any, name: str, **options: bool) -> pd.DataFrame:
+    """One of the network's tables. Without rows, its columns of text would come as numbers."""
+    rows = getattr(network, f"get_{name}")(**options)
+    if len(rows):
+        return rows
+    texts = {column: object for column in rows if column.endswith(("_id", "name", "type", "source"))}
+    return rows.astype(texts).set_axis(rows.index if rows.index.nlevels > 1 else rows.index.astype(object))
 
 
 def at_bus(rows: pd.DataFrame, column: str, buses: pd.DataFrame) -> pd.Series:
