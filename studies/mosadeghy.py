@@ -50,7 +50,7 @@ def clements_gap_elcc() -> pd.DataFrame:
     The wind is his printed clusters in every row, since the series behind his sequential figures is not printed. He
     stops sampling at a coefficient of variation of 0.1 and reads the ELCC off a plot, and his two methods differ by up
     to 8 %, which is the tolerance. His network figures are AC and he names no bus, so they are a trend, and it is not
-    reproduced: he loses about a quarter of the value to the network, and a DC network takes none at the two buses tried.
+    reproduced: he loses about a quarter of the value to the network, and a DC network takes none at the buses tried.
     """
     rows = []
     for mw, (sequential, clusters) in {250: (65, 67), 500: (104, 110), 1000: (145, 157)}.items():

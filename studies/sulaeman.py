@@ -51,7 +51,7 @@ def base_case() -> pd.DataFrame:
 def wind_farm() -> pd.DataFrame:
     """A 150 MW farm of 50 turbines (Table 4.5).
 
-    The wind is the ten Bonavista bands of Table 4.2. How he rounds the farm's states is not stated, which is worth up to
+    The wind is the ten Bonavista bands of Table 4.2. How he rounds the farm's states is unsaid, which is worth up to
     0.3 %, and ours are not rounded. His LOLF cannot be reproduced: the bands' frequencies have no unit, and exceed what
     hourly data allow. His own table of the farm (4.3) is an erratum and is not used: its outputs are outages, at a rate
     of 1/13 and not 0.04.

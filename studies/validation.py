@@ -24,7 +24,7 @@ inputs. A note's "a against b" gives the published figure first.
 | Verdict | Meaning |
 | --- | --- |
 | agrees, differs | Inside or outside the tolerance in brackets, widened by {STANDARD_ERRORS} of our standard errors |
-| trend | A stand-in replaces data or settings that were not printed, or the figure is too rough. Only the pattern compares. |
+| trend | A stand-in replaces unprinted data or settings, or the figure is too rough. Only the pattern compares. |
 | other method | The same inputs, under another definition |
 | erratum | The published figure appears to be in error |"""
 VERDICTS = ["agrees", "differs", "trend", "trend, not reproduced", "other method", "erratum"]

@@ -21,6 +21,7 @@ FEATURES = (
     "negative_reactance",
     "joined_buses",
     "loads_by_bus",
+    "links",
 )
 _SPURS = 3
 _LOAD_ROWS = 6
@@ -129,6 +130,8 @@ def _branches(rng: np.random.Generator, buses: int, load_mw: float, features: Co
         # Smaller than any other reactance, so that no loop's reactances cancel.
         table.loc[rng.integers(ring), "x_pu"] = -0.01
     table = pd.concat([table, parallel], ignore_index=True)
+    if "links" in features:
+        table["controllable"] = np.isin(table.index, rng.choice(len(table), 4, replace=False)) * 1
     return table.assign(name=[f"L{k + 1}" for k in range(len(table))])
 
 

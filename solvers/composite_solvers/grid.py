@@ -24,6 +24,8 @@ RATING_COLUMNS = {
 }
 # An unlimited source gets this many times the highest load, which no dispatch can use up.
 _UNLIMITED = 100.0
+# A link is a branch whose phase shift is free. Any reactance then gives the same answers.
+_LINK_X_PU = 1.0
 
 Objective = Literal["total", "firm", "rank"]
 
@@ -56,6 +58,8 @@ class Grid:
     shift_rad: NDArray[np.float64]
     rating_mw: NDArray[np.float64]
     """Infinite where there is no limit."""
+    is_link: NDArray[np.bool_]
+    """Whether the flow is free, within the rating. The flow that the susceptance gives is one of those."""
 
     @property
     def units(self) -> int:
@@ -79,7 +83,7 @@ class Grid:
         """By branch, the first of the identical circuits in parallel with it, itself included."""
         ends = np.sort([self.from_node, self.to_node], axis=0)
         shift = np.where(self.from_node < self.to_node, self.shift_rad, -self.shift_rad) + 0.0
-        traits = np.column_stack((*ends, self.susceptance_mw, shift, self.rating_mw))
+        traits = np.column_stack((*ends, self.susceptance_mw, shift, self.rating_mw, self.is_link))
         _, first, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
         return first[kind.ravel()]
 
@@ -156,6 +160,7 @@ def build_grid(
     from_node, to_node = node(branches["from_bus"]), node(branches["to_bus"])
     share = buses["curtailable_share"].to_numpy(float) if curtailable_share is None else curtailable_share
     rating_mw = branches[RATING_COLUMNS[ratings]].to_numpy(float) * rating_scale
+    is_link = branches["controllable"].to_numpy(float) > 0
     return Grid(
         nodes=int(bus_node.max()) + 1,
         bus_node=bus_node,
@@ -171,8 +176,9 @@ def build_grid(
         unit_mw=np.where(np.isinf(capacity_mw), _UNLIMITED * (highest_mw + export_mw.sum()), capacity_mw),
         from_node=from_node,
         to_node=to_node,
-        susceptance_mw=BASE_MVA / (branches["x_pu"] * branches["tap"]).to_numpy(float),
+        susceptance_mw=BASE_MVA / np.where(is_link, _LINK_X_PU, (branches["x_pu"] * branches["tap"]).to_numpy(float)),
         # A branch within one node carries nothing, and so has neither a shift nor a limit.
-        shift_rad=np.where(from_node == to_node, 0.0, np.radians(branches["shift_deg"].to_numpy(float))),
+        shift_rad=np.where((from_node == to_node) | is_link, 0.0, np.radians(branches["shift_deg"].to_numpy(float))),
         rating_mw=np.where(from_node == to_node, np.inf, rating_mw),
+        is_link=is_link & (from_node != to_node),
     )

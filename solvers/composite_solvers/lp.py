@@ -115,10 +115,10 @@ class CurtailmentLP:
             "level": (0, np.inf),
         }
         node_mw = np.bincount(grid.bus_node, load_mw, grid.nodes)
-        driven_mw = -grid.susceptance_mw * grid.shift_rad
+        driven_mw, obeys = -grid.susceptance_mw * grid.shift_rad, in_service & ~grid.is_link
         constraints = {
             "balance": (node_mw, node_mw),
-            "ohm": (np.where(in_service, driven_mw, -np.inf), np.where(in_service, driven_mw, np.inf)),
+            "ohm": (np.where(obeys, driven_mw, -np.inf), np.where(obeys, driven_mw, np.inf)),
             "even": (-np.inf, np.inf),
         }
         for name, columns in self._columns.items():

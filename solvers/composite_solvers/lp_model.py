@@ -40,7 +40,7 @@ def formulate(grid: Grid) -> pyo.ConcreteModel:
 
     # Equal to the node's load.
     model.balance = pyo.Constraint(nodes, rule=lambda _, n: sum(supply[n]) == 0)
-    # Equal to the flow that the phase shift drives, or free while the branch is out.
+    # Equal to the flow that the phase shift drives, or free for a link and while the branch is out.
     model.ohm = pyo.Constraint(branches, rule=ohm)
     # Free until ties are shared, when the coefficient of the level follows the bus's load.
     model.even = pyo.Constraint(buses, rule=lambda _, b: shed[b] - model.level <= 0)

@@ -149,6 +149,15 @@ def test_a_negative_reactance_draws_flow_to_its_path(shed):
     assert shed(small_system([0, 100, 0], [(1, 200)], lines)) == approx([0, 10, 0])
 
 
+def test_a_link_carries_what_is_asked_of_it_within_its_rating(shed):
+    # As two lines they would share equally, and carry 40 MW in all.
+    system = small_system([0, 100], [(1, 200)], [(1, 2, 20), (2, 1, 70)])
+    system = replace(system, branches=system.branches.assign(controllable=[0, 1]))
+    assert shed(system) == approx([0, 10])
+    assert shed(system, "L1") == approx([0, 30])
+    assert shed(system, "L2") == approx([0, 80])
+
+
 def test_an_unsettled_state_is_reported_and_spoils_no_other(evaluator):
     # The shifter circulates 87 MW through lines rated 50, whatever is shed.
     system = small_system([0, 80], [(1, 200)], [(1, 2, 50), (1, 2, 50, 0.1, 10.0)])

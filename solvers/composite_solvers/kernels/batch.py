@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from ..states import CAUSES, SYSTEM_LOSS_MW, States
 from .dispatch import Dispatch, Plant, first_dispatch, read_state
-from .flow import OVERLOAD_MW, Network, flow, power_flow, put_back, sensitivity, take_out, worst_overload
+from .flow import OVERLOAD_MW, Branches, Network, flow, power_flow, put_back, sensitivity, take_out, worst_overload
 from .islands import Islands, rejoin
 from .jit import bare, kernel, routine, row
 from .screen import Screen, clears
-from .shedding import Problem, add_limit, apply, follow_guide, node_relief, open_island, shed_least
+from .shedding import Problem, add_limit, apply, follow_guide, links_have_room, node_relief, open_island, shed_least
 from .simplex import TIE
 
 _NOTHING_MW = 1e-9
@@ -79,11 +79,11 @@ def build_output(model: Model, rows: int = 8192) -> Output:
 
 
 @routine
-def _balance(problem: Problem, now: Dispatch) -> bool:
+def _balance(problem: Problem, now: Dispatch, branches: Branches) -> bool:
     """Shed the open island's deficit as if no branch had a limit."""
     if not (follow_guide(problem.lp, problem.columns) and shed_least(problem, now.demand)):
         return False
-    apply(problem.lp, problem.columns, now)
+    apply(problem.lp, problem.columns, now, branches)
     return True
 
 
@@ -117,19 +117,19 @@ def _relieve(model: Model, island: int, branch: int) -> bool:
         elif rows < limits.most:
             limits.branch[rows] = branch
             sensitivity(branches, factor, branch, row(limits.per_mw, rows))
-            add_limit(problem, flow(branches, branch), branches.rating[branch])
+            add_limit(problem, branches, flow(branches, branch), branches.rating[branch])
             settled = follow_guide(problem.lp, problem.columns)
         else:
             settled = False
         if not settled:
             return False
-        if apply(problem.lp, problem.columns, model.now):
+        if apply(problem.lp, problem.columns, model.now, branches):
             power_flow(branches, factor, model.now.injection)
             branch = worst_overload(branches, model.network.islands.label, island)
     imbalance = 0.0
     for node in range(factor.nodes):
         imbalance += model.now.injection[node]
-    return abs(imbalance) < OVERLOAD_MW
+    return abs(imbalance) < OVERLOAD_MW and links_have_room(problem.lp, problem.columns)
 
 
 @routine
@@ -143,8 +143,8 @@ def _settle(model: Model) -> bool:
         model.findings.solved[island] = False
         if now.deficit[island] > _NOTHING_MW:
             opened = island
-            open_island(model.problem, model.plant, now, islands, island)
-            if not _balance(model.problem, now):
+            open_island(model.problem, model.plant, now, model.network, island)
+            if not _balance(model.problem, now, branches):
                 return False
             _note_relief(model.problem, model.findings, islands, island)
     power_flow(branches, model.network.factor, now.injection)
@@ -155,8 +155,8 @@ def _settle(model: Model) -> bool:
         island = islands.label[branches.from_node[branch]]
         if island != opened:
             opened = island
-            open_island(model.problem, model.plant, now, islands, island)
-            if now.deficit[island] > _NOTHING_MW and not _balance(model.problem, now):
+            open_island(model.problem, model.plant, now, model.network, island)
+            if now.deficit[island] > _NOTHING_MW and not _balance(model.problem, now, branches):
                 return False
         if not _relieve(model, island, branch):
             return False
@@ -228,6 +228,8 @@ def _evaluate_state(model: Model, states: States, s: int, out: Output) -> None:
         if states.element[k] >= units:
             put_back(model.network, states.element[k] - units)
     rejoin(model.network.islands)
+    for k in range(model.network.branches.links):
+        model.network.branches.shift[model.network.branches.shifter[k]] = 0.0
 
 
 @kernel

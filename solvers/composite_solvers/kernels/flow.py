@@ -27,6 +27,8 @@ class Branches(NamedTuple):
     rating: NDArray[np.float64]
     shifters: int
     shifter: NDArray[np.int64]
+    links: int
+    """The first shifters are links, whose shift the LP sets."""
     angle: NDArray[np.float64]
     """By node, from the last power flow."""
 
@@ -44,7 +46,7 @@ def build_network(grid: Grid) -> tuple[Network, NDArray[np.int64]] | None:
         return None
     factor, place = factorised
     from_node, to_node = place[grid.from_node], place[grid.to_node]
-    shifter = np.flatnonzero(grid.shift_rad)
+    shifter = np.append(np.flatnonzero(grid.is_link), np.flatnonzero(grid.shift_rad))
     branches = Branches(
         total=grid.branches,
         from_node=from_node.astype(np.int32),
@@ -55,6 +57,7 @@ def build_network(grid: Grid) -> tuple[Network, NDArray[np.int64]] | None:
         rating=grid.rating_mw.copy(),
         shifters=len(shifter),
         shifter=shifter,
+        links=int(grid.is_link.sum()),
         angle=np.zeros(grid.nodes),
     )
     return Network(branches, factor, build_islands(grid.nodes, from_node, to_node)), place

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..grid import Grid
 from .dispatch import Dispatch, Plant
-from .islands import Islands
+from .flow import Branches, Network
 from .jit import routine, row
 from .simplex import (
     FEASIBLE,
@@ -33,16 +33,21 @@ _GUIDE, _SHARING = _STEPS, _STEPS + 1
 _GUIDE_WEIGHTS = np.array([1e7, 1e5, 1e3])
 # A tight row pins even the variables that barely affect it. Left free, they would call for tiny pivots.
 _PINNED = 1e-9
+# A distant unit's effect on the shed load is as faint as its reduced cost, which passes for a tie and is none.
+_FAINT = 10 * TIE
+# How far a link's shift may go, beyond what drives its whole rating. A state that needs more is left to HiGHS.
+_LINK_REACH_RAD = 100.0
 
 
 class Columns(NamedTuple):
-    """The LP's variables: more or less output at a node, then load shed, then one for each row."""
+    """The LP's variables: a link's push either way, more or less output at a node, load shed, and one for each row."""
 
     span: NDArray[np.int64]
-    """Where the variables of shed load begin and end."""
+    """Where the variables of shed load begin and end, and where those of the links end."""
     node: NDArray[np.int32]
     sign: NDArray[np.float64]
     load: NDArray[np.int64]
+    """Or the link."""
     lowest: NDArray[np.float64]
     highest: NDArray[np.float64]
     cost: NDArray[np.float64]
@@ -79,7 +84,7 @@ class Problem(NamedTuple):
 
 def build_problem(grid: Grid, plant: Plant) -> Problem:
     rows = 1 + min(_MOST_LIMITS, int(np.isfinite(grid.rating_mw).sum()))
-    variables = 2 * min(grid.nodes, grid.units + plant.loads) + 2 * plant.loads + rows
+    variables = 2 * min(grid.nodes, grid.units + plant.loads) + 2 * plant.loads + 2 * int(grid.is_link.sum()) + rows
     steps = {
         "total": np.ones(2 * plant.loads),
         "firm": np.tile([0.0, 1.0], plant.loads),
@@ -87,7 +92,7 @@ def build_problem(grid: Grid, plant: Plant) -> Problem:
     }
     cost = np.column_stack([steps[name] for name in grid.objectives])
     columns = Columns(
-        span=np.zeros(2, np.int64),
+        span=np.zeros(3, np.int64),
         node=np.zeros(variables, np.int32),
         sign=np.zeros(variables),
         load=np.zeros(variables, np.int64),
@@ -105,7 +110,7 @@ def build_problem(grid: Grid, plant: Plant) -> Problem:
     )
     per_mw = np.zeros((rows, grid.nodes))
     per_mw[0] = 1.0
-    limits = Limits(rows, np.zeros(rows, np.int64), per_mw, np.zeros(rows), np.zeros(rows))
+    limits = Limits(rows, np.full(rows, -1, np.int64), per_mw, np.zeros(rows), np.zeros(rows))
     return Problem(build_tableau(rows, variables), columns, policy, limits)
 
 
@@ -125,23 +130,54 @@ def _set_guide_cost(columns: Columns, j: int, guide: float) -> None:
 
 
 @routine
-def add_limit(problem: Problem, value: float, rating: float) -> None:
+def add_limit(problem: Problem, branches: Branches, value: float, rating: float) -> None:
     """Keep within ±rating a flow that is now at `value`, and whose sensitivities are the next row of `per_mw`."""
     lp, columns = problem.lp, problem.columns
     entries, per_mw = row(lp.body, lp.size[0]), row(problem.limits.per_mw, lp.size[0])
     for j in range(columns.span[1]):
         entries[j] = columns.sign[j] * per_mw[columns.node[j]]
+    for j in range(columns.span[2]):
+        own = 1.0 if columns.load[j] == problem.limits.branch[lp.size[0]] else 0.0
+        entries[j] -= columns.sign[j] * (per_mw[branches.to_node[columns.load[j]]] + own)
     slack = add_row(lp, columns.span[1], value)
     columns.lowest[slack], columns.highest[slack] = -rating, rating
     _set_guide_cost(columns, slack, 0.0)
 
 
 @routine
-def open_island(problem: Problem, plant: Plant, now: Dispatch, islands: Islands, island: int) -> None:
+def _add_links(lp: Tableau, columns: Columns, network: Network, island: int, load_mw: float) -> None:
+    """A link's push is its susceptance times its shift."""
+    branches = network.branches
+    for k in range(branches.links):
+        link = branches.shifter[k]
+        if network.islands.label[branches.from_node[link]] == island and not network.islands.out[link]:
+            branches.shift[link] = 0.0
+            reach = min(branches.rating[link], load_mw) + _LINK_REACH_RAD * branches.susceptance[link]
+            for sign in (1.0, -1.0):
+                j = _add_change(lp, columns, branches.from_node[link], sign, reach)
+                columns.load[j] = link
+                _set_guide_cost(columns, j, 0.5)
+    columns.span[2] = lp.size[1]
+
+
+@routine
+def links_have_room(lp: Tableau, columns: Columns) -> bool:
+    """Whether no link is held back by the bound that stands in for none."""
+    held = 0
+    for j in range(columns.span[2]):
+        held += lp.value[j] >= columns.highest[j]
+    return held == 0
+
+
+@routine
+def open_island(problem: Problem, plant: Plant, now: Dispatch, network: Network, island: int) -> None:
     """Set up an island's LP, with its balance and no branch limit, and return it to its first dispatch."""
-    lp, columns, policy = problem.lp, problem.columns, problem.policy
+    lp, columns, policy, islands = problem.lp, problem.columns, problem.policy, network.islands
     lp.size[0] = lp.size[1] = 0
-    lp.growth[0] = 0.0
+    lp.growth[0] = load_mw = 0.0
+    for load in range(plant.loads if network.branches.links else 0):
+        load_mw += now.demand[load]
+    _add_links(lp, columns, network, island, load_mw)
     for k in range(islands.first[island], islands.first[island + 1]):
         node = islands.member[k]
         if now.capacity[node] > 0 and islands.label[node] == island:
@@ -164,7 +200,7 @@ def open_island(problem: Problem, plant: Plant, now: Dispatch, islands: Islands,
                 for step in range(_STEPS + 1):
                     row(columns.cost, step)[j] = row(policy.cost, part)[step]
     columns.span[1] = lp.size[1]
-    add_limit(problem, -max(now.deficit[island], 0.0), 0.0)
+    add_limit(problem, network.branches, -max(now.deficit[island], 0.0), 0.0)
 
 
 @routine
@@ -176,7 +212,7 @@ def _decided(lp: Tableau, columns: Columns) -> bool:
         if columns.span[0] <= j < columns.span[1]:
             return False
         for i in range(lp.size[0]):
-            if columns.span[0] <= lp.basic[i] < columns.span[1] and abs(row(lp.body, i)[j]) > 1e-10:
+            if columns.span[0] <= lp.basic[i] < columns.span[1] and abs(row(lp.body, i)[j]) > _FAINT:
                 return False
     return True
 
@@ -280,14 +316,17 @@ def shed_least(problem: Problem, demand: NDArray[np.float64]) -> bool:
 
 
 @routine
-def apply(lp: Tableau, columns: Columns, now: Dispatch) -> bool:
-    """Bring the injections and the shed load up to the LP's solution, and say whether they changed."""
+def apply(lp: Tableau, columns: Columns, now: Dispatch, branches: Branches) -> bool:
+    """Bring the links, the injections and the shed load up to the LP's solution, and say whether they changed."""
     changed = False
     for j in range(columns.span[1]):
         step = lp.value[j] - columns.applied[j]
         if step != 0.0:
             changed, columns.applied[j] = True, lp.value[j]
-            now.injection[columns.node[j]] += columns.sign[j] * step
+            if j < columns.span[2]:
+                branches.shift[columns.load[j]] += columns.sign[j] * step / branches.susceptance[columns.load[j]]
+            else:
+                now.injection[columns.node[j]] += columns.sign[j] * step
             if j >= columns.span[0]:
                 now.shed[columns.load[j]] += step
     return changed
