@@ -28,7 +28,7 @@ _SAMPLES_WITHOUT_LOSS = 20_000_000
 # A shorter run may have met the common losses and none of the large ones.
 LEAST_SAMPLES = 8 * BLOCK
 # States times the network's size in the largest batch, which then takes some tens of milliseconds.
-_BATCH_WORK = 2_000_000
+_BATCH_WORK = 8_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +44,7 @@ class Sampled:
 def batches(scenario: Scenario, samples: int) -> Iterator[tuple[int, int]]:
     """The first block and the size of each batch. They grow, but never overshoot a stop by much."""
     grid, block = scenario.grid, 0
-    largest = min(max(_BATCH_WORK // ((grid.nodes + grid.branches) * BLOCK), 1), 32)
+    largest = min(max(_BATCH_WORK // ((grid.nodes + grid.branches) * BLOCK), 1), 128)
     while block * BLOCK < samples:
         blocks = min(max(block // 4, 4), largest) if scenario.options.evaluator == "fast" else 1
         yield block, min(blocks * BLOCK, samples - block * BLOCK)

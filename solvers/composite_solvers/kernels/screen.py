@@ -19,7 +19,7 @@ _STRIDE = 16
 
 
 class Screen(NamedTuple):
-    """Flows as fractions of the ratings, a column for each rated branch."""
+    """Flows as fractions of the ratings, a column for each rated branch. After those comes the largest, unsigned."""
 
     usable: bool
     width: int
@@ -39,6 +39,10 @@ class Screen(NamedTuple):
     loading: NDArray[np.float64]
 
 
+def _with_largest(flows: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.concatenate((flows, np.abs(flows).max(axis=-1, keepdims=True, initial=0.0)), axis=-1)
+
+
 def build_screen(network: Network, plant: Plant) -> Screen:
     branches = network.branches
     rated = np.flatnonzero(np.isfinite(branches.rating))
@@ -47,6 +51,9 @@ def build_screen(network: Network, plant: Plant) -> Screen:
     width = -(-len(rated) // _STRIDE) * _STRIDE
     per_mw, constant = np.zeros((plant.nodes, width)), np.zeros(width)
     per_mw[:, : len(rated)] = sensitivities(network, rated).T / branches.rating[rated]
+    # Any injection may balance the others. With the loads as that one, the terms of a flow cancel least.
+    drawn = np.bincount(plant.load_node, np.abs(plant.base_mw), plant.nodes)
+    per_mw -= drawn @ per_mw / (drawn.sum() or 1.0)
     push = branches.susceptance * branches.shift
     fixed = np.bincount(branches.from_node, push, plant.nodes) - np.bincount(branches.to_node, push, plant.nodes)
     constant[: len(rated)] = -push[rated] / branches.rating[rated]
@@ -58,11 +65,11 @@ def build_screen(network: Network, plant: Plant) -> Screen:
         usable=usable,
         width=width,
         shapes=shapes,
-        per_mw=per_mw,
-        of_shape=of_shape,
-        of_preferred=(plant.capacity * plant.preferred) @ per_mw,
-        of_capacity=plant.capacity @ per_mw,
-        constant=constant,
+        per_mw=_with_largest(per_mw),
+        of_shape=_with_largest(of_shape),
+        of_preferred=_with_largest((plant.capacity * plant.preferred) @ per_mw),
+        of_capacity=_with_largest(plant.capacity @ per_mw),
+        constant=_with_largest(constant),
         shape_mw=np.bincount(plant.shape, plant.base_mw, shapes).astype(np.float64),
         shunt_mw=float(plant.shunt_mw.sum()),
         preferred_mw=float(plant.capacity @ plant.preferred),
@@ -75,6 +82,42 @@ def build_screen(network: Network, plant: Plant) -> Screen:
 def _add(screen: Screen, multiple: float, flows: NDArray[np.float64]) -> None:
     for k in range(screen.width):
         screen.loading[k] += multiple * flows[k]
+
+
+@routine
+def _change(plant: Plant, states: States, k: int, a: float, b: float) -> tuple[int, float]:
+    """An outage's node, and the MW by which it changes the injection there."""
+    node, mw = plant.unit_node[states.element[k]], plant.unit_mw[states.element[k]]
+    lost, drawn = mw * (1.0 - max(states.available[k], 0.0)), -mw * min(states.available[k], 0.0)
+    return node, -lost * (a * plant.preferred[node] + b) - drawn
+
+
+@routine
+def _far_from_ratings(screen: Screen, plant: Plant, states: States, s: int, a: float, b: float) -> bool:
+    """Whether the flows keep within the ratings even if the largest of every term meet on one branch."""
+    last, level = screen.width, row(plant.levels, states.row[s])
+    worst = screen.constant[last] + a * screen.of_preferred[last] + b * screen.of_capacity[last]
+    for shape in range(screen.shapes):
+        worst += abs(level[shape] * states.scale[s]) * row(screen.of_shape, shape)[last]
+    for k in range(states.start[s], states.start[s + 1]):
+        node, mw = _change(plant, states, k, a, b)
+        worst += abs(mw) * row(screen.per_mw, node)[last]
+    return worst <= 1.0
+
+
+@routine
+def _within_ratings(screen: Screen, plant: Plant, states: States, s: int, a: float, b: float) -> bool:
+    for k in range(screen.width):
+        screen.loading[k] = screen.constant[k] + a * screen.of_preferred[k] + b * screen.of_capacity[k]
+    for shape in range(screen.shapes):
+        _add(screen, row(plant.levels, states.row[s])[shape] * states.scale[s], row(screen.of_shape, shape))
+    for k in range(states.start[s], states.start[s + 1]):
+        node, mw = _change(plant, states, k, a, b)
+        _add(screen, mw, row(screen.per_mw, node))
+    overloads = 0
+    for k in range(screen.width):
+        overloads += abs(screen.loading[k]) > 1.0
+    return overloads == 0
 
 
 @routine
@@ -95,15 +138,4 @@ def clears(screen: Screen, plant: Plant, states: States, s: int) -> bool:
     if not 0.0 <= load <= capacity:
         return False
     a, b = blend(load, preferred, capacity)
-    for k in range(screen.width):
-        screen.loading[k] = screen.constant[k] + a * screen.of_preferred[k] + b * screen.of_capacity[k]
-    for shape in range(screen.shapes):
-        _add(screen, level[shape] * scale, row(screen.of_shape, shape))
-    for k in range(states.start[s], states.start[s + 1]):
-        node, mw = plant.unit_node[states.element[k]], plant.unit_mw[states.element[k]]
-        lost, drawn = mw * (1.0 - max(states.available[k], 0.0)), -mw * min(states.available[k], 0.0)
-        _add(screen, -lost * (a * plant.preferred[node] + b) - drawn, row(screen.per_mw, node))
-    overloads = 0
-    for k in range(screen.width):
-        overloads += abs(screen.loading[k]) > 1.0
-    return overloads == 0
+    return _far_from_ratings(screen, plant, states, s, a, b) or _within_ratings(screen, plant, states, s, a, b)
