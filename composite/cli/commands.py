@@ -35,7 +35,10 @@ app = typer.Typer(
 )
 
 Case = Annotated[
-    str, typer.Argument(metavar="CASE", help="A bundled name such as rts79, a case, or a TOML study file.")
+    str,
+    typer.Argument(
+        metavar="CASE", help="A bundled name such as rts79, a case folder, a network file or a TOML study file."
+    ),
 ]
 Json = Annotated[
     bool | None,
@@ -184,7 +187,7 @@ def convert(
             raise InputError("DIR is empty. Give a folder.")
         study = _open(case, reporter).overridden(given_options(Options, flags), json=None, out=None)
         with reporter.working():
-            written, notes = convert(study, Path(folder).expanduser())
+            written, notes = convert(study, Path(os.path.expanduser(folder)))  # noqa: PTH111 (Path raises on ~name)
         reporter.warn(notes)
         terminal.show([[Line(f"Written, and read back the same. The case is now {written}")]], Console())
 

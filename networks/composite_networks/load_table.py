@@ -111,4 +111,5 @@ def read_load(source: TableSource, buses: pd.DataFrame) -> Table:
         if "time" in table.given:
             raise InputError(f"{table.source}: has both probability and time. Load steps have no times: keep one.")
         frame = by_group(table)
-    return replace(table, frame=frame[[name for name in frame if name in (*table.given, *GROUPS)]], notes=notes)
+    kept = {*table.given, *GROUPS}
+    return replace(table, frame=frame[[name for name in frame if name in kept]], notes=notes)

@@ -11,6 +11,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+import pandas as pd
 from baseline import Baseline
 from numpy.testing import assert_allclose
 
@@ -22,6 +24,7 @@ from composite.scenario import Scenario, build_scenario
 from composite_solvers.states import States
 
 T = TypeVar("T")
+TIES = 4
 
 
 def case(name: str) -> composite.System:
@@ -31,6 +34,26 @@ def case(name: str) -> composite.System:
     if name == "texas2000":
         return replace(composite.load(Path(__file__).with_name(name)), load=rts79.load)
     return composite.load(name)
+
+
+def tiled(system: composite.System, copies: int) -> composite.System:
+    """Copies of a system in a chain, each tied to the next at a few of its strongest buses."""
+    offset = 10 * int(system.buses.index.max())
+    strongest = system.branches.sort_values("rating_mva", kind="stable").drop_duplicates("from_bus", keep="last")
+    ties = strongest.iloc[-np.arange(1, TIES + 1) * max(len(strongest) // 40, 1)].rename(index="tie {}".format)
+    ties = ties.assign(to_bus=ties["from_bus"] + offset, x_pu=0.05, tap=1.0)
+
+    def copied(table: pd.DataFrame, columns: list[str], count: int = copies) -> list[pd.DataFrame]:
+        moved = (table.assign(**{name: table[name] + k * offset for name in columns}) for k in range(count))
+        return [part.rename(index=lambda name, k=k: f"{name}.{k}") for k, part in enumerate(moved)]
+
+    buses, ends = pd.concat(copied(system.buses, ["joined_to"])), ["from_bus", "to_bus"]
+    return replace(
+        system,
+        buses=buses.set_axis(pd.Index(buses["joined_to"], name="bus")),
+        generators=pd.concat(copied(system.generators, ["bus"])),
+        branches=pd.concat(copied(system.branches, ends) + copied(ties, ends, copies - 1)),
+    )
 
 
 def use_one_core() -> None:

@@ -5,37 +5,13 @@ Each network runs in a process of its own, so that the peak memory is its own.
 
 import resource
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from multiprocessing import get_context
 
-import numpy as np
-import pandas as pd
-from common import case, print_row, timed, use_one_core, warm_up
+from common import case, print_row, tiled, timed, use_one_core, warm_up
 
 import composite
 
 NETWORKS = [("rts79", 1), ("rts79", 5), ("rts79", 20), ("texas2000", 1), ("texas2000", 5)]
-TIES = 4
-
-
-def tiled(system: composite.System, copies: int) -> composite.System:
-    """Copies of a system in a chain, each tied to the next at a few of its strongest buses."""
-    offset = 10 * int(system.buses.index.max())
-    strongest = system.branches.sort_values("rating_mva", kind="stable").drop_duplicates("from_bus", keep="last")
-    ties = strongest.iloc[-np.arange(1, TIES + 1) * max(len(strongest) // 40, 1)].rename(index="tie {}".format)
-    ties = ties.assign(to_bus=ties["from_bus"] + offset, x_pu=0.05, tap=1.0)
-
-    def copied(table: pd.DataFrame, columns: list[str], count: int = copies) -> list[pd.DataFrame]:
-        moved = (table.assign(**{name: table[name] + k * offset for name in columns}) for k in range(count))
-        return [part.rename(index=lambda name, k=k: f"{name}.{k}") for k, part in enumerate(moved)]
-
-    buses, ends = pd.concat(copied(system.buses, ["joined_to"])), ["from_bus", "to_bus"]
-    return replace(
-        system,
-        buses=buses.set_axis(pd.Index(buses["joined_to"], name="bus")),
-        generators=pd.concat(copied(system.generators, ["bus"])),
-        branches=pd.concat(copied(system.branches, ends) + copied(ties, ends, copies - 1)),
-    )
 
 
 def measure(name: str, copies: int) -> list[str]:

@@ -145,7 +145,7 @@ def test_a_misnamed_optional_file_is_pointed_out(case):
 
 
 @pytest.mark.parametrize(
-    ("source", "message"), [("rts97", "Did you mean rts79"), (__file__, "is a file"), (3, "not int")]
+    ("source", "message"), [("rts97", "Did you mean rts79"), (__file__, "is not a kind of file"), (3, "not int")]
 )
 def test_unknown_sources(source, message):
     with pytest.raises(InputError, match=message):

@@ -150,3 +150,8 @@ def test_a_spreadsheets_day_numbers_are_times(case):
 
 def test_a_load_far_below_the_buses_is_noted(case):
     assert "load_mw falls to 0.9, while the buses have 100.5 MW" in case(load="load_mw\n0.9\n1\n").notes[0]
+
+
+def test_a_row_may_be_longer_than_a_cell_may(case):
+    remark = "," + "x" * 70_000
+    assert case(load=f"load_pu{remark}{remark}y\n0.5,,\n").load["load_pu"].tolist() == [0.5]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -38,11 +39,20 @@ def _rows(text: str, separator: str, source: str) -> Iterator[Row]:
         raise InputError(f"{source}, row {line}: a cell is too long. Is a quote left open?") from None
 
 
+def _trial_rows(text: str, separator: str) -> Iterator[Row]:
+    """With the wrong separator, a wide table's row is one cell that is too long. That is no fault of the file."""
+    with suppress(InputError):
+        yield from _rows(text, separator, "")
+
+
 def _layout(text: str, schema: Schema, source: str) -> tuple[str, int]:
     """The separator and the header's position: those that give the most known columns."""
-    scores = {mark: score for mark in _SEPARATORS if (score := best_header(_rows(text, mark, source), schema))}
+    scores = {mark: score for mark in _SEPARATORS if (score := best_header(_trial_rows(text, mark), schema))}
     if not scores:
-        raise InputError(f"{source}: the file is empty.")
+        long = len(text.strip()) > csv.field_size_limit()
+        raise InputError(
+            f"{source}: " + ("no header was found. Is a quote left open?" if long else "the file is empty.")
+        )
     separator = max(scores, key=scores.__getitem__)
     return separator, -scores[separator][1]
 
