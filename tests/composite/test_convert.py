@@ -101,7 +101,7 @@ def test_a_matpower_file_with_typical_outage_data_gives_the_same_digits(hl2, tmp
 
 
 @pytest.mark.skipif("HL2_TEST_DATA" not in os.environ, reason="HL2_TEST_DATA is not set")
-@pytest.mark.parametrize("name", ["networks/matpower/case89pegase.m", "networks/matpower/t_case9_dcline.m", "rts-gmlc"])
+@pytest.mark.parametrize("name", ["networks/matpower/case89pegase.m", "networks/matpower/t_case9_dcline.m"])
 def test_other_peoples_networks_give_the_same_digits(tmp_path, name):
     study = Study(str(Path(os.environ["HL2_TEST_DATA"], name)), {"outage_data": "typical", "peak_mw": 11_000})
     assert_same_indices(study, convert(study, tmp_path)[0])

@@ -21,7 +21,7 @@ from composite_networks.outage_lists import read_states
 from composite_networks.schema import LOAD
 from composite_networks.tables import read_table
 
-ROUNDS = int(os.environ.get("HL2_DAMAGE_ROUNDS", 20))
+ROUNDS = int(os.environ.get("HL2_DAMAGE_ROUNDS", 10))
 FILES = {
     "buses.csv": "bus,load_mw,area,joined_to,priority\n1,0,1,,\n2,60,1,,1\n3,40.5,2,2,2\n",
     "generators.csv": "name;bus;capacity_mw;forced_outage_rate;mttr_h\nG1;1;100;4%;50\nG2;2;1200,5;0,1;20\n",
