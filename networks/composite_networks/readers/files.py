@@ -24,7 +24,7 @@ _READERS = {
     ".mat": read_mat,
     ".raw": read_raw,
     ".json": _read_json,
-    **dict.fromkeys((".xiidm", ".iidm", ".jiidm", ".xml", ".zip", ".uct", ".rawx"), read_powsybl),
+    **dict.fromkeys((".xiidm", ".iidm", ".jiidm", ".xml", ".zip", ".uct"), read_powsybl),
 }
 _REMEDIES = {
     **dict.fromkeys(

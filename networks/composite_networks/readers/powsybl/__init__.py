@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...limits import check_file_size
 from ...system import System
 from ..listing import Listing, assemble, noted
-from .branches import branch_table
+from .branches import branch_table, end_shunts_mvar
 from .rows import at_bus, names, placed, table
 
 
@@ -77,7 +77,8 @@ def _listing(network: Any, source: str) -> Listing:
     buses = pd.concat([buses, ends]) if len(ends) else buses
     branches, stars = branch_table(network, boundary_lines, buses["base_kv"])
     buses = pd.concat([buses, stars]) if len(stars) else buses
-    units = _units(network)
+    buses["shunt_mvar"] = buses["shunt_mvar"].fillna(0) + end_shunts_mvar(branches).reindex(buses.index, fill_value=0)
+    units, branches = _units(network), branches.drop(columns="skew_pu", errors="ignore")
     unit_names, branch_names = names(units, branches)
     units, branches = units.assign(name=unit_names), branches.assign(name=branch_names)
 

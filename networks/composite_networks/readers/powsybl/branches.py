@@ -43,6 +43,8 @@ def _series(rows: pd.DataFrame, kv: pd.Series, kind: str) -> pd.DataFrame:
         "x_pu": rows["x"] / base_ohm,
         "g_pu": rows["g"] * base_ohm,
         "b_pu": rows["b"] * base_ohm,
+        # How much more than half of the susceptance stands at side 1, which has it all unless `side_2_b` says otherwise.
+        "skew_pu": (rows["b"] / 2 - rows.get("side_2_b", 0)) * base_ohm,
         "tap": to_kv / (from_kv * rows.get("rho", 1)),
         "shift_deg": 0.0 - rows.get("alpha", 0),
         "kind": kind,
@@ -84,12 +86,20 @@ def _links(network: Any) -> pd.DataFrame:
     return pd.DataFrame(columns).assign(rating_mva=rows["max_p"], controllable=1, x_pu=np.nan)
 
 
+def end_shunts_mvar(branches: pd.DataFrame) -> pd.Series:
+    """By bus, what makes up for taking each branch's susceptance as half at either end."""
+    live = branches[branches["in_service"]].reindex(columns=["from_bus", "to_bus", "skew_pu", "tap"])
+    at_from = (live["skew_pu"] / live["tap"] ** 2).groupby(live["from_bus"]).sum()
+    return at_from.sub(live["skew_pu"].groupby(live["to_bus"]).sum(), fill_value=0) * BASE_MVA
+
+
 def branch_table(network: Any, boundary_lines: pd.DataFrame, kv: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
     """By identifier, the branches, and the buses at the star points of three-winding transformers."""
     limits, lines = _limits(network), table(network, "lines")
+    lines = lines.assign(g=lines["g1"] + lines["g2"], b=lines["b1"] + lines["b2"], side_2_b=lines["b2"])
     halves = boundary_lines.assign(bus1_id=boundary_lines["bus_id"], bus2_id=boundary_lines["end"])
     parts = [
-        _two_ended(lines.assign(g=lines["g1"] + lines["g2"], b=lines["b1"] + lines["b2"]), kv, limits, "line"),
+        _two_ended(lines, kv, limits, "line"),
         _two_ended(_at_tap(table(network, "2_windings_transformers", all_attributes=True)), kv, limits, "transformer"),
         _series(halves, kv, "line").assign(rating_mva=_rating_mva(limits, halves["bus_id"].map(kv), "NONE")),
         _links(network),

@@ -1,0 +1,56 @@
+import sys
+
+import numpy as np
+import pytest
+
+from composite_networks.errors import InputError
+from network_samples import RAW, ac_voltages_pu, engine_flows_mw
+
+
+@pytest.fixture(scope="module")
+def powsybl():
+    return pytest.importorskip("pypowsybl")
+
+
+def test_a_missing_extra_gets_the_install_command(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pypowsybl", None)
+    with pytest.raises(InputError, match=r'pip install "composite-reliability\[powsybl\]"'):
+        read("grid.xiidm", "")
+
+
+def test_a_raw_file_gives_the_same_flows_as_its_xiidm(powsybl, read, tmp_path):
+    # PowSyBl takes only the constant-power part of a load, and no short records.
+    text = RAW.replace("10.0,4.0,2.0,6.0,-1.0", "10.0").replace("Zürich", "ZURICH").replace("1,-2,", "1,2,")
+    ours = read("four.raw", text)
+    theirs = read("four.xiidm", powsybl.network.load(tmp_path / "four.raw").save_to_string())
+    assert engine_flows_mw(theirs) == pytest.approx(engine_flows_mw(ours), abs=1e-6)
+    assert theirs.branches["rating_mva"].tolist() == pytest.approx(ours.branches["rating_mva"].tolist())
+    assert theirs.common_mode["members"].map(len).tolist() == [3]
+
+
+@pytest.mark.parametrize("name", ["grid.xiidm", "grid.zip"])
+def test_voltages_equal_those_of_powsybls_own_power_flow(powsybl, read, name):
+    network = powsybl.network.create_ieee14()
+    cgmes = name.endswith(".zip")
+    system = read(name, network.save_to_binary_buffer("CGMES").getvalue() if cgmes else network.save_to_string())
+    assert system.buses["load_mw"].sum() == pytest.approx(259)
+    options = powsybl.loadflow.Parameters(distributed_slack=False, use_reactive_limits=False)
+    powsybl.loadflow.run_ac(network, options)
+    network.per_unit = True
+    first, second = system.generators.loc[["B1-G", "B2-G"], "bus"]
+    voltages = ac_voltages_pu(system, {second: 40}, slack=first)
+    assert sorted(voltages.values()) == pytest.approx(np.sort(network.get_buses()["v_mag"]), abs=1e-4)
+
+
+def test_boundary_lines_and_hvdc_lines(powsybl, read):
+    network = powsybl.network.create_micro_grid_be_network()
+    expected_mw = network.get_loads()["p0"].sum() + network.get_boundary_lines()["p0"].sum()
+    assert read("be.xiidm", network.save_to_string()).buses["load_mw"].sum() == pytest.approx(expected_mw)
+    system = read("four.xiidm", powsybl.network.create_four_substations_node_breaker_network().save_to_string())
+    assert system.branches["rating_mva"][system.branches["controllable"] == 1].to_dict() == {"HVDC1": 300, "HVDC2": 300}
+    assert "Not modelled, and left out: SVC." in system.notes
+
+
+def test_other_xml_is_refused(powsybl, read):
+    with pytest.raises(InputError, match="cannot read it as XIIDM, CGMES or UCTE"):
+        read("page.xml", "<html/>")
