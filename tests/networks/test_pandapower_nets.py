@@ -410,6 +410,7 @@ def test_the_reduced_british_network_with_buses_out():
         ("line", "parallel", 0, "net.line, index 5: parallel"),
         ("trafo", "vk_percent", 0.0, "net.trafo, index 0: vk_percent is 0"),
         ("load", "p_mw", np.nan, "net.load, index 0: p_mw is nan"),
+        ("load", "in_service", "no", "net.load, index 0: in_service is no, but must be True or False"),
         ("load", "bus", 99, "net.load, index 0: bus 99 is not in net.bus"),
         ("bus", "vn_kv", 0.0, "net.bus, index 10: vn_kv must be above 0"),
         ("ext_grid", "max_p_mw", -1.0, "net.ext_grid, index 0: max_p_mw is -1"),
@@ -419,4 +420,11 @@ def test_the_reduced_british_network_with_buses_out():
 def test_bad_nets(net, kind, column, value, message):
     net[kind][column] = value
     with pytest.raises(InputError, match=message):
+        load(net)
+
+
+@pytest.mark.parametrize(("kind", "column"), [("line", "to_bus"), ("switch", "et"), ("trafo", "vn_lv_kv")])
+def test_a_missing_column(net, kind, column):
+    del net[kind][column]
+    with pytest.raises(InputError, match=f"net.{kind}: no {column} column|cannot build a model"):
         load(net)

@@ -54,7 +54,7 @@ def folder(tmp_path):
 def test_a_small_folder(folder, inner):
     assert is_rts_gmlc(folder / inner)
     assert not is_rts_gmlc(folder / "RTS_Data" / "timeseries_data_files")
-    system = read_rts_gmlc(folder / inner)
+    system = composite.load(folder / inner)
     assert system.generators.index.tolist() == ["101_CT_1"]
     assert system.generators.iloc[0][["q_min_mvar", "v_set_pu"]].tolist() == [-5, 1.04]
     assert system.buses.loc[101, ["name", "load_mvar", "shunt_mvar"]].tolist() == ["Abel", 6, -10]

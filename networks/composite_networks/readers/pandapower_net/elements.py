@@ -35,9 +35,14 @@ def numbers(rows: pd.DataFrame, column: str, default: float = np.nan) -> pd.Seri
     return pd.to_numeric(rows[column], errors="coerce").astype(float).fillna(default)
 
 
-def flag(rows: pd.DataFrame, column: str) -> pd.Series:
+def flag(kind: str, rows: pd.DataFrame, column: str) -> pd.Series:
     """A column such as `in_service`, in which a blank is true."""
-    return rows[column].astype("boolean").fillna(True).astype(bool)
+    if column not in rows:
+        return pd.Series(True, rows.index)
+    values = rows[column].astype(object)
+    valid = values.isna() | values.isin((True, False))
+    refuse(kind, rows, ~valid, lambda row: f"{column} is {row[column]}, but must be True or False.")
+    return values.where(values.notna(), True).astype(bool)
 
 
 def own_names(rows: pd.DataFrame) -> pd.Series:
@@ -80,7 +85,10 @@ class Elements:
         self.net = net
         for kind in (*UNITS, *ENDS, *NEVER_FAIL):
             refuse(kind, net[kind], net[kind].index.duplicated(), "the index appears twice.")
-        self._buses = net.bus[flag(net.bus, "in_service")]
+            needed = {"bus": (), "switch": (*ENDS["switch"], "et", "closed")}.get(kind, ENDS.get(kind, ("bus",)))
+            if missing := [column for column in needed if column not in net[kind]]:
+                raise InputError(f"net.{kind}: no {missing[0]} column.")
+        self._buses = net.bus[flag("bus", net.bus, "in_service")]
         if self._buses.empty:
             raise InputError("net.bus: no bus is in service.")
         self._name_count = Counter(name for kind in (*UNITS, *ENDS) for name in own_names(self.all(kind)))
@@ -89,7 +97,7 @@ class Elements:
         """In service or not."""
         rows = self.net[kind]
         if kind == "switch":
-            return rows[(rows["et"] == "b") & flag(rows, "closed") & (numbers(rows, "z_ohm") > 0)]
+            return rows[(rows["et"] == "b") & flag("switch", rows, "closed") & (numbers(rows, "z_ohm") > 0)]
         return rows
 
     def _live(self, kind: str, rows: pd.DataFrame, end: str) -> pd.Series:
@@ -98,7 +106,7 @@ class Elements:
 
     def _opened(self, code: str) -> pd.DataFrame:
         switches = self.net.switch
-        return switches[(switches["et"] == code) & ~flag(switches, "closed")]
+        return switches[(switches["et"] == code) & ~flag("switch", switches, "closed")]
 
     def _connected(self, kind: str, rows: pd.DataFrame) -> pd.DataFrame:
         if kind == "trafo3w":
@@ -128,8 +136,7 @@ class Elements:
         if kind == "bus":
             return self._buses
         rows = self.all(kind)
-        if "in_service" in rows:
-            rows = rows[flag(rows, "in_service")]
+        rows = rows[flag(kind, rows, "in_service")]
         if kind in _SWITCHED:
             rows = rows[~rows.index.isin(self._opened(_SWITCHED[kind])["element"])]
         return self._connected(kind, rows)
@@ -137,7 +144,7 @@ class Elements:
     def couplers(self) -> pd.DataFrame:
         """The closed bus-bus switches without impedance."""
         rows = self.net.switch
-        closed = (rows["et"] == "b") & flag(rows, "closed")
+        closed = (rows["et"] == "b") & flag("switch", rows, "closed")
         return self._connected("switch", rows[closed & ~rows.index.isin(self.all("switch").index)])
 
     def names(self, kind: str, rows: pd.DataFrame) -> pd.Series:

@@ -80,7 +80,7 @@ def per_unit_model(elements: Elements) -> Model:
         # A value that pandapower cannot compute comes out as NaN, and is refused later along with its row.
         with warnings.catch_warnings(action="ignore"):
             ppc = to_ppc(net, calculate_voltage_angles=True, trafo_model="t", check_connectivity=False, init="flat")
-    except (UserWarning, ArithmeticError, LookupError, TypeError, ValueError) as error:
+    except (UserWarning, ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"pandapower cannot build a model of the net's branches and shunts: {error}") from error
 
     values = pd.DataFrame(ppc["branch"][:, list(_BRANCH_COLUMNS.values())].real, columns=list(_BRANCH_COLUMNS))

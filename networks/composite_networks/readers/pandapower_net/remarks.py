@@ -23,7 +23,7 @@ def _left_out(elements: Elements) -> Iterator[str]:
     for kind, rows in elements.net.items():
         if not isinstance(rows, pd.DataFrame) or "in_service" not in rows or kind in (*UNITS, *ENDS, *NEVER_FAIL):
             continue
-        active = flag(rows, "in_service")
+        active = flag(kind, rows, "in_service")
         if kind in _REFUSED:
             cause = f"{kind} elements are not modelled. Put {_REFUSED[kind]} in its place, or set in_service to False."
             refuse(kind, rows, active, cause)
@@ -36,7 +36,7 @@ def _simplified(elements: Elements) -> Iterator[tuple[str, str, pd.Index]]:
     """A table, what is assumed, and the rows to which that applies."""
     for kind in ("load", *UNITS):
         rows = elements.net[kind]
-        dead = rows.index[flag(rows, "in_service")].difference(elements[kind].index)
+        dead = rows.index[flag(kind, rows, "in_service")].difference(elements[kind].index)
         yield kind, "left out, since their buses are out of service", dead
     yield "xward", "taken as wards, without their voltage sources", elements["xward"].index
 
