@@ -29,11 +29,12 @@ def test_a_raw_file_gives_the_same_flows_as_its_xiidm(powsybl, read, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["grid.xiidm", "grid.zip"])
-def test_voltages_equal_those_of_powsybls_own_power_flow(powsybl, read, name):
+def test_voltages_equal_those_of_powsybls_own_power_flow(powsybl, read, tmp_path, name):
     network = powsybl.network.create_ieee14()
     cgmes = name.endswith(".zip")
     system = read(name, network.save_to_binary_buffer("CGMES").getvalue() if cgmes else network.save_to_string())
     assert system.buses["load_mw"].sum() == pytest.approx(259)
+    network = powsybl.network.load(tmp_path / name)  # CGMES cannot hold a line's unequal ends.
     options = powsybl.loadflow.Parameters(distributed_slack=False, use_reactive_limits=False)
     powsybl.loadflow.run_ac(network, options)
     network.per_unit = True

@@ -43,7 +43,7 @@ def _series(rows: pd.DataFrame, kv: pd.Series, kind: str) -> pd.DataFrame:
         "x_pu": rows["x"] / base_ohm,
         "g_pu": rows["g"] * base_ohm,
         "b_pu": rows["b"] * base_ohm,
-        # How much more than half of the susceptance stands at side 1, which has it all unless `side_2_b` says otherwise.
+        # How much more than half of the susceptance stands at side 1. A transformer has it all there.
         "skew_pu": (rows["b"] / 2 - rows.get("side_2_b", 0)) * base_ohm,
         "tap": to_kv / (from_kv * rows.get("rho", 1)),
         "shift_deg": 0.0 - rows.get("alpha", 0),
