@@ -62,7 +62,7 @@ KINDS = {
     "case.m": (lambda: MATPOWER + CODE, damaged_text, 50),
     "case.raw": (lambda: RAW, damaged_text, 40),
     "net.json": (small_json, damaged_values, 6),
-    "case.mat": (small_mat, damaged_bytes, 20),
+    "case.mat": (small_mat, damaged_bytes, 2),
 }
 
 

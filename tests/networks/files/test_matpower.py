@@ -180,3 +180,10 @@ def test_mat_files_without_one_readable_case_are_refused(read):
         read("both.mat", as_mat({"a": TWO_BUSES, "b": TWO_BUSES}))
     with pytest.raises(InputError, match="'-v7'"):
         read("new.mat", b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+
+
+def test_a_mat_file_that_crashes_scipy_is_refused(read):
+    data = as_mat({"baseMVA": 100.0})
+    # The last 16 bytes are the number's type, its length and its value.
+    with pytest.raises(InputError, match="It is damaged"):
+        read("bad.mat", data[:-16] + b"\x09\xa0" + data[-14:])

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import io
-import warnings
+import json
+import subprocess
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -13,33 +14,28 @@ from ...errors import InputError
 from ...tables.text_file import read_bytes
 from ...wording import listed
 
+_PROGRAM = Path(__file__).with_name("mat_to_json.py")
 
-def _value(array: Any) -> Any:
+
+def _value(value: Any) -> Any:
     """As a script gives it: a matrix, a string, the rows of a cell array, or a struct."""
-    if not isinstance(array, np.ndarray):
-        return array
-    if array.dtype.names:
-        return {name: _value(array.flat[0][name]) for name in array.dtype.names} if array.size == 1 else array
-    if array.dtype.kind == "U":
-        return str(array.item()) if array.size == 1 else [[str(text)] for text in array.flat]
-    if array.dtype.kind == "O" and array.ndim == 2:
-        return [[_value(cell) for cell in row] for row in array]
-    return array.astype(float) if array.dtype.kind in "biuf" else array
+    if not isinstance(value, dict):
+        return value
+    if "matrix" in value:
+        return np.array(value["matrix"], float, ndmin=2)
+    return {name: _value(field) for name, field in value["struct"].items()}
 
 
 def mat_fields(path: Path) -> dict[str, Any]:
     """Of the one struct that has a `bus`, or else the file's own variables."""
-    from scipy.io import loadmat
-
-    data = read_bytes(path)
-    try:
-        with warnings.catch_warnings(action="error"):
-            variables = {name: _value(value) for name, value in loadmat(io.BytesIO(data)).items() if name[:2] != "__"}
-    except Exception as error:  # Damage surfaces as whatever the parser happens to raise.
+    # One wrong byte can crash scipy's compiled reader, so it runs in a process of its own.
+    done = subprocess.run([sys.executable, "-P", _PROGRAM], input=read_bytes(path), capture_output=True, check=False)
+    if done.returncode:
         raise InputError(
             f"{path.name}: cannot be read as a .mat file. It is damaged, or in the HDF5 format of version 7.3. "
             "Save it again with save('case.mat', 'mpc', '-v7'), or as a .m file with savecase."
-        ) from error
+        )
+    variables = _value(json.loads(done.stdout))
     cases = [name for name, value in variables.items() if isinstance(value, dict) and "bus" in value]
     if len(cases) > 1:
         raise InputError(f"{path.name}: holds the cases {listed(cases)}. Save one of them in a file of its own.")
