@@ -35,10 +35,11 @@ def test_voltages_equal_those_of_powsybls_own_power_flow(powsybl, read, tmp_path
     system = read(name, network.save_to_binary_buffer("CGMES").getvalue() if cgmes else network.save_to_string())
     assert system.buses["load_mw"].sum() == pytest.approx(259)
     network = powsybl.network.load(tmp_path / name)  # CGMES cannot hold a line's unequal ends.
-    options = powsybl.loadflow.Parameters(distributed_slack=False, use_reactive_limits=False)
+    first, second = system.generators.loc[["B1-G", "B2-G"], "bus"]
+    slack = {"slackBusSelectionMode": "NAME", "slackBusesIds": first}
+    options = powsybl.loadflow.Parameters(distributed_slack=False, use_reactive_limits=False, provider_parameters=slack)
     powsybl.loadflow.run_ac(network, options)
     network.per_unit = True
-    first, second = system.generators.loc[["B1-G", "B2-G"], "bus"]
     voltages = ac_voltages_pu(system, {second: 40}, slack=first)
     assert sorted(voltages.values()) == pytest.approx(np.sort(network.get_buses()["v_mag"]), abs=1e-4)
 
