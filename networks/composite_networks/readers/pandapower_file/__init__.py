@@ -84,6 +84,7 @@ def _net(contents: dict[str, Any]) -> Any:
     for kind in ("load", "sgen", "gen") if any("p_kw" in rows for rows in tables.values()) else ():
         net[kind] = net[kind].rename(columns={"p_mw": "p_kw", "q_mvar": "q_kvar"})
     net.update(tables | {key: contents[key] for key in _PARAMETERS if isinstance(contents.get(key), str | int | float)})
+    net.f_hz = float(net.f_hz)
     with _quiet():
         pandapower.convert_format(net)
     net.controller = controllers
