@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn
 
 import numpy as np
@@ -46,6 +46,16 @@ class Span:
     @property
     def start(self) -> pd.Timestamp:
         return pd.Timestamp("2001-01-01" if self.times is None else self.times[0])
+
+    def in_standard_time(self) -> Span:
+        """With summer time taken out of the stamps; the same span if they show no clock change."""
+        if self.times is None:
+            return self
+        extra_s = np.diff(self.times).astype("timedelta64[s]").astype(np.int64) - self.step_s
+        ahead_s = np.append(0, np.cumsum(np.where(np.abs(extra_s) == _HOUR_S, extra_s, 0)))
+        if np.ptp(ahead_s) != _HOUR_S:
+            return self
+        return replace(self, times=self.times - (ahead_s - ahead_s.min()).astype("timedelta64[s]"))
 
     def covers(self, other: Span) -> bool:
         """Whether both have time stamps, and this one has all the dates of the other."""
@@ -169,11 +179,21 @@ def _by_date(values: Array, own: Span, load: Span, first_year: int) -> tuple[Arr
     return output[wanted].mean(axis=2), changes
 
 
+def _by_the_sun(values: Array, own: Span, load: Span, first_year: int) -> tuple[Array, list[str]]:
+    """By date and hour of standard time, where the load's stamps show whether it keeps summer time."""
+    plain_load = load.in_standard_time()
+    clock_is_known = plain_load is not load or (load.times is not None and load.years > 0)
+    plain_own = own.in_standard_time() if clock_is_known else own
+    shifted = [name for name, same in (("profile's", plain_own is own), ("load's", plain_load is load)) if not same]
+    output, changes = _in_order(values, plain_own, plain_load) or _by_date(values, plain_own, plain_load, first_year)
+    return output, [f"summer time is taken out of the {' and the '.join(shifted)} stamps"] * bool(shifted) + changes
+
+
 def on_load_rows(profile: pd.Series, load: Span, first_year: int) -> tuple[Array, str]:
     """The output by pass through the load and by row of it, and a note on what that took, or an empty one.
 
     A series without time stamps is taken to start in `first_year`.
     """
     own, values = Span.of(profile), profile.to_numpy(np.float64)
-    output, changes = _in_order(values, own, load) or _by_date(values, own, load, first_year)
+    output, changes = _in_order(values, own, load) or _by_the_sun(values, own, load, first_year)
     return output, f"the profile has {own} and the load {load}, so {'; '.join(changes)}." if changes else ""

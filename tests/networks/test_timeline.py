@@ -81,6 +81,23 @@ def test_a_profile_with_clock_changes_keeps_to_the_wall_clock():
     assert "twice on 31 October" in notes
 
 
+@pytest.mark.parametrize(("zone", "summer"), [("Europe/Amsterdam", 7), ("Australia/Sydney", 1)])
+@pytest.mark.parametrize("year", [2019, 2021])
+def test_standard_time_meets_a_load_with_clock_changes_an_hour_later_in_summer(zone, summer, year):
+    times = stamped("2019", "2020", tz=zone).index
+    _, profile, notes = aligned(stamped(str(year), str(year + 1)), load=pd.Series(1.0, times))
+    hour = np.round(profile[:, 0] * 1e6) % 100
+    assert set(hour[(times.month == summer) & (times.hour == 13)]) == {12}
+    assert set(hour[(times.month == 8 - summer) & (times.hour == 13)]) == {13}
+    assert "summer time is taken out of the load's" in notes
+
+
+def test_a_profile_with_clock_changes_meets_a_year_of_load_in_standard_time():
+    times = stamped("2021", "2022").index
+    _, profile, _ = aligned(stamped("2021", "2022", tz="Europe/Oslo"), load=pd.Series(1.0, times))
+    assert set(np.round(profile[(times.month == 7) & (times.hour == 12), 0] * 1e6) % 100) == {13}
+
+
 def test_finer_steps_are_averaged_and_coarser_ones_held():
     quarters = pd.Series([0, 0.2, 0.4, 0.6, 1, 1, 1, 0], pd.date_range("2021", periods=8, freq="15min"))
     assert aligned(quarters, load=[1, 1])[1][:, 0] == pytest.approx([0.3, 0.75])
