@@ -84,5 +84,5 @@ def approximations(
         "peak-period mean output": (float(mean_mw @ _peak_period(scenario)), peak_period),
         "mean output": (float(mean_mw @ scenario.demand.probability), "Over all the time, net of outages."),
     }
-    rows = [(method, value, "MW", note) for method, (value, note) in figures.items()]
+    rows = [(method, value + 0.0, "MW", note) for method, (value, note) in figures.items()]
     return pd.DataFrame(rows, columns=["method", "value", "unit", "note"])

@@ -13,6 +13,8 @@ from ..analytical.errors import NotExact
 from ..analytical.fleet import build_fleet
 from ..analytical.outputs import MOST_STATES, total_output
 from ..analytical.risk import NetLoads, crossings, net_loads
+from ..analytical.sharing import _slices, why_no_places
+from ..analytical.table import Array
 from ..frequency import why_no_frequency
 from ..scenario import Scenario
 from .options import CapacityOptions
@@ -42,10 +44,11 @@ class ExactRisk:
             raise NotExact("An exact risk needs a copper plate on which only units fail.")
         self.scenario, self.choices, self.why_no_frequency = scenario, choices, why_no_frequency(scenario)
         every, most = range(len(scenario.supply.resources)), _QUICK_STATES if quick else MOST_STATES
-        self.with_valued, self.without_valued = (
-            _ascending(net_loads(scenario, total_output(scenario, resources, most), most), self.why_no_frequency == "")
+        self._by_point = [
+            net_loads(scenario, total_output(scenario, resources, most), most)
             for resources in (every, [r for r in every if r not in valued])
-        )
+        ]
+        self.with_valued, self.without_valued = (_ascending(net, self.why_no_frequency == "") for net in self._by_point)
         table = exact_table(build_fleet(scenario.system, scenario.components), _QUICK_WORK if quick else MOST_WORK)
         if table is None:
             raise NotExact("The units' capacities have too many distinct sums for an exact table of outages.")
@@ -77,19 +80,48 @@ class ExactRisk:
             risk += out / self.choices.unit_mttr_h * abs(down - up)
         return risk
 
+    def cost_saved(self) -> tuple[float, str]:
+        """The fall in EDC that the valued resources bring at the system's own load, or NaN and the reason."""
+        if reason := why_no_places(self.scenario, self._by_point[0]):
+            return np.nan, reason
+        given, without = (self._cost(net) for net in self._by_point)
+        return (without - given) * self.scenario.demand.hours, ""
+
+    def _cost(self, net: NetLoads) -> float:
+        """Per hour. A deficit passes through the slices of the shedding order, each at its own mean cost."""
+        grid, loads, places = self.scenario.grid, self.scenario.loads, self.scenario.places
+        assert places.cost_per_kwh is not None
+        net = net.take(np.argsort(net.mw))
+        net_mw, lost_mw, cost = net.mw, self.table.lost_mw(net.mw), 0.0
+        for part in _slices(grid, places.of_bus):
+            levels = grid.levels[loads.row[:, None], grid.shape[part.buses]] * loads.scale[:, None]
+            mw = part.fraction * (levels * grid.base_mw[part.buses] + grid.shunt_mw[part.buses]).clip(min=0)
+            size_mw = mw.sum(axis=1)
+            price = np.einsum("pb,b", mw, places.cost_per_kwh[part.buses]) / np.where(size_mw > 0, size_mw, 1.0)
+            net_mw = net_mw - size_mw[net.point]
+            beyond_mw = self.table.lost_mw(net_mw)
+            cost += float(np.einsum("i,i,i", lost_mw - beyond_mw, price[net.point], net.probability))
+            lost_mw = beyond_mw
+        return cost
+
     def _index(self, net: NetLoads, growth_mw: float, firm_mw: float, metric: str) -> float:
         table, demand, flat = self.table, self.scenario.demand, self.choices.growth == "flat"
         if growth_mw and not flat and demand.peak_mw <= 0:
             raise InputError("There is no load to grow in proportion. Use flat growth.")
-        added_mw, factor = (growth_mw, 0.0) if flat or not growth_mw else (0.0, growth_mw / demand.peak_mw)
-        mw = net.mw + factor * net.load_mw + (added_mw - firm_mw)
+
+        def added_mw(load_mw: Array) -> Array:
+            if flat or not growth_mw:
+                return np.maximum(growth_mw, -load_mw.clip(min=0)) - firm_mw
+            return growth_mw / demand.peak_mw * load_mw - firm_mw
+
+        mw = net.mw + added_mw(net.load_mw)
         if metric == "EENS":
             values = table.lost_mw(mw)
         elif metric == "EDLC":
             values = table.chances(mw)[0]
         else:
             now, recoveries = table.chances(mw)
-            before = table.chances(net.before_mw + factor * net.load_before_mw + (added_mw - firm_mw))[0]
+            before = table.chances(net.before_mw + added_mw(net.load_before_mw))[0]
             values = crossings(recoveries + net.recovery_rate * now, now, before, net.step_rate)
         # BLAS would start threads for a long dot product.
         return float(np.einsum("i,i", values, net.probability)) * demand.hours

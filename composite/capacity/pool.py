@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -18,40 +16,16 @@ from ..frequency import transition_rates, weather_recovery_rate
 from ..kernels.draw import BLOCK
 from ..sampling.run import batches
 from ..sampling.sampler import Sampler
-from ..scenario import Scenario
 from ..workers import Workers
-from .options import CapacityOptions
 from .search import Setting
+from .site import Site
 
 Array = NDArray[np.float64]
 _ENDLESS = 2**62
 
 
-class Site:
-    """A scenario with the resources being valued at one place."""
-
-    def __init__(self, scenario: Scenario, valued: Sequence[int], choices: CapacityOptions, bus: int | None) -> None:
-        """`bus` is a position in the grid, or None for the resources' own buses."""
-        if bus is not None:
-            unit_bus = scenario.grid.unit_bus.copy()
-            unit_bus[scenario.supply.first_unit + np.array(valued)] = bus
-            scenario = replace(scenario, grid=replace(scenario.grid, unit_bus=unit_bus))
-        self.scenario, self.choices, self.valued = scenario, choices, np.array(valued)
-        total_mw = scenario.demand.total_mw
-        self._per_mw_of_flat_growth = np.divide(1.0, total_mw, out=np.zeros(len(total_mw)), where=total_mw > 0)
-
-    def losses(self, states: States, setting: Setting) -> Losses:
-        """With a perfect unit for a conventional one."""
-        scenario, growth_mw = self.scenario, setting.growth_mw
-        if self.choices.growth == "flat":
-            scale = np.maximum(states.scale + growth_mw * self._per_mw_of_flat_growth.take(states.row), 0.0)
-        else:
-            scale = states.scale * (1.0 + growth_mw / scenario.demand.peak_mw)
-        available = states.available
-        if setting.supply != "resource":
-            available, entries = available.copy(), states.start[1:, None] + self.valued - len(scenario.supply.resources)
-            available[entries] = setting.supply / scenario.supply.capacity_mw[self.valued].sum()
-        return scenario.evaluator.evaluate(states._replace(scale=scale, available=available))
+def _losses(site: Site, states: States, setting: Setting) -> Losses:
+    return site.scenario.evaluator.evaluate(site.under(states, setting))
 
 
 class _Kept(NamedTuple):
@@ -79,6 +53,9 @@ class Pool:
         self.can_harm = bool(grid.unit_export_mw[supply.first_unit + home.valued].any())
         # Without constant terms, a dispatch scaled down serves any lower load.
         self._scalable = not (grid.shunt_mw.any() or grid.shift_rad.any() or grid.export_mw.any())
+        if home.choices.measure != "elcc" and not home.on_plate:
+            # The reference can take any hour's load down to none, whatever the forecast's error.
+            self._growth_mw = (-2 * home.scenario.demand.peak_mw, growth_mw[1])
 
     def sizes(self, samples: int) -> int:
         """The least number of draws, from this many up, that ends with a batch."""
@@ -90,9 +67,10 @@ class Pool:
 
     def _keep(self, batch: tuple[int, int]) -> _Kept:
         scenario, draws = self.home.scenario, self.sampler.draw(*batch)
-        states, doubtful = draws.states(scenario), np.full(draws.size, self.can_harm)
+        states = draws.states(scenario)
+        doubtful = self.home.changes_shape(states) | self.can_harm
         for growth_mw in set(self._growth_mw[self._scalable :]) if not self.can_harm else ():
-            losses = self.home.losses(states, Setting(growth_mw, 0.0))
+            losses = _losses(self.home, states, Setting(growth_mw, 0.0))
             doubtful[losses.state] = doubtful[losses.unsettled] = True
         chosen = np.flatnonzero(doubtful)
         return self._describe(draws.take(chosen), batch[0] * BLOCK + chosen)
@@ -109,11 +87,11 @@ class Pool:
         if batch not in self._kept:
             self._kept[batch] = self._keep(batch)
         kept, scenario = self._kept[batch], site.scenario
-        losses = site.losses(kept.states, setting)
+        losses = _losses(site, kept.states, setting)
         crossings, cost = kept.recovery_rate[losses.state], scenario.places.cost_per_kwh
         if kept.earlier:
             begins = np.ones(len(losses.state))
-            begins[site.losses(kept.earlier.take(losses.state), setting).state] = 0.0
+            begins[_losses(site, kept.earlier.take(losses.state), setting).state] = 0.0
             crossings = crossings + begins / scenario.demand.step_h
         shed = losses.cause_mw.sum(axis=1)
         values = np.array([np.ones(len(shed)), shed, crossings, 0 * shed if cost is None else losses.shed_mw @ cost])

@@ -18,9 +18,9 @@ class Setting(NamedTuple):
 
     growth_mw: float
     supply: Literal["resource"] | float
-    """The resources being valued, or a unit of this many MW in their place."""
+    """The resources being valued, or this many MW of the reference: firm capacity, shared as the load is."""
     conventional: bool = False
-    """Whether that unit can fail."""
+    """Whether the reference can fail."""
 
 
 class Root(NamedTuple):
@@ -65,6 +65,10 @@ class Measure:
     def range(self) -> tuple[float, float]:
         low, high = self.growth_range
         return (low - self.base_growth_mw, high) if self.sign > 0 else (-100 * self.nameplate_mw, 0.0)
+
+    def is_nothing(self, root: Root, base_risk: float, target: float) -> bool:
+        """Whether an EFC or ECC is at the end of its range because the resources leave the risk as it was."""
+        return self.sign < 0 and root.beyond == "above" and math.isclose(base_risk, target, rel_tol=1e-9)
 
 
 def _excess(risk: float, target: float) -> float:

@@ -33,6 +33,8 @@ from .search import Measure
 from .values import Valuation, Value
 
 _DEFAULT_TOLERANCE = 0.0025
+# A standard that moves the peak by more than this share describes another system than the user's.
+_LARGE_MOVE = 0.2
 _UNITS = {"EENS": "MWh", "EDLC": "h", "EFLC": "1"}
 _NOTHING = Value(mw=0.0, std_error=0.0, converged=True, saved=(0.0, 0.0, 0.0, 0.0))
 
@@ -67,12 +69,23 @@ def _split(options: dict[str, Any]) -> tuple[CapacityOptions, Options]:
 
 
 def _unused(choices: CapacityOptions, chosen: Options, exact: bool) -> list[str]:
-    idle = {"cov", "audit"} | (set() if choices.measure == "ecc" else {"unit_outage_rate", "unit_mttr_h"})
+    idle = {"cov", "audit", "order", "min_probability"}
+    if choices.measure != "ecc":
+        idle |= {"unit_outage_rate", "unit_mttr_h"}
     if exact:
         idle |= {"tolerance_mw", "seed", "samples", "max_samples", "max_seconds", "variance_reduction", "evaluator"}
     names = sorted(idle & (choices.model_fields_set | chosen.model_fields_set))
     hint = " Its precision is tolerance_mw." if "cov" in names and not exact else ""
     return [f"This {'exact ' * exact}capacity value does not use {', '.join(names)}.{hint}"] if names else []
+
+
+def _moved_far(choices: CapacityOptions, peak_mw: float, growth_mw: float) -> list[str]:
+    if abs(growth_mw) <= _LARGE_MOVE * peak_mw:
+        return []
+    return [
+        f"To meet {choices.metric} of {choices.standard:g} the peak moves by {100 * growth_mw / peak_mw:+.0f} %, from "
+        f"{peak_mw:g} to {peak_mw + growth_mw:.4g} MW. The value is for that load, not for the system's own."
+    ]
 
 
 def _buses(system: System, choices: CapacityOptions, names: list[str]) -> dict[int | None, Any]:
@@ -105,7 +118,9 @@ class _Valuer:
                 if options.method == "analytical":
                     raise
         asked_to_sample = options.method == "sampling" and "method" in options.model_fields_set
-        self.is_exact = not self.valued or (self.on_plate and self.exact is not None and not asked_to_sample)
+        self.exports = bool(scenario.grid.unit_export_mw[supply.first_unit :][self.valued].any())
+        self.has_output = self.exports or bool(supply.mean_by_row[:, self.valued].any())
+        self.is_exact = not self.has_output or (self.on_plate and self.exact is not None and not asked_to_sample)
 
     def _sampled(self, scenario: Scenario, buses: list[int | None], near: Valuation | None) -> Valuation:
         supply, guess_mw = scenario.supply, near.values[None].mw if near else nan
@@ -118,10 +133,10 @@ class _Valuer:
 
     def value(self, buses: list[int | None]) -> tuple[Valuation, Value]:
         """The values at these buses, and the one on the copper plate."""
-        if not self.valued:
+        if not self.has_output:
             return Valuation(values=dict.fromkeys(buses, _NOTHING)), _NOTHING
-        exports = self.scenario.grid.unit_export_mw[self.scenario.supply.first_unit :][self.valued].any()
-        plate = by_convolution(self.exact, self.measure, bool(exports)) if self.exact else None
+        with_cost = self.is_exact and self.scenario.places.cost_per_kwh is not None
+        plate = by_convolution(self.exact, self.measure, self.exports, with_cost=with_cost) if self.exact else None
         if self.on_plate:
             plate = plate if plate and self.is_exact else self._sampled(self.scenario, [None], plate)
             return replace(plate, values=dict.fromkeys(buses, plate.values[None])), plate.values[None]
@@ -181,9 +196,10 @@ def capacity_value(
     table = pd.DataFrame([_row(labels[bus], value, plate, valuer, base_peak_mw) for bus, value in values.items()])
     if choices.buses == "all":
         table = table.sort_values("value", ascending=False, kind="stable", ignore_index=True)
+    levels = len(valuer.exact.table.outage_mw) if valuer.is_exact and valuer.exact else 0
     record = run_record(scenario) | {
         "method": "analytical" if valuer.is_exact else "sampling",
-        "samples": max(value.samples for value in values.values()),
+        "samples": levels or max(value.samples for value in values.values()),
         "seed": None if valuer.is_exact else valuer.seed,
         "converged": all(value.converged for value in values.values()),
         "interrupted": found.interrupted,
@@ -200,6 +216,7 @@ def capacity_value(
     tables = (
         {"approximations": approximations(valuer.plate, valuer.valued, choices, valuer.exact)} if valuer.valued else {}
     )
+    warnings += said(_moved_far(choices, scenario.demand.peak_mw, found.base_growth_mw))
     record["warnings"] = warnings + said(unsettled_warnings(found.unsettled_probability, "The values leave them out."))
     record["seconds"] = time.perf_counter() - started
     return CapacityValue(table=table, run=record, tables=tables)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import nan
 
 from .search import Measure, Root
+
+# A peak below this share of the system's own is no load at all.
+_NO_LOAD = 1e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,17 +35,40 @@ class Valuation:
     interrupted: bool = False
 
 
-def too_reliable(measure: Measure, can_harm: bool) -> Value:
-    return Value(
-        lower_bound=measure.range[0] if can_harm else 0.0,
-        note=f"The system is too reliable to resolve its {measure.choices.metric}. Give a standard, or raise peak_mw.",
+def too_reliable(measure: Measure, can_harm: bool, samples: int = 0) -> Value:
+    metric, within = measure.choices.metric, f" in {samples:,} draws" if samples else ""
+    if measure.choices.standard is not None:
+        note = f"At this standard too little load is lost to resolve {metric}{within}. Allow more draws, or raise it."
+    else:
+        mend = "Allow more draws, give" if samples else "Give"
+        note = f"The system is too reliable to resolve its {metric}{within}. {mend} a standard, or raise peak_mw."
+    return Value(lower_bound=measure.range[0] if can_harm else 0.0, note=note, samples=samples)
+
+
+def no_risk_left(measure: Measure, root: Root) -> Value:
+    """`root` is where the reference leaves as much risk as the resources may."""
+    note = f"It removes all or nearly all {measure.choices.metric}, which leaves too little to match."
+    return Value(lower_bound=abs(root.x), note=note)
+
+
+def few_changes(value: Value, changed: int, only_helps: bool) -> Value:
+    """Three errors, each of at least one event, bound what the draws can have missed."""
+    lower, upper = (value.mw + side * value.std_error for side in (-3, 3))
+    note = f"It changes the loss in {changed} of {value.samples:,} draws, which is too few for more than a bound."
+    return replace(
+        value, lower_bound=max(lower, 0.0) if only_helps else lower, upper_bound=upper, note=note, converged=False
     )
 
 
-def standard_not_met(measure: Measure, root: Root) -> Value:
-    side, choices = "above" if root.beyond == "below" else "below", measure.choices
-    peak_mw = measure.peak_mw + root.x
-    return Value(note=f"{choices.metric} stays {side} {choices.standard:g} as far as a peak of {peak_mw:.4g} MW.")
+def standard_not_met(measure: Measure, root: Root) -> Value | None:
+    """`root` is the growth to the standard. None if there is a load that meets it."""
+    choices, peak_mw = measure.choices, measure.peak_mw + root.x
+    if root.beyond == "above":
+        return Value(note=f"{choices.metric} stays below {choices.standard:g} as far as a peak of {peak_mw:.4g} MW.")
+    if root.beyond or peak_mw <= _NO_LOAD * measure.peak_mw:
+        reason = f"{choices.metric} stays above {choices.standard:g} however low the load is."
+        return Value(note=f"No load meets the standard: {reason}")
+    return None
 
 
 def out_of_range(measure: Measure, root: Root) -> Value:

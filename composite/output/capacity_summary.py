@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -43,7 +44,7 @@ def _question(run: Mapping[str, Any]) -> Line:
 
 
 def _rough(number: float) -> str:
-    return "n/a" if math.isnan(number) else f"{float(f'{number:.4g}'):g}"
+    return "n/a" if math.isnan(number) else f"{float(f'{number:.4g}'):zg}"
 
 
 def _value(value: float, std_error: float, lower_bound: float, upper_bound: float) -> str:
@@ -58,6 +59,15 @@ def _with_errors(rows: pd.DataFrame, name: str) -> list[str]:
     return ["" if math.isnan(value) else format_estimate(value, error) for value, error in pairs]
 
 
+def _copper_plate(rows: pd.DataFrame) -> list[str]:
+    """An exact value gets the decimals of the sampled ones beside it."""
+    if (rows["copperplate_mw_std_error"] > 0).any():
+        return _with_errors(rows, "copperplate_mw")
+    shown = [re.match(r"-?\d+\.(\d+) ±", cell) for cell in map(format_estimate, rows["value"], rows["std_error"])]
+    decimals = min((len(match[1]) for match in shown if match), default=1)
+    return ["" if math.isnan(value) else f"{value:z.{decimals}f}" for value in rows["copperplate_mw"]]
+
+
 def _fixed(values: pd.Series, unit: str = "") -> list[str]:
     return ["" if math.isnan(value) else f"{value:z.1f}{unit}" for value in values]
 
@@ -68,7 +78,7 @@ def _ranked(table: pd.DataFrame, run: Mapping[str, Any], notes: summary.Footnote
     period = "period" if "period" in str(run["target_unit"]) else "yr"
     further = {
         "Share of\nnameplate": _fixed(100 * rows["share_of_nameplate"], " %"),
-        "Copper plate\nMW": _with_errors(rows, "copperplate_mw"),
+        "Copper plate\nMW": _copper_plate(rows),
         "Network\ndiscount, MW": _fixed(rows["network_discount_mw"]),
         f"EENS saved\nMWh/{period}": _with_errors(rows, "EENS_saved"),
         f"EDC saved\nk$/{period}": _with_errors(rows, "EDC_saved"),

@@ -86,7 +86,8 @@ def heading(run: Mapping[str, Any]) -> Section:
 def _outcome(run: Mapping[str, Any]) -> Line:
     if run["method"] == "analytical":
         kind = "Exact" if run.get("exact") else "Within the bounds shown"
-        return Line(f"{kind}: {run['samples']:,} capacity levels in {run['seconds']:.2f} s.")
+        levels = f": {run['samples']:,} capacity levels" if run["samples"] else ","
+        return Line(f"{kind}{levels} in {run['seconds']:.2f} s.")
     effort = f"{run['samples']:,} states in {run['seconds']:.{1 if run['seconds'] >= 1 else 2}f} s"
     if run["cov"]:
         measure = "width of the bounds on" if run["method"] == "enumeration" else "standard error of"

@@ -59,3 +59,8 @@ def test_a_saved_value_comes_back_and_a_damaged_one_is_refused(tmp_path):
     document.write_text(document.read_text().replace('"growth"', '"other"'))
     with pytest.raises(composite.InputError, match="its run has no growth"):
         composite.read_result(tmp_path)
+
+
+def test_an_exact_copper_plate_value_is_rounded_like_its_neighbours():
+    row = {"bus": 1, "value": 61.52, "std_error": 0.8, "copperplate_mw": 59.1596, "copperplate_mw_std_error": 0.0}
+    assert repr(made_up(row)).split("61.5 ± 0.8")[1].split()[0] == "59.2"
