@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from composite_solvers.states import Losses, States
+from composite_solvers.states import SYSTEM_LOSS_MW, States
 
 from ..draws import Draws
 from ..frequency import transition_rates, weather_recovery_rate
 from ..kernels.draw import BLOCK
 from ..sampling.run import batches
 from ..sampling.sampler import Sampler
+from ..scenario import Scenario
 from ..workers import Workers
 from .search import Setting
 from .site import Site
@@ -24,8 +25,32 @@ Array = NDArray[np.float64]
 _ENDLESS = 2**62
 
 
-def _losses(site: Site, states: States, setting: Setting) -> Losses:
-    return site.scenario.evaluator.evaluate(site.under(states, setting))
+class _Shed(NamedTuple):
+    """The states of a batch that lose load."""
+
+    state: NDArray[np.int64]
+    mw: Array
+    cost: Array
+    unsettled: NDArray[np.int64]
+
+
+def _plate_deficits(scenario: Scenario, states: States) -> _Shed:
+    """Sharing a deficit among the buses takes most of an evaluator's time, and only its cost needs that."""
+    grid = scenario.grid
+    lost_mw = np.append(grid.unit_mw, np.zeros(grid.branches))[states.element] * (1.0 - states.available)
+    out_mw = np.bincount(np.arange(states.size).repeat(np.diff(states.start)), lost_mw, states.size)
+    mw = scenario.demand.total_mw[states.row] * states.scale + grid.shunt_mw.sum() - (grid.unit_mw.sum() - out_mw)
+    state = np.flatnonzero(mw > SYSTEM_LOSS_MW)
+    return _Shed(state, mw[state], np.zeros(len(state)), state[:0])
+
+
+def _shed(site: Site, states: States, setting: Setting, priced: bool = False) -> _Shed:
+    scenario, states = site.scenario, site.under(states, setting)
+    if site.on_plate and scenario.options.evaluator == "fast" and not priced:
+        return _plate_deficits(scenario, states)
+    losses, price = scenario.evaluator.evaluate(states), scenario.places.cost_per_kwh
+    mw = losses.cause_mw.sum(axis=1)
+    return _Shed(losses.state, mw, 0 * mw if price is None else losses.shed_mw @ price, losses.unsettled)
 
 
 class _Kept(NamedTuple):
@@ -70,7 +95,7 @@ class Pool:
         states = draws.states(scenario)
         doubtful = self.home.changes_shape(states) | self.can_harm
         for growth_mw in set(self._growth_mw[self._scalable :]) if not self.can_harm else ():
-            losses = _losses(self.home, states, Setting(growth_mw, 0.0))
+            losses = _shed(self.home, states, Setting(growth_mw, 0.0))
             doubtful[losses.state] = doubtful[losses.unsettled] = True
         chosen = np.flatnonzero(doubtful)
         return self._describe(draws.take(chosen), batch[0] * BLOCK + chosen)
@@ -82,19 +107,20 @@ class Pool:
             earlier = draws.states(scenario, steps_back=1) if scenario.demand.kind == "series" else None
         return _Kept(number, self.sampler.proposal.weights(draws), draws.states(scenario), earlier, rate)
 
-    def _evaluate(self, site: Site, setting: Setting, batch: tuple[int, int]) -> tuple[NDArray[np.int64], Array, float]:
+    def _evaluate(
+        self, site: Site, setting: Setting, priced: bool, batch: tuple[int, int]
+    ) -> tuple[NDArray[np.int64], Array, float]:
         """The losing draws' numbers; their weighted EDLC, EENS, EFLC and EDC per hour; and the unsettled weight."""
         if batch not in self._kept:
             self._kept[batch] = self._keep(batch)
         kept, scenario = self._kept[batch], site.scenario
-        losses = _losses(site, kept.states, setting)
-        crossings, cost = kept.recovery_rate[losses.state], scenario.places.cost_per_kwh
+        losses = _shed(site, kept.states, setting, priced)
+        crossings = kept.recovery_rate[losses.state]
         if kept.earlier:
             begins = np.ones(len(losses.state))
-            begins[_losses(site, kept.earlier.take(losses.state), setting).state] = 0.0
+            begins[_shed(site, kept.earlier.take(losses.state), setting).state] = 0.0
             crossings = crossings + begins / scenario.demand.step_h
-        shed = losses.cause_mw.sum(axis=1)
-        values = np.array([np.ones(len(shed)), shed, crossings, 0 * shed if cost is None else losses.shed_mw @ cost])
+        values = np.array([np.ones(len(crossings)), losses.mw, crossings, losses.cost])
         return kept.number[losses.state], values * kept.weight[losses.state], kept.weight[losses.unsettled].sum()
 
     def _cover(self, growth_mw: float) -> None:
@@ -104,12 +130,12 @@ class Pool:
             self._growth_mw = (growth_mw - more, high) if growth_mw < low else (low, growth_mw + more)
             self._kept.clear()
 
-    def risks(self, site: Site, setting: Setting, samples: int) -> dict[str, csr_array]:
-        """By index, a row with each draw's term, whose mean is the index."""
+    def risks(self, site: Site, setting: Setting, samples: int, priced: bool = False) -> dict[str, csr_array]:
+        """By index, a row with each draw's term, whose mean is the index. A copper plate has EDC only if `priced`."""
         if setting.conventional:
             return self._with_outages(site, setting, samples)
         self._cover(setting.growth_mw)
-        parts = self.workers.map(partial(self._evaluate, site, setting), batches(site.scenario, samples))
+        parts = self.workers.map(partial(self._evaluate, site, setting, priced), batches(site.scenario, samples))
         numbers, values, unsettled = zip(*parts, strict=True)
         self.unsettled_probability = max(self.unsettled_probability, min(sum(unsettled) / samples, 1.0))
         number, terms = np.concatenate(numbers), np.hstack(values) * site.scenario.demand.hours

@@ -38,7 +38,8 @@ class Risks:
 
     def terms(self, site: Site, setting: Setting, samples: int, index: str = "") -> csr_array:
         # Without the resources, the system is the same at every bus.
-        return self._risks(site if setting.supply == "resource" else self.home, setting, samples)[index or self.metric]
+        site = site if setting.supply == "resource" else self.home
+        return self._risks(site, setting, samples, site.on_plate and index == "EDC")[index or self.metric]
 
     def losses(self, site: Site, setting: Setting, samples: int) -> float:
         """The effective number of draws that lose load."""

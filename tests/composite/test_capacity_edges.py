@@ -145,3 +145,13 @@ def test_a_resource_with_no_output_has_an_efc_of_zero(options):
 def test_output_only_while_there_is_no_risk_has_an_exact_efc_of_zero():
     resource = Resource("u", 1, 20, profile=np.array([1, 0]))
     assert first(small_system([50], [(1, 100)], []), resource, load=[0, 1], measure="efc", **PLATE)["value"] == 0
+
+
+def test_a_sampled_copper_plate_counts_shunts_injections_and_costs():
+    # While the unit is out, the injection serves 5 MW of the dearer bus. The resource serves its other 5, and 15 more.
+    system = small_system([30, 10, -5], [(1, 100)], [], shunt_mw=[3, 0, 0], damage_cost_per_kwh=[2, 7, 2])
+    options = {"growth": "flat", **PLATE}
+    exact, row = (first(system, replace(UNIT, bus=1), **options, **how) for how in ({}, {"method": "sampling"}))
+    assert [exact["value"], exact["EDC_saved"]] == pytest.approx([19, 87.6 * 0.95 * (5 * 7 + 15 * 2)])
+    assert abs(row["value"] - 19) < 3.5 * row["std_error"]
+    assert abs(row["EDC_saved"] - exact["EDC_saved"]) < 3.5 * row["EDC_saved_std_error"]

@@ -29,7 +29,7 @@ def wind():
 
 
 def first(*arguments, **options):
-    return composite.capacity_value(*arguments, **options).table.iloc[0]
+    return composite.capacity_value(*arguments, workers=1, **options).table.iloc[0]
 
 
 def assert_near(row, expected, error=0.0):
@@ -37,7 +37,7 @@ def assert_near(row, expected, error=0.0):
 
 
 def test_the_same_farm_at_every_bus(rts, wind):
-    result = composite.capacity_value(rts, wind, load=STEPS, buses="all", seed=1)
+    result = composite.capacity_value(rts, wind, load=STEPS, buses="all", seed=1, workers=1)
     table = result.table.set_index("bus")
     assert_near(table.loc[1], 61.8, 0.4)
     assert_near(table.loc[7], 6.9, 0.9)
@@ -80,7 +80,9 @@ def test_an_elcc_can_exceed_the_nameplate():
     system = composite.load("rbts")
     row = first(system, Resource("local", 6, 10), seed=1, tolerance_mw=0.1)
     assert row["value"] > 10
-    grown = composite.assess(system.add(Resource("local", 6, 10)), peak_mw=row["peak_carried_mw"], seed=2, cov=0.003)
+    grown = composite.assess(
+        system.add(Resource("local", 6, 10)), peak_mw=row["peak_carried_mw"], seed=2, cov=0.003, workers=1
+    )
     assert grown.system.loc["EENS", "value"] == pytest.approx(132.694, rel=0.02)
 
 
@@ -106,7 +108,7 @@ def test_sampled_equals_exact(rts, options):
 
 
 def test_the_errors_hold_over_seeds_at_a_bus_that_leans_on_another(rts, wind):
-    options = {"load": STEPS, "buses": [1, 7], "tolerance_mw": 2, "failures": "units"}
+    options = {"load": STEPS, "buses": [1, 7], "tolerance_mw": 2, "failures": "units", "workers": 1}
     tables = [composite.capacity_value(rts, wind, seed=seed, **options).table for seed in range(16)]
     values, errors = (np.array([table[name] for table in tables]) for name in ("value", "std_error"))
     # With 16 seeds, a true ratio of 1 falls outside this range about once in 300.
