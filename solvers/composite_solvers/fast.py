@@ -31,7 +31,7 @@ def _prefer_uncongested_dispatch(grid: Grid, model: Model) -> Model:
     plant, now, network = model.plant, model.now, model.network
     tight = network.branches._replace(rating=network.branches.rating * _PREFERRED_LOADING)
     trial = model._replace(network=network._replace(branches=tight), screen=model.screen._replace(usable=False))
-    peak = States.of([{}], row=np.argmax(grid.levels @ model.screen.shape_mw))
+    peak = States.of([{}], row=grid.peak_row)
     out = build_output(model, rows=1)
     evaluate_from(trial, peak, 0, out)
     if out.total[0] and not out.settled[0]:

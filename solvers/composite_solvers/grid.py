@@ -14,6 +14,7 @@ from composite_networks.demand import Demand
 from composite_networks.resource import Resource
 from composite_networks.system import System
 
+from .ac.data import AcData, build_ac_data
 from .states import States
 
 BASE_MVA = 100.0
@@ -28,6 +29,13 @@ _UNLIMITED = 100.0
 _LINK_X_PU = 1.0
 
 Objective = Literal["total", "firm", "rank"]
+Expanded = tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]
+
+
+def row_sums(group: NDArray[np.int64], values: NDArray[np.float64], groups: int) -> NDArray[np.float64]:
+    """In each row, the sum of each group of columns."""
+    key = groups * np.arange(len(values))[:, None] + group
+    return np.bincount(key.ravel(), values.ravel(), groups * len(values)).astype(np.float64).reshape(-1, groups)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -60,6 +68,8 @@ class Grid:
     """Infinite where there is no limit."""
     is_link: NDArray[np.bool_]
     """Whether the flow is free, within the rating. The flow that the susceptance gives is one of those."""
+    ac: AcData | None = None
+    """For an AC network."""
 
     @property
     def units(self) -> int:
@@ -79,11 +89,19 @@ class Grid:
         return np.bincount(self.unit_bus, self.unit_export_mw, len(self.bus_node)).astype(np.float64)
 
     @cached_property
+    def peak_row(self) -> int:
+        return int(np.argmax(self.levels @ np.bincount(self.shape, self.base_mw, self.levels.shape[1])))
+
+    @cached_property
     def twin(self) -> NDArray[np.int64]:
         """By branch, the first of the identical circuits in parallel with it, itself included."""
         ends = np.sort([self.from_node, self.to_node], axis=0)
         shift = np.where(self.from_node < self.to_node, self.shift_rad, -self.shift_rad) + 0.0
         traits = np.column_stack((*ends, self.susceptance_mw, shift, self.rating_mw, self.is_link))
+        if self.ac:
+            # A tap is at the from-bus, so circuits that have one are twins only if they run the same way.
+            tap_node = np.where(self.ac.tap == 1, -1, self.from_node)
+            traits = np.column_stack((traits, self.ac.impedance_pu.real, self.ac.charging_pu, self.ac.tap, tap_node))
         _, first, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
         return first[kind.ravel()]
 
@@ -93,20 +111,32 @@ class Grid:
             if len(values) and not 0 <= values.min() <= values.max() < count:
                 raise IndexError("These states name a load row or an element that the grid does not have.")
 
-    def state(self, states: States, s: int) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]:
-        """One state in full: load by bus, capacity by node, and whether each branch is in service.
+    def available(self, states: States) -> NDArray[np.float64]:
+        """A row a state: the share that is left of each unit and branch."""
+        available = np.ones((states.size, self.units + self.branches))
+        available[np.arange(states.size).repeat(np.diff(states.start)), states.element] = states.available
+        return available
+
+    def varying_mw(self, states: States) -> NDArray[np.float64]:
+        """A row a state: each bus's load without its shunt."""
+        return self.base_mw * self.levels[states.row][:, self.shape] * states.scale[:, None]
+
+    def expanded(self, states: States) -> Expanded:
+        """A row a state: load by bus, capacity by node, and whether each branch is in service.
 
         A negative load counts as capacity, since it is an injection that can be spilled.
         """
-        outages = slice(states.start[s], states.start[s + 1])
-        available = np.ones(self.units + self.branches)
-        available[states.element[outages]] = states.available[outages]
-        load = self.base_mw * self.levels[states.row[s], self.shape] * states.scale[s] + self.shunt_mw
-        capacity = np.bincount(self.bus_node, np.maximum(-load, 0), self.nodes).astype(np.float64)
-        unit_mw = self.unit_mw * available[: self.units]
-        capacity += np.bincount(self.unit_node, np.maximum(unit_mw, 0), self.nodes)
-        load = np.maximum(load, 0) + np.bincount(self.unit_bus, np.maximum(-unit_mw, 0), len(load))
-        return load, capacity, available[self.units :] > 0
+        available, load = self.available(states), self.varying_mw(states) + self.shunt_mw
+        unit_mw = self.unit_mw * available[:, : self.units]
+        capacity = row_sums(self.bus_node, np.maximum(-load, 0), self.nodes)
+        capacity += row_sums(self.unit_node, np.maximum(unit_mw, 0), self.nodes)
+        load = np.maximum(load, 0) + row_sums(self.unit_bus, np.maximum(-unit_mw, 0), len(self.bus_node))
+        return load, capacity, available[:, self.units :] > 0
+
+    def state(self, states: States, s: int) -> Expanded:
+        """One row of `expanded`."""
+        load, capacity, in_service = self.expanded(states.take(np.array([s])))
+        return load[0], capacity[0], in_service[0]
 
 
 def damage_cost_per_kwh(buses: pd.DataFrame) -> NDArray[np.float64] | None:
@@ -181,4 +211,5 @@ def build_grid(
         shift_rad=np.where((from_node == to_node) | is_link, 0.0, np.radians(branches["shift_deg"].to_numpy(float))),
         rating_mw=np.where(from_node == to_node, np.inf, rating_mw),
         is_link=is_link & (from_node != to_node),
+        ac=build_ac_data(system, bus_node) if network == "ac" else None,
     )

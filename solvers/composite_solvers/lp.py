@@ -50,8 +50,7 @@ class CurtailmentLP:
         self._lock = Lock()
         # Every state starts from the basis of the intact peak. Starting from the state before is no faster,
         # and where duals are not unique it would make relief depend on the order of the states.
-        peak = np.argmax(grid.levels @ np.bincount(grid.shape, grid.base_mw, grid.levels.shape[1]))
-        self._set_state(*grid.state(States.of([{}], row=peak), 0))
+        self._set_state(*grid.state(States.of([{}], row=grid.peak_row), 0))
         with suppress(UnsettledError):
             self._program.minimise(self._cost[grid.objectives[0]])
             self._program.mark_home()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,6 +18,8 @@ CAUSES = ("capacity deficiency", "bus isolation", "separation", "overload")
 """The parts of a loss. Capacity deficiency is what a copper plate would lose. What the islands' deficits add
 to that is bus isolation, up to the deficits of the islands of one node, and separation beyond. The rest is
 overload."""
+AC_CAUSES = (*CAUSES, "voltage or reactive power")
+"""On an AC network, capacity deficiency includes the capacity that goes to losses."""
 
 
 def gather(start: NDArray[np.int64], chosen: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -80,11 +82,13 @@ class Losses:
     shed_mw: csr_array
     """By bus."""
     cause_mw: NDArray[np.float64]
-    """By `CAUSES`. A row sums to the state's loss."""
+    """By `CAUSES` or `AC_CAUSES`. A row sums to the state's loss."""
     relief: csr_array
     """The fall in the state's loss per MW added: of capacity at each node, then of rating on each branch."""
     unsettled: NDArray[np.int64]
     """The positions of the states that no solver settled."""
+    switched: NDArray[np.int64] = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+    """A row for each shunt that is switched out, in any state of the batch: the state's position, and the node."""
 
     @classmethod
     def join(cls, parts: Sequence[Losses]) -> Losses:
@@ -97,6 +101,7 @@ class Losses:
             cause_mw=np.concatenate([part.cause_mw for part in parts]),
             relief=csr_array(vstack([part.relief for part in parts], format="csr")),
             unsettled=np.sort(np.concatenate([part.unsettled for part in parts])),
+            switched=np.concatenate([part.switched for part in parts]),
         )
         return joined if (np.diff(joined.state) > 0).all() else joined.rows(np.argsort(joined.state))
 
@@ -107,7 +112,8 @@ class Losses:
 
     def renumbered(self, position: NDArray[np.int64]) -> Losses:
         """The same losses, for states that were taken from these positions of a larger batch."""
-        return replace(self, state=position[self.state], unsettled=position[self.unsettled])
+        switched = np.column_stack((position[self.switched[:, 0]], self.switched[:, 1]))
+        return replace(self, state=position[self.state], unsettled=position[self.unsettled], switched=switched)
 
     def without_unsettled(self) -> Losses:
         return replace(self, unsettled=self.unsettled[:0])

@@ -1,0 +1,89 @@
+"""States in full, as both AC solvers take them: loads, unit limits, and which islands are live."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ..grid import Grid, row_sums
+from ..states import States
+from .data import Array
+
+
+class Conditions(NamedTuple):
+    """Every field has a row a state. A dark island has no load to serve, no unit limits and no branch in."""
+
+    load: NDArray[np.complex128]
+    """By bus, in MW and Mvar."""
+    dark_mw: Array
+    """By bus, the load that is lost because its island is dark."""
+    capacity_mw: Array
+    """By node, as are all but the last. It includes the units of dark islands."""
+    q_min_mvar: Array
+    q_max_mvar: Array
+    island: NDArray[np.int64]
+    """A number that no other state's islands have. Links join no islands."""
+    live: NDArray[np.int8]
+    reference: NDArray[np.int8]
+    """One node of each island, whose angle is 0: that with the most capacity among those that control voltage."""
+    in_service: NDArray[np.int8]
+    """By branch."""
+
+
+def _islands(grid: Grid, closed: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """The states' networks side by side are one graph."""
+    state, branch = np.nonzero(closed)
+    size = len(closed) * grid.nodes
+    ends = state * grid.nodes + grid.from_node[branch], state * grid.nodes + grid.to_node[branch]
+    graph = coo_array((np.ones(len(state)), ends), shape=(size, size))
+    return connected_components(graph, directed=False)[1].astype(np.int64).reshape(-1, grid.nodes)
+
+
+def island_sums(island: NDArray[np.int64], by_node: Array) -> Array:
+    """By state and node, the sum over its island."""
+    return np.bincount(island.ravel(), by_node.ravel()).astype(np.float64)[island]
+
+
+def conditions(grid: Grid, states: States) -> Conditions:
+    """An island is live if a unit in it can control its voltage, and it has both a source and something to serve.
+
+    Either of those may lie beyond a link.
+    """
+    ac = grid.ac
+    assert ac is not None
+    available = grid.available(states)
+    load_mw, capacity_mw, closed = grid.expanded(states)
+    load_mvar = ac.mvar_per_mw * grid.varying_mw(states) + ac.steady_mvar * states.scale[:, None]
+    q_min, q_max = (
+        row_sums(grid.unit_node, np.where(available[:, : grid.units] > 0, limit, 0.0), grid.nodes)
+        for limit in (ac.q_min_mvar, ac.q_max_mvar)
+    )
+    closed &= grid.from_node != grid.to_node
+    island = _islands(grid, closed & ~grid.is_link)
+    live = island_sums(island, q_max > q_min) > 0
+    closed &= live[:, grid.from_node] & live[:, grid.to_node]
+    linked = _islands(grid, closed) if grid.is_link.any() else island
+    live &= (island_sums(linked, capacity_mw) > 0) & (
+        island_sums(linked, row_sums(grid.bus_node, load_mw, grid.nodes)) > 0
+    )
+    merit = np.where(q_max > q_min, capacity_mw, -1.0).ravel()
+    best, first = np.full(island.size, -1.0), np.full(island.size, island.size)
+    np.maximum.at(best, island.ravel(), merit)
+    tied = np.flatnonzero(merit == best[island.ravel()])
+    np.minimum.at(first, island.ravel()[tied], tied)
+    lit = live[:, grid.bus_node]
+    return Conditions(
+        load=np.ascontiguousarray((load_mw + 1j * load_mvar) * lit),
+        dark_mw=np.ascontiguousarray(load_mw * ~lit),
+        capacity_mw=capacity_mw,
+        q_min_mvar=np.where(live, q_min, 0.0),
+        q_max_mvar=np.where(live, q_max, 0.0),
+        island=island,
+        live=live.astype(np.int8),
+        reference=(first[island] == np.arange(island.size).reshape(island.shape)).astype(np.int8),
+        in_service=np.ascontiguousarray(closed & live[:, grid.from_node], np.int8),
+    )

@@ -1,0 +1,131 @@
+"""What the two AC evaluators share: from states to operating points, and from those to losses."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from ..grid import Grid, row_sums
+from ..states import AC_CAUSES, SYSTEM_LOSS_MW, Evaluator, Losses, States
+from ..stopping import checkpoint
+from .conditions import Conditions, conditions, island_sums
+from .data import Array
+
+SHUNT_PENALTY = 1e3
+"""A shunt is switched out where keeping a Mvar of it would cost more than this many MW, or cannot be done at all."""
+# States times nodes in a slice, which then takes a tenth of a second or so.
+_SLICE_WORK = 25_000
+# A smaller price on a limit is the solver's rounding.
+_LEAST_RELIEF = 1e-4
+
+
+class Points(NamedTuple):
+    """An operating point for each state, a row each. Only a settled state's has a meaning."""
+
+    settled: NDArray[np.int8]
+    shed_mw: Array
+    """By bus. Its Mvar fall by the same fraction."""
+    voltage_pu: NDArray[np.complex128]
+    """By node, as are the next two. A dark node's is 0."""
+    output: NDArray[np.complex128]
+    """The units' MW and Mvar."""
+    shunt_out: NDArray[np.int8]
+    link_mw: Array
+    """By branch, from its from-bus."""
+    relief: Array
+    """As `Losses.relief`, but in units of the objective."""
+
+    @classmethod
+    def blank(cls, grid: Grid, size: int) -> Points:
+        return cls(
+            settled=np.zeros(size, np.int8),
+            shed_mw=np.zeros((size, len(grid.bus_node))),
+            voltage_pu=np.zeros((size, grid.nodes), np.complex128),
+            output=np.zeros((size, grid.nodes), np.complex128),
+            shunt_out=np.zeros((size, grid.nodes), np.int8),
+            link_mw=np.zeros((size, grid.branches)),
+            relief=np.zeros((size, grid.nodes + grid.branches)),
+        )
+
+
+def shedding_cost(grid: Grid) -> Array:
+    """By bus. A load that costs nothing is still shed only where that helps."""
+    return np.ones(len(grid.rank)) if grid.objectives[0] == "total" else grid.rank.clip(min=1e-3)
+
+
+def admittances(grid: Grid) -> NDArray[np.complex128]:
+    """The π model with its tap at the from-bus, by branch: from-from, from-to, to-to and to-from."""
+    assert grid.ac is not None
+    series = np.divide(1.0, grid.ac.impedance_pu, out=np.zeros(grid.branches, complex), where=~grid.is_link)
+    whole, ratio = series + 0.5j * grid.ac.charging_pu * ~grid.is_link, grid.ac.tap * np.exp(1j * grid.shift_rad)
+    return np.array([whole / grid.ac.tap**2, -series / ratio.conj(), whole, -series / ratio])
+
+
+class AcEvaluator(ABC):
+    """The DC answer is where the search starts, and what tells an overload from the other causes."""
+
+    def __init__(self, grid: Grid, dc: Evaluator) -> None:
+        self.grid, self._dc = grid, dc
+
+    @abstractmethod
+    def _solve(self, given: Conditions, dc_shed_mw: Array) -> Points:
+        """The points of the live islands."""
+
+    def points(self, states: States) -> Points:
+        """The operating points that prove the answers."""
+        return self._solved(states)[0]
+
+    def evaluate(self, states: States) -> Losses:
+        step, parts = max(_SLICE_WORK // self.grid.nodes, 1), []
+        for first in range(0, max(states.size, 1), step):
+            checkpoint()
+            chosen = np.arange(first, min(first + step, states.size))
+            parts.append(self._losses(*self._solved(states.take(chosen))).renumbered(chosen))
+        return Losses.join(parts)
+
+    def _solved(self, states: States) -> tuple[Points, Conditions, Losses]:
+        dc, given = self._dc.evaluate(states), conditions(self.grid, states)
+        points = self._solve(given, np.nan_to_num(dc.dense(states.size)))
+        return points._replace(shed_mw=points.shed_mw + given.dark_mw), given, dc
+
+    def _losses(self, points: Points, given: Conditions, dc: Losses) -> Losses:
+        settled, total_mw = points.settled > 0, points.shed_mw.sum(axis=1)
+        losing = np.flatnonzero(settled & (total_mw > SYSTEM_LOSS_MW))
+        cause_mw = np.zeros((len(settled), len(AC_CAUSES)))
+        cause_mw[dc.state, :-1] = dc.cause_mw
+        relief = points.relief[losing]
+        return Losses(
+            state=losing,
+            shed_mw=csr_array(points.shed_mw[losing]),
+            cause_mw=_causes(cause_mw[losing], total_mw[losing], self._stranded_mw(points, given, losing)),
+            relief=csr_array(np.where(relief > _LEAST_RELIEF, relief, 0.0)),
+            unsettled=np.flatnonzero(~settled),
+            switched=np.argwhere(points.shunt_out * points.settled[:, None]),
+        )
+
+    def _stranded_mw(self, points: Points, given: Conditions, losing: NDArray[np.int64]) -> Array:
+        """By state, the capacity left unused in the islands that shed load."""
+        grid = self.grid
+        sheds = island_sums(given.island[losing], row_sums(grid.bus_node, points.shed_mw[losing], grid.nodes)) > 0
+        unused_mw = ((given.capacity_mw[losing] - points.output[losing].real) * sheds).sum(axis=1)
+        return np.where(unused_mw > 1e-3, unused_mw, 0.0)
+
+
+def _causes(dc_mw: Array, total_mw: Array, stranded_mw: Array) -> Array:
+    """Beyond the islands' deficits, the network's limits cause as much as they leave unused of the capacity.
+
+    The DC model says how much of that is overload. What remains is capacity that the losses take.
+    """
+    cause_mw = dc_mw.copy()
+    deficits_mw = cause_mw[:, :3].sum(axis=1)
+    cause_mw[:, :3] *= np.minimum(total_mw / np.where(deficits_mw > 0, deficits_mw, 1.0), 1.0)[:, None]
+    beyond_mw = np.maximum(total_mw - deficits_mw, 0.0)
+    limited_mw = np.minimum(beyond_mw, stranded_mw)
+    cause_mw[:, 3] = np.minimum(cause_mw[:, 3], limited_mw)
+    cause_mw[:, 4] = limited_mw - cause_mw[:, 3]
+    cause_mw[:, 0] += beyond_mw - limited_mw
+    return cause_mw

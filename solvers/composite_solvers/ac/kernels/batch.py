@@ -1,0 +1,170 @@
+"""The states of a batch, one after another: serve all load if that is easy, and else shed the least."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...grid import BASE_MVA
+from ...kernels.jit import bare, kernel, routine, row
+from ..conditions import Conditions
+from ..evaluator import SHUNT_PENALTY, Points
+from .problem import ACTIVE, LINK, MAGNITUDE, REACTIVE, SHED, UNDO_SHUNT, Problem
+from .search import FINAL_MU, find_feasible, find_optimum
+
+# A narrower range, in per unit, is a fixed value.
+_NARROW = 1e-8
+# The first barrier weight and its fall, for each attempt. The later ones are slower and surer.
+_ATTEMPTS = ((0.02, 0.1), (1.0, 0.3), (30.0, 0.5))
+
+
+@routine
+def _add(problem: Problem, what: tuple[int, int, int], effect: complex, span: tuple[float, float], start: float) -> int:
+    """A variable of this kind, owner and node, which starts well inside its bounds."""
+    bounded, (lower, upper) = problem.bounded, span
+    j, margin = bounded.total[0], 0.05 * (upper - lower)
+    bounded.kind[j], bounded.owner[j], bounded.node[j] = what
+    bounded.effect[j], bounded.cost[j], bounded.lower[j], bounded.upper[j] = effect, 0.0, lower, upper
+    bounded.value[j] = min(max(start, lower + margin), upper - margin)
+    bounded.total[0] += 1
+    return j
+
+
+@routine
+def _add_units(problem: Problem, given: Conditions, s: int, loading: NDArray[np.float64], most: float) -> None:
+    """No limit is wider than `most`, which no dispatch can use up."""
+    for n in range(problem.nodes.total):
+        capacity = row(given.capacity_mw, s)[n] / BASE_MVA * problem.point.live[n]
+        if capacity > _NARROW:
+            _add(problem, (ACTIVE, n, n), 1.0 + 0j, (0.0, min(capacity, most)), loading[n] * capacity)
+        lower, upper = row(given.q_min_mvar, s)[n] / BASE_MVA, row(given.q_max_mvar, s)[n] / BASE_MVA
+        lower, upper = max(lower, min(upper, 0.0) - most), min(upper, max(lower, 0.0) + most)
+        if upper - lower > _NARROW:
+            _add(problem, (REACTIVE, n, n), 1j, (lower, upper), (lower + upper) / 2)
+        else:
+            problem.point.demand[n] -= 1j * lower
+    for k in range(problem.links.total):
+        if row(given.in_service, s)[problem.links.branch[k]]:
+            rating = min(problem.links.rating[k], most)
+            _add(problem, (LINK, k, problem.links.to_node[k]), 1.0 + 0j, (-rating, rating), 0.0)
+
+
+@routine
+def _open(problem: Problem, given: Conditions, s: int, loading: NDArray[np.float64], out: Points, warm: bool) -> None:
+    """Set a state up with all its load served."""
+    nodes, point, most = problem.nodes, problem.point, 1.0
+    problem.bounded.total[0] = 0
+    for n in range(nodes.total):
+        point.live[n], point.reference[n] = row(given.live, s)[n], row(given.reference, s)[n]
+        point.shunt[n] = nodes.shunt[n] if point.live[n] and not row(out.shunt_out, s)[n] else 0.0
+        point.demand[n], point.price[n], point.angle[n] = 0j, 0j, nodes.home_angle[n] if warm else 0.0
+        start = nodes.home_magnitude[n] if warm else (nodes.lowest[n] + nodes.highest[n]) / 2
+        _add(problem, (MAGNITUDE, n, n), 0j, (nodes.lowest[n], nodes.highest[n]), start)
+        most += abs(point.shunt[n])
+    for bus in range(problem.loads.total):
+        load = row(given.load, s)[bus] * (1.0 / BASE_MVA)
+        point.demand[problem.loads.node[bus]] += load
+        most += 3.0 * (load.real + abs(load.imag))
+    for e in range(problem.ends.total):
+        problem.limits.closed[e] = row(given.in_service, s)[problem.ends.branch[e]]
+        most += abs((problem.ends.own[e] + problem.ends.mutual[e]).imag)
+    _add_units(problem, given, s, loading, most)
+
+
+@routine
+def _allow_shedding(problem: Problem, load: NDArray[np.complex128], dc_shed_mw: NDArray[np.float64], mu: float) -> None:
+    """A shunt may be undone too, by degrees, at a cost far above that of any shedding."""
+    for bus in range(problem.loads.total):
+        if load[bus].real > _NARROW * BASE_MVA:
+            what, span = (SHED, bus, problem.loads.node[bus]), (0.0, load[bus].real / BASE_MVA)
+            j = _add(problem, what, load[bus] * (1.0 / load[bus].real), span, dc_shed_mw[bus] / BASE_MVA)
+            problem.bounded.cost[j] = problem.loads.cost[bus]
+    for n in range(problem.nodes.total):
+        shunt = problem.point.shunt[n]
+        if abs(shunt) > _NARROW:
+            span = (0.0, abs(shunt) * np.exp(2.0 * problem.nodes.highest[n]))
+            j = _add(problem, (UNDO_SHUNT, n, n), -1j if shunt > 0 else 1j, span, 0.0)
+            problem.bounded.cost[j], problem.bounded.value[j] = SHUNT_PENALTY, min(mu / SHUNT_PENALTY, span[1] / 2)
+
+
+@routine
+def _used(problem: Problem, j: int) -> float:
+    """A variable's value, without what only the barrier keeps between it and a bound."""
+    bounded = problem.bounded
+    below, above = bounded.value[j] - bounded.lower[j], bounded.upper[j] - bounded.value[j]
+    if below < min(bounded.lower_price[j], above, 1e-4):
+        return bounded.lower[j]
+    return bounded.upper[j] if above < min(bounded.upper_price[j], 1e-4) else bounded.value[j]
+
+
+@routine
+def _switch_shunts(problem: Problem, shunt_out: NDArray[np.int8]) -> bool:
+    """Switch out the shunts that the optimum undoes, and say whether there are any."""
+    switched = False
+    for j in range(problem.bounded.total[0]):
+        if problem.bounded.kind[j] == UNDO_SHUNT and _used(problem, j) > 0:
+            shunt_out[problem.bounded.node[j]], switched = 1, True
+    return switched
+
+
+@routine
+def _write(problem: Problem, given: Conditions, out: Points, s: int, optimal: bool) -> None:
+    bounded, point, ends, relief = problem.bounded, problem.point, problem.ends, row(out.relief, s)
+    for n in range(problem.nodes.total):
+        row(out.voltage_pu, s)[n] = point.voltage[n] * point.live[n]
+        lower = row(given.q_min_mvar, s)[n]
+        row(out.output, s)[n] = complex(
+            0.0, lower if row(given.q_max_mvar, s)[n] - lower <= _NARROW * BASE_MVA else 0.0
+        )
+        relief[n] = point.price[n].real if optimal and point.live[n] else 0.0
+    for j in range(problem.nodes.total, bounded.total[0]):
+        mw = BASE_MVA * (_used(problem, j) if optimal else bounded.value[j])
+        if bounded.kind[j] == SHED:
+            row(out.shed_mw, s)[bounded.owner[j]] = mw
+        elif bounded.kind[j] == LINK:
+            branch = problem.links.branch[bounded.owner[j]]
+            row(out.link_mw, s)[branch] = mw
+            relief[problem.nodes.total + branch] = optimal * (bounded.lower_price[j] + bounded.upper_price[j])
+        elif bounded.kind[j] != UNDO_SHUNT:
+            row(out.output, s)[bounded.node[j]] += bounded.effect[j] * mw
+    for e in range(ends.total if optimal else 0):
+        relief[problem.nodes.total + ends.branch[e]] += 2.0 * problem.limits.price[e] * np.sqrt(ends.per_rating[e])
+    out.settled[s] = True
+
+
+@routine
+def _settle(
+    problem: Problem,
+    given: Conditions,
+    s: int,
+    loading: NDArray[np.float64],
+    dc_shed_mw: NDArray[np.float64],
+    out: Points,
+) -> None:
+    dc_mw, attempt = 0.0, 0
+    for bus in range(problem.loads.total):
+        dc_mw += dc_shed_mw[bus] - row(given.dark_mw, s)[bus]
+    if dc_mw < _NARROW:
+        _open(problem, given, s, loading, out, True)
+        if find_feasible(problem):
+            _write(problem, given, out, s, False)
+            return
+    while attempt < len(_ATTEMPTS):
+        mu, fall = _ATTEMPTS[attempt]
+        _open(problem, given, s, loading, out, attempt != 1)
+        _allow_shedding(problem, row(given.load, s), dc_shed_mw, mu)
+        if not find_optimum(problem, mu, FINAL_MU, fall):
+            attempt += 1
+        elif not _switch_shunts(problem, row(out.shunt_out, s)):
+            _write(problem, given, out, s, True)
+            return
+
+
+@kernel
+def solve_all(
+    arrays: Problem, batch: Conditions, loading: NDArray[np.float64], dc_shed_mw: NDArray[np.float64], points: Points
+) -> None:
+    """`loading` is, by state and node, the share of its capacity that the island needs."""
+    problem, given, out = bare(arrays), bare(batch), bare(points)
+    for s in range(len(loading)):
+        _settle(problem, given, s, loading[s], dc_shed_mw[s], out)
