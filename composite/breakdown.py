@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from composite_networks.tables.cells import join_names
-from composite_solvers.states import CAUSES, Losses
+from composite_solvers.states import AC_CAUSES, CAUSES, Losses
 
 from .draws import Draws
 from .kernels.sums import LOSS, MW, QUANTITIES
@@ -130,7 +130,7 @@ def breakdown_tables(scenario: Scenario, tally: Tally, highest_weight: float | N
         return {}
     estimate, sums = _Estimator(scenario, tally, highest_weight), tally.breakdown
     return {
-        "causes": estimate.parts({"cause": CAUSES}, sums.cause),
+        "causes": estimate.parts({"cause": AC_CAUSES if scenario.grid.ac else CAUSES}, sums.cause),
         **_time_tables(scenario, sums.time, estimate),
         "components": _component_table(scenario, sums.component, estimate),
         **_relief_tables(scenario, sums.relief, estimate),

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from composite_networks.tables.cells import join_names
-from composite_solvers.states import BUS_LOSS_MW, CAUSES
+from composite_solvers.states import AC_CAUSES, BUS_LOSS_MW
 
 from .analytical.outputs import distinct
 from .components import Components
@@ -49,7 +49,7 @@ def contingency_table(curves: Curves, sets: Index, mean_shed_mw: Array) -> pd.Da
     losses = curve.losses(as_draws(components, sets), curve.peak)
     shed, buses, cause = np.zeros(len(sets)), np.full(len(sets), "", object), np.full(len(sets), "", object)
     shed[losses.state], shed[losses.unsettled] = losses.cause_mw.sum(axis=1), np.nan
-    cause[losses.state] = np.array(CAUSES, object)[losses.cause_mw.round(6).argmax(axis=1)]
+    cause[losses.state] = np.array(AC_CAUSES, object)[losses.cause_mw.round(6).argmax(axis=1)]
     by_bus = losses.shed_mw
     for state, first, end in zip(losses.state, by_bus.indptr[:-1], by_bus.indptr[1:], strict=True):
         losing = map(str, labels[by_bus.indices[first:end][by_bus.data[first:end] > BUS_LOSS_MW]])

@@ -60,7 +60,7 @@ class StateOptions(Checked):
     curtailable_share: Annotated[float, Field(ge=0, le=1)] | None = Field(
         None, description="The share of each bus's load that is shed before any firm load."
     )
-    network: Literal["dc", "copperplate"] = Field("dc", description="The network model.")
+    network: Literal["dc", "ac", "copperplate"] = Field("dc", description="The network model.")
     evaluator: Literal["fast", "reference"] = Field(
         "fast", description="The compiled evaluator, or the plain and slow one that gives the same answer."
     )

@@ -15,6 +15,8 @@ from composite_networks.errors import InputError
 from composite_networks.readers import load
 from composite_networks.system import System
 from composite_networks.timeline import align
+from composite_solvers.ac.evaluator import AcEvaluator
+from composite_solvers.ac.fast import FastAcEvaluator
 from composite_solvers.fast import FastEvaluator
 from composite_solvers.grid import RATING_COLUMNS, Grid, build_grid, damage_cost_per_kwh
 from composite_solvers.kernels.jit import PerThread
@@ -72,11 +74,21 @@ class Scenario:
 
 
 def make_evaluator(grid: Grid, name: str) -> Evaluator:
+    if grid.ac:
+        return make_ac_evaluator(grid, name)
     if name == "fast":
         return FastEvaluator(grid)
     from composite_solvers.reference import ReferenceEvaluator  # It brings in pandapower and Pyomo.
 
     return ReferenceEvaluator(grid)
+
+
+def make_ac_evaluator(grid: Grid, name: str) -> AcEvaluator:
+    if name == "fast":
+        return FastAcEvaluator(grid)
+    from composite_solvers.ac.reference import ReferenceAcEvaluator
+
+    return ReferenceAcEvaluator(grid)
 
 
 def make_grid(system: System, demand: Demand, options: StateOptions) -> Grid:

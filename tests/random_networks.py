@@ -51,6 +51,22 @@ def random_system(seed: int, features: Collection[str] = (), *, buses: int = 12)
     return system
 
 
+def random_ac_system(seed: int, features: Collection[str] = (), *, buses: int = 12) -> System:
+    """With resistance, charging, reactive loads and limits, and a reactor and a capacitor."""
+    system, rng = random_system(seed, features, buses=buses), np.random.default_rng((seed, 1))
+    shunt_mvar = rng.permutation(np.append([-15.0, 15.0], np.zeros(buses - 2)))
+    load_mvar = system.buses["load_mw"] * rng.uniform(0.1, 0.3, buses)
+    capacity_mw, x_pu = system.generators["capacity_mw"], system.branches["x_pu"] / 2
+    return replace(
+        system,
+        buses=system.buses.assign(load_mvar=load_mvar, shunt_mvar=shunt_mvar, v_min_pu=0.92, v_max_pu=1.08),
+        generators=system.generators.assign(q_min_mvar=-0.3 * capacity_mw, q_max_mvar=0.5 * capacity_mw, v_set_pu=1.02),
+        branches=system.branches.assign(
+            x_pu=x_pu, r_pu=x_pu.abs() * rng.uniform(0.05, 0.3, len(x_pu)), b_pu=rng.uniform(0, 0.05, len(x_pu))
+        ),
+    )
+
+
 def random_states(grid: Grid, seed: int, size: int) -> States:
     """Up to four units out or derated and up to four branches out, at loads from light to beyond the peak."""
     rng = np.random.default_rng(seed)

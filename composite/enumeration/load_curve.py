@@ -46,7 +46,7 @@ def halves(split: NDArray[np.bool_], lower: NDArray[Any], upper: NDArray[Any]) -
 def _common_level(scenario: Scenario) -> Array | None:
     """By load point, the one level in which the curtailment LP's bounds are linear; None if there is none."""
     grid, loads = scenario.grid, scenario.loads
-    if grid.levels.shape[1] != 1:
+    if grid.levels.shape[1] != 1 or grid.ac:
         return None
     level = grid.levels[loads.row, 0] * loads.scale
     lowest, highest = (grid.base_mw * end + grid.shunt_mw for end in (level.min(), level.max()))

@@ -2,47 +2,18 @@
 
 from __future__ import annotations
 
-import warnings
+from dataclasses import replace
 from functools import cached_property
-from threading import Lock
 
 import numpy as np
 import pandapower as pp
 from numpy.typing import ArrayLike, NDArray
 
-from .grid import BASE_MVA, Grid
+from .grid import Grid
 from .lp import CurtailmentLP
 from .lp_islands import Islands
+from .pandapower_model import build_net, running_pandapower
 from .states import Losses, States
-
-_KV = 100.0
-# One lock for all evaluators, since the warning filters that a power flow runs under belong to the process.
-_LOCK = Lock()
-
-
-def _build_net(grid: Grid) -> pp.pandapowerNet:
-    """A bus, a net load and a possible slack for each node.
-
-    Every branch is a transformer, the one element that takes both a phase shift and any reactance.
-    """
-    net = pp.create_empty_network(sn_mva=BASE_MVA)
-    nodes = pp.create_buses(net, grid.nodes, vn_kv=_KV)
-    pp.create_loads(net, nodes, p_mw=0.0)
-    pp.create_gens(net, nodes, p_mw=0.0, slack=True)
-    pp.create_transformers_from_parameters(
-        net,
-        hv_buses=grid.from_node,
-        lv_buses=grid.to_node,
-        sn_mva=BASE_MVA,
-        vn_hv_kv=_KV,
-        vn_lv_kv=_KV,
-        vk_percent=100 * BASE_MVA / grid.susceptance_mw,
-        vkr_percent=0.0,
-        pfe_kw=0.0,
-        i0_percent=0.0,
-        shift_degree=np.degrees(grid.shift_rad),
-    )
-    return net
 
 
 class ReferenceEvaluator:
@@ -54,7 +25,7 @@ class ReferenceEvaluator:
 
     @cached_property
     def _net(self) -> pp.pandapowerNet:
-        return _build_net(self._grid)
+        return build_net(replace(self._grid, ac=None))
 
     def evaluate(self, states: States) -> Losses:
         self._grid.check(states)
@@ -79,7 +50,7 @@ class ReferenceEvaluator:
             return np.multiply(node_mw, (served_mw / np.where(island_mw > 0, island_mw, 1))[islands.of_node])
 
         drawn_mw = shared(np.bincount(grid.bus_node, load_mw, grid.nodes), islands.load_mw)
-        with _LOCK, warnings.catch_warnings(action="ignore"):
+        with running_pandapower():
             net = self._net
             net.load["p_mw"] = drawn_mw - shared(capacity_mw, islands.capacity_mw)
             net.gen["in_service"] = np.isin(np.arange(grid.nodes), islands.first_node)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,9 +43,11 @@ def _islands(grid: Grid, closed: NDArray[np.bool_]) -> NDArray[np.int64]:
     return connected_components(graph, directed=False)[1].astype(np.int64).reshape(-1, grid.nodes)
 
 
-def island_sums(island: NDArray[np.int64], by_node: Array) -> Array:
-    """By state and node, the sum over its island."""
-    return np.bincount(island.ravel(), by_node.ravel()).astype(np.float64)[island]
+def island_sums(island: NDArray[np.int64], by_node: NDArray[Any]) -> NDArray[Any]:
+    """By node, the sum over its island."""
+    sums = np.zeros(island.max(initial=0) + 1, np.result_type(by_node, float))
+    np.add.at(sums, island.ravel(), by_node.ravel().astype(sums.dtype))
+    return sums[island]
 
 
 def conditions(grid: Grid, states: States) -> Conditions:

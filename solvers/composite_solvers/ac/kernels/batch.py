@@ -10,12 +10,13 @@ from ...kernels.jit import bare, kernel, routine, row
 from ..conditions import Conditions
 from ..evaluator import SHUNT_PENALTY, Points
 from .problem import ACTIVE, LINK, MAGNITUDE, REACTIVE, SHED, UNDO_SHUNT, Problem
-from .search import FINAL_MU, find_feasible, find_optimum
+from .search import find_feasible, find_optimum
 
 # A narrower range, in per unit, is a fixed value.
 _NARROW = 1e-8
-# The first barrier weight and its fall, for each attempt. The later ones are slower and surer.
-_ATTEMPTS = ((0.02, 0.1), (1.0, 0.3), (30.0, 0.5))
+# For each attempt: the first barrier weight, its fall, and the cost of undoing a shunt. The later ones are slower and
+# surer. Where none finds an answer that spares the shunts, the last gives them up readily.
+_ATTEMPTS = ((0.02, 0.1, SHUNT_PENALTY), (1.0, 0.3, SHUNT_PENALTY), (30.0, 0.5, SHUNT_PENALTY), (0.1, 0.3, 0.1))
 
 
 @routine
@@ -72,19 +73,23 @@ def _open(problem: Problem, given: Conditions, s: int, loading: NDArray[np.float
 
 
 @routine
-def _allow_shedding(problem: Problem, load: NDArray[np.complex128], dc_shed_mw: NDArray[np.float64], mu: float) -> None:
-    """A shunt may be undone too, by degrees, at a cost far above that of any shedding."""
+def _allow_shedding(problem: Problem, load: NDArray[np.complex128], dc_shed_mw: NDArray[np.float64]) -> None:
     for bus in range(problem.loads.total):
         if load[bus].real > _NARROW * BASE_MVA:
             what, span = (SHED, bus, problem.loads.node[bus]), (0.0, load[bus].real / BASE_MVA)
             j = _add(problem, what, load[bus] * (1.0 / load[bus].real), span, dc_shed_mw[bus] / BASE_MVA)
             problem.bounded.cost[j] = problem.loads.cost[bus]
+
+
+@routine
+def _allow_undoing(problem: Problem, mu: float, cost: float) -> None:
+    """A shunt may be undone by degrees."""
     for n in range(problem.nodes.total):
         shunt = problem.point.shunt[n]
         if abs(shunt) > _NARROW:
             span = (0.0, abs(shunt) * np.exp(2.0 * problem.nodes.highest[n]))
             j = _add(problem, (UNDO_SHUNT, n, n), -1j if shunt > 0 else 1j, span, 0.0)
-            problem.bounded.cost[j], problem.bounded.value[j] = SHUNT_PENALTY, min(mu / SHUNT_PENALTY, span[1] / 2)
+            problem.bounded.cost[j], problem.bounded.value[j] = cost, min(mu / cost, span[1] / 2)
 
 
 @routine
@@ -150,10 +155,11 @@ def _settle(
             _write(problem, given, out, s, False)
             return
     while attempt < len(_ATTEMPTS):
-        mu, fall = _ATTEMPTS[attempt]
+        mu, fall, shunt_cost = _ATTEMPTS[attempt]
         _open(problem, given, s, loading, out, attempt != 1)
-        _allow_shedding(problem, row(given.load, s), dc_shed_mw, mu)
-        if not find_optimum(problem, mu, FINAL_MU, fall):
+        _allow_shedding(problem, row(given.load, s), dc_shed_mw)
+        _allow_undoing(problem, mu, shunt_cost)
+        if not find_optimum(problem, mu, fall):
             attempt += 1
         elif not _switch_shunts(problem, row(out.shunt_out, s)):
             _write(problem, given, out, s, True)

@@ -9,8 +9,8 @@ from .problem import ANGLE, P_PRICE, Q_PRICE, Problem
 
 MISMATCH_PU = 1e-6
 """A point is a solution once no node is further out of balance."""
-FINAL_MU = 1e-9
-_SERVING_STEPS, _OPTIMISING_STEPS = 10, 120
+_FINAL_MU = 1e-9
+_SERVING_STEPS, _OPTIMISING_STEPS, _JAMMED_STEPS = 10, 120, 20
 # No step turns a branch's angle further than this, in radians, since its linear model would not hold.
 _LONGEST_TURN = 0.5
 
@@ -123,30 +123,33 @@ def _highest_price(problem: Problem) -> float:
 
 
 @routine
-def find_optimum(problem: Problem, mu: float, final_mu: float, fall: float) -> bool:
+def find_optimum(problem: Problem, mu: float, fall: float) -> bool:
     """A primal-dual interior-point method, in which `mu` falls by the factor `fall` at each full step.
 
     Where the problem curves the wrong way, the step is damped until the system's eigenvalues are those of a minimum
     (Wächter and Biegler, 2006).
     """
-    gap, damping = mu, 0.0
+    gap, damping, least_damping, jammed = mu, 0.0, 0.0, 0
     balance(problem)
     _centre_prices(problem, mu, 0.3)
     for _ in range(_OPTIMISING_STEPS):
         mismatch, excess = balance(problem)
-        scale, tried = _highest_price(problem), 0.0
-        while True:
-            error = assemble(problem, mu, tried)
-            if gap < 2 * final_mu * scale and mismatch < MISMATCH_PU / 10 and excess < 1e-6 and error < 1e-5 * scale:
-                return True
-            if decompose(problem.matrix) == problem.matrix.pairs:
-                break
-            tried = damping = 8 * tried if tried else max(damping / 3, 1e-4)
+        scale, tried = _highest_price(problem), least_damping
+        error = assemble(problem, mu, tried)
+        optimal = gap < 2 * _FINAL_MU * scale and error < 1e-4 * scale
+        if optimal and mismatch < MISMATCH_PU / 10 and excess < 1e-6:
+            return True
+        # Among many optima the search would wander, and each step unbalance the nodes a little.
+        least_damping = max(10 * least_damping, 1e-4) if optimal else least_damping / 10
+        while decompose(problem.matrix) != problem.matrix.pairs:
+            tried = damping = max(8 * tried, damping / 3, 1e-4)
             if tried > 1e10:
                 return False
+            assemble(problem, mu, tried)
         find_step(problem)
         length, gap = _advance(problem, mu, 1.0 - 0.05 * fall)
-        if not length > 1e-9:
+        jammed = 0 if length > 0.05 else jammed + 1
+        if jammed > _JAMMED_STEPS:
             return False
-        mu = max(gap * max(fall, (1.0 - length) ** 2), final_mu * scale)
+        mu = max(gap * max(fall, (1.0 - length) ** 2), _FINAL_MU * scale)
     return False

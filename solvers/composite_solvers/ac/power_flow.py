@@ -1,0 +1,130 @@
+"""One AC state, and pandapower's power flow on it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from ..grid import BASE_MVA, Grid
+from ..pandapower_model import running_pandapower
+from .conditions import Conditions, island_sums
+from .data import AcData, Array
+from .evaluator import Points, admittances
+
+Complex = NDArray[np.complex128]
+
+
+def one_row(rows: Any, s: int) -> Any:
+    """Of conditions or points. Its arrays are views."""
+    return type(rows)(*(values[s] for values in rows))
+
+
+@dataclass(frozen=True, eq=False)
+class AcState:
+    """Its conditions and points are single rows."""
+
+    grid: Grid
+    given: Conditions
+
+    @cached_property
+    def ac(self) -> AcData:
+        assert self.grid.ac is not None
+        return self.grid.ac
+
+    @cached_property
+    def end_branch(self) -> NDArray[np.int64]:
+        """The AC branches in service, by their from-ends and then by their to-ends."""
+        return np.tile(np.flatnonzero(self.given.in_service * ~self.grid.is_link), 2)
+
+    @cached_property
+    def end_matrices(self) -> tuple[csr_array, csr_array]:
+        """What turns the nodes' voltages into each end's voltage, and into its current."""
+        grid, branch, end = self.grid, self.end_branch[: len(self.end_branch) // 2], np.arange(len(self.end_branch))
+        node, far = (
+            np.r_[grid.from_node[branch], grid.to_node[branch]],
+            np.r_[grid.to_node[branch], grid.from_node[branch]],
+        )
+        terms, shape = admittances(grid)[[0, 2, 1, 3]][:, branch].ravel(), (len(end), grid.nodes)
+        return csr_array((np.ones(len(end)), (end, node)), shape), csr_array(
+            (terms, (np.r_[end, end], np.r_[node, far])), shape
+        )
+
+    def end_flows(self, voltage_pu: Complex) -> Complex:
+        """In MW and Mvar, into the branch."""
+        at, current = self.end_matrices
+        return BASE_MVA * (at @ voltage_pu) * (current @ voltage_pu).conj()
+
+    def shunt_mvar(self, point: Points) -> Array:
+        return self.ac.shunt_mvar * self.given.live * (1 - point.shunt_out)
+
+    def drawn(self, point: Points) -> Complex:
+        """By node, what the loads and the links take."""
+        grid, load, drawn = self.grid, self.given.load, np.zeros(self.grid.nodes, complex)
+        np.add.at(drawn, grid.bus_node, load * (1 - point.shed_mw / np.where(load.real > 0, load.real, 1)))
+        np.add.at(drawn, np.r_[grid.from_node, grid.to_node], np.r_[point.link_mw, -point.link_mw])
+        return drawn
+
+    def needed(self, point: Points) -> Complex:
+        """By node, the output that these voltages call for."""
+        into_branches = self.end_matrices[0].T @ self.end_flows(point.voltage_pu)
+        return self.drawn(point) + into_branches - 1j * self.shunt_mvar(point) * np.abs(point.voltage_pu) ** 2
+
+    def in_proportion(self, losses_mw: float = 0.0) -> Points:
+        """A flat start: all load served, each island's units loaded alike, and voltages at their set points."""
+        given, point = self.given, one_row(Points.blank(self.grid, 1), 0)
+        load_mw = self.drawn(point).real
+        load_mw *= 1 + losses_mw / (load_mw.sum() or 1.0)
+        capacity_mw = island_sums(given.island, given.capacity_mw)
+        output_mw = given.capacity_mw * island_sums(given.island, load_mw) / np.where(capacity_mw > 0, capacity_mw, 1)
+        return point._replace(voltage_pu=self.ac.v_set_pu * given.live + 0j, output=output_mw + 0j)
+
+    def power_flow(self, net: pp.pandapowerNet, point: Points, *, warm: bool) -> Points | None:
+        """`runpp` with reactive limits, at this point's MW and the units' voltages. None if it diverges."""
+        grid, given, live = self.grid, self.given, self.given.live > 0
+        if not live.any():
+            return point
+        controls, closed = given.q_max_mvar > given.q_min_mvar, np.isin(np.arange(grid.branches), self.end_branch)
+        drawn = self.drawn(point) - np.where(controls, 0.0, point.output.real + 1j * given.q_min_mvar)
+        half = BASE_MVA * self.ac.charging_pu * closed / 2
+        charging = np.bincount(np.r_[grid.from_node, grid.to_node], np.r_[half / self.ac.tap**2, half], grid.nodes)
+        # pandapower holds each slack at an angle of 0.
+        angle = np.angle(
+            point.voltage_pu * island_sums(given.island, point.voltage_pu * given.reference).conj(), deg=True
+        )
+        start = {"init_vm_pu": np.where(live, np.abs(point.voltage_pu), 1.0), "init_va_degree": angle} if warm else {}
+        with running_pandapower():
+            net.bus["in_service"], net.trafo["in_service"] = live, closed
+            net.load["p_mw"], net.load["q_mvar"] = drawn.real, drawn.imag
+            net.shunt["q_mvar"] = -(self.shunt_mvar(point) + charging)
+            net.gen["in_service"], net.gen["slack"] = controls, given.reference > 0
+            net.gen["p_mw"], net.gen["vm_pu"] = point.output.real, np.abs(point.voltage_pu)
+            net.gen["min_q_mvar"], net.gen["max_q_mvar"] = (
+                given.q_min_mvar.clip(min=-1e9),
+                given.q_max_mvar.clip(max=1e9),
+            )
+            try:
+                pp.runpp(
+                    net, trafo_model="pi", enforce_q_lims=True, calculate_voltage_angles=True, numba=False, **start
+                )
+            except pp.LoadflowNotConverged:
+                return None
+            voltage = np.nan_to_num(net.res_bus["vm_pu"] * np.exp(1j * np.radians(net.res_bus["va_degree"])))
+        solved = point._replace(voltage_pu=voltage)
+        return solved._replace(output=self.needed(solved))
+
+    def within_limits(self, point: Points) -> bool:
+        """To 1e-5 p.u. of voltage, and a hundredth of a MW or Mvar."""
+        given, magnitude = self.given, np.abs(point.voltage_pu)
+        excess = (
+            1e3 * given.live * np.maximum(self.ac.v_min_pu - magnitude, magnitude - self.ac.v_max_pu),
+            np.maximum(-point.output.real, point.output.real - given.capacity_mw),
+            np.maximum(given.q_min_mvar - point.output.imag, point.output.imag - given.q_max_mvar),
+            np.abs(self.end_flows(point.voltage_pu)) - self.grid.rating_mw[self.end_branch],
+        )
+        return bool((np.concatenate(excess) <= 0.01).all())

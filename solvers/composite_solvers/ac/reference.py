@@ -1,0 +1,79 @@
+"""The plain AC method: pandapower's power flow for each state, and successive LPs on any violation."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..grid import Grid
+from ..lp_highs import UnsettledError
+from ..pandapower_model import build_net
+from ..reference import ReferenceEvaluator
+from ..stopping import checkpoint
+from .conditions import Conditions
+from .data import Array
+from .evaluator import AcEvaluator, Points
+from .linearised import step_from
+from .power_flow import AcState, one_row
+
+_FREE_STEPS, _MOST_STEPS = 70, 120
+_FIRST_TURN_RAD, _FIRST_MOVE_PU = 0.3, 0.03
+# A step this short leaves so little error in the linear model that the power flow can finish the work.
+_SHORT_STEP = 1e-4
+
+
+def _optimum(state: AcState, point: Points) -> Points:
+    """A variable that turns back has overshot its optimum, so its move limit is halved. In the end, all narrow."""
+    widest = np.repeat([_FIRST_TURN_RAD, _FIRST_MOVE_PU], state.grid.nodes)
+    reach, last = widest, np.zeros(len(widest))
+    for steps in range(_MOST_STEPS):
+        checkpoint()
+        point, move, undone_mvar, violation = step_from(state, point, reach)
+        if np.abs(move).max() > _SHORT_STEP:
+            goes_on = (move * last > 0) & (np.abs(move) > 0.99 * reach)
+            reach, last = (
+                (reach * np.select([move * last < 0, goes_on], [0.5, 1.3], 1.0)).clip(_SHORT_STEP / 2, widest),
+                move,
+            )
+            widest = widest if steps < _FREE_STEPS else np.maximum(0.7 * widest, _SHORT_STEP)
+        elif (undone_mvar > 1e-3).any():
+            return _optimum(state, point._replace(shunt_out=point.shunt_out | (undone_mvar > 1e-3)))
+        elif violation < 1e-7:
+            return point
+        else:
+            break
+    raise UnsettledError
+
+
+class ReferenceAcEvaluator(AcEvaluator):
+    """Slow and simple, to check the fast one against. Every answer is a solution of `runpp` within the limits."""
+
+    def __init__(self, grid: Grid) -> None:
+        super().__init__(grid, ReferenceEvaluator(grid))
+        self._net = build_net(grid)
+
+    def _solve(self, given: Conditions, dc_shed_mw: Array) -> Points:
+        points = Points.blank(self.grid, len(dc_shed_mw))
+        for s in range(len(dc_shed_mw)):
+            checkpoint()
+            with suppress(UnsettledError):
+                point = self._point(AcState(self.grid, one_row(given, s)))._replace(settled=np.ones((), np.int8))
+                for rows, values in zip(points, point, strict=True):
+                    rows[s] = values
+        return points
+
+    def _point(self, state: AcState) -> Points:
+        def inside(point: Points) -> Points:
+            magnitude = np.abs(point.voltage_pu).clip(state.ac.v_min_pu, state.ac.v_max_pu) * state.given.live
+            return point._replace(voltage_pu=magnitude * np.exp(1j * np.angle(point.voltage_pu)))
+
+        flat = inside(state.in_proportion())
+        solved = state.power_flow(self._net, flat, warm=False)
+        if solved and state.within_limits(solved):
+            return solved
+        # A power flow that diverges says nothing. The flat start is all but a solution with every load shed.
+        solved = state.power_flow(self._net, _optimum(state, inside(solved or flat)), warm=True)
+        if solved and state.within_limits(solved):
+            return solved
+        raise UnsettledError
