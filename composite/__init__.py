@@ -55,8 +55,8 @@ else:
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return import_module("importlib.metadata").version("composite-reliability")
-        if name == "models":
-            return import_module("composite.models")
+        if name in ("models", "power_flows"):
+            return import_module(f"composite.{name}")
         if name in _HOMES:
             return getattr(import_module(_HOMES[name]), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .analytical.method import by_convolution
-from .audit import TOLERANCE_MW, audit
+from .audit import audit
 from .enumeration.method import by_enumeration
 from .findings import Findings, Progress, Run
 from .options import Options
@@ -34,8 +34,8 @@ def _bus_names(scenario: Scenario) -> dict[Any, str]:
 def _run_warnings(record: dict[str, Any]) -> list[str]:
     treatment = "The indices' bounds count them as no loss and as total loss."
     warnings = unsettled_warnings(record["unsettled_probability"], treatment)
-    if "audit" in record and record["audit"]["largest_difference_mw"] > TOLERANCE_MW:
-        warnings.append(f"The audit found a difference of {record['audit']['largest_difference_mw']:.3g} MW at a bus.")
+    if "audit" in record and not record["audit"]["agrees"]:
+        warnings.append(f"The audit found a difference of {record['audit']['largest_difference_mw']:.3g} MW.")
     return warnings
 
 

@@ -34,6 +34,8 @@ class Breakdown:
     """The MW shed while a component is not up."""
     relief: Array
     """By node, and then by the first branch of each set of twins."""
+    switched: Array
+    """By node, the states in which its shunt is out, whether they lose load or not."""
 
     def __add__(self, other: Breakdown) -> Breakdown:
         return Breakdown(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))
@@ -43,7 +45,7 @@ def _sums(where: NDArray[np.int64], values: Array, size: int) -> Array:
     return np.array([np.bincount(where, values, size), np.bincount(where, values * values, size)], np.float64)
 
 
-def break_down(scenario: Scenario, losing: Draws, weight: Array, losses: Losses) -> Breakdown:
+def break_down(scenario: Scenario, losing: Draws, weight: Array, losses: Losses, switched_weight: Array) -> Breakdown:
     components, demand, grid = scenario.components, scenario.demand, scenario.grid
     cause = losses.cause_mw * weight[:, None]
     shed, row = cause.sum(axis=1), scenario.loads.row[losing.load]
@@ -58,6 +60,7 @@ def break_down(scenario: Scenario, losing: Draws, weight: Array, losses: Losses)
         time=_sums(24 * month + (0 if demand.hour is None else demand.hour[row]), shed, 12 * 24),
         component=_sums(components.component[losing.mode], shed.repeat(np.diff(losing.start)), len(components.names)),
         relief=_sums(relief.indices, relief.data * weight.repeat(np.diff(relief.indptr)), relief.shape[1]),
+        switched=_sums(losses.switched[:, 1], switched_weight, grid.nodes),
     )
 
 
@@ -68,13 +71,19 @@ class _Estimator:
         self.hours, self.samples, self.exact = scenario.demand.hours, tally.samples, highest_weight is None
         self.unit = f"MWh/{scenario.demand.period}"
         self.system = tally.sums[0, : 2 * QUANTITIES].reshape(2, QUANTITIES)
+        # The parts of EENS take the system's correction by the control variate, so that they still add up to it.
+        edns = self.system[:1, MW] / tally.samples
+        self.corrected = 1.0 - tally.control.correction(edns, False)[0][0] / edns[0] if tally.control else 1.0
 
     def __call__(self, name: str, sums: Array, like: int = MW) -> dict[str, Array]:
         """A value and its error, which is at least what one more loss like the system's would add."""
         n, (total, squares) = self.samples, self.system[:, like]
         value = sums[0] / n
         error = np.sqrt(np.maximum(sums[1] / n - value**2, 0.0) / max(n - 1, 1)).clip(min=squares / total / n)
-        return {name: self.hours * value, f"{name}_std_error": self.hours * error * (not self.exact)}
+        return {
+            name: self.hours * value * (self.corrected if like == MW else 1.0),
+            f"{name}_std_error": self.hours * error * (not self.exact),
+        }
 
     def parts(self, labels: dict[str, object], sums: Array) -> pd.DataFrame:
         return pd.DataFrame(labels | self("EENS", sums) | {"unit": self.unit, "share": sums[0] / self.system[0, MW]})
@@ -106,6 +115,8 @@ def _component_table(scenario: Scenario, while_out: Array, estimate: _Estimator)
 
 def _relief_tables(scenario: Scenario, relief: Array, estimate: _Estimator) -> dict[str, pd.DataFrame]:
     system, grid, unit = scenario.system, scenario.grid, {"unit": f"{estimate.unit} per MW"}
+    if grid.ac and grid.objectives[0] != "total":
+        return {}  # The prices are those of the damage cost, and say nothing of the MW.
     at_buses = {"bus": system.buses.index} | estimate("EENS_saved", relief[:, grid.bus_node], LOSS) | unit
     binding = np.flatnonzero(relief[0, grid.nodes :])
     branches = system.branches.iloc[binding]
@@ -124,14 +135,28 @@ def _ranked(table: pd.DataFrame, column: str) -> pd.DataFrame:
     return table.sort_values(column, ascending=False, kind="stable", ignore_index=True)
 
 
+def _shunt_tables(scenario: Scenario, switched: Array, samples: int, exact: bool) -> dict[str, pd.DataFrame]:
+    grid, buses, hours = scenario.grid, scenario.system.buses, scenario.demand.hours
+    share, squares = switched[:, grid.bus_node] / samples
+    error = np.sqrt(np.maximum(squares - share**2, squares / samples) / samples) * (not exact)
+    columns = {"bus": buses.index, "hours": hours * share, "hours_std_error": hours * error}
+    table = pd.DataFrame(columns | {"unit": f"h/{scenario.demand.period}"})
+    table = table[(share > 0) & (buses["shunt_mvar"].fillna(0).to_numpy() != 0)]
+    return {"shunts_out": _ranked(table, "hours")} if len(table) else {}
+
+
 def breakdown_tables(scenario: Scenario, tally: Tally, highest_weight: float | None) -> dict[str, pd.DataFrame]:
-    """The tables of a tally that has seen a loss. `highest_weight` is None for an exact one."""
-    if tally.breakdown is None or not tally.sums[0, MW]:
+    """The tables of a tally. `highest_weight` is None for an exact one."""
+    if tally.breakdown is None:
         return {}
+    shunts = _shunt_tables(scenario, tally.breakdown.switched, tally.samples, highest_weight is None)
+    if not tally.sums[0, MW]:
+        return shunts
     estimate, sums = _Estimator(scenario, tally, highest_weight), tally.breakdown
     return {
         "causes": estimate.parts({"cause": AC_CAUSES if scenario.grid.ac else CAUSES}, sums.cause),
         **_time_tables(scenario, sums.time, estimate),
         "components": _component_table(scenario, sums.component, estimate),
         **_relief_tables(scenario, sums.relief, estimate),
+        **shunts,
     }

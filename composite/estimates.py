@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from .kernels.sums import LOSS, QUANTITIES
+from .kernels.sums import COST, LOSS, MW, QUANTITIES
 from .scenario import Scenario
 from .tally import Tally
 
@@ -17,6 +17,8 @@ FEW_EVENTS = 10
 """An estimate from fewer effective events than this gets a note and bounds, and does not count as converged."""
 # With no event in n samples, 3 / n bounds the probability with 95 % confidence.
 _RULE_OF_THREE = 3.0
+# Unsettled states that could move no place's estimate by this share of its standard error call for no bounds.
+_NEGLIGIBLE = 1e-3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -75,6 +77,10 @@ def _sampled(tally: Tally, quantity: int, largest: Array, highest_weight: float)
     few, alike = events < FEW_EVENTS, (variance <= 1e-12 * value**2) & (value != 0)
     doubted = few | alike | (total < 0)
     std_error = np.sqrt(variance / max(n - 1, 1))
+    if tally.control and quantity in (MW, COST):
+        excess, explained = tally.control.correction(value, quantity == COST)
+        controlled = np.sqrt(np.maximum(std_error**2 - explained, one_event**2))
+        value, std_error = value - excess, np.where(doubted, std_error, controlled)
     # A loss that a bus has not seen is missing from the system's estimate too, within that one's own error.
     unseen = np.minimum(np.maximum(_RULE_OF_THREE * one_event, 2.0 * std_error[0]), _RULE_OF_THREE * worst_event)
     reach = 2.0 * std_error + unseen
@@ -101,11 +107,13 @@ def _sampled(tally: Tally, quantity: int, largest: Array, highest_weight: float)
 def _allow_for_unsettled(estimate: Estimate, probability: float, largest: Array) -> Estimate:
     """The value is that among the settled states. The bounds count the rest as no loss and as total loss."""
     among_settled = estimate * (1.0 / (1.0 - probability) if probability < 1 else np.nan)
+    most = min(probability, 1.0) * largest
+    if (most < _NEGLIGIBLE * estimate.std_error).all():
+        return among_settled
     return replace(
         among_settled.noting("The bounds allow for states that no solver settled."),
         lower_bound=np.fmin(estimate.lower_bound, np.maximum(estimate.value - 2 * estimate.std_error, 0.0)),
-        upper_bound=np.fmax(estimate.upper_bound, estimate.value + 2 * estimate.std_error)
-        + min(probability, 1.0) * largest,
+        upper_bound=np.fmax(estimate.upper_bound, estimate.value + 2 * estimate.std_error) + most,
     )
 
 

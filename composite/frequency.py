@@ -46,21 +46,25 @@ def _neighbours(scenario: Scenario, states: States, of: NDArray[np.int64], size:
 def one_more_failure(
     scenario: Scenario, losing: Draws, chance: np.random.Generator | None
 ) -> tuple[Shed, NDArray[np.int64], NDArray[np.float64]]:
-    """A branch's failure can end a loss, as when it parts a bus with units of its own from a deficit.
+    """A branch's failure can end a loss, as when it parts a bus with units of its own from a deficit. On an AC
+    network so can a unit's, since it moves the place where shedding saves most.
 
     Some losing states try one failure, chosen by its rate. Gives `_neighbours`, and the rate that each stands for.
     """
     components = scenario.components
-    rates, tried = np.cumsum(components.failure_rate * components.has_branch), np.zeros(losing.size)
+    may_end = components.has_branch | (scenario.grid.ac is not None)
+    share = components.probability * components.repair_rate
+    share = share / np.maximum(components.total(share), 1e-300)[components.component]
+    rates, tried = np.cumsum((components.failure_rate * may_end)[components.component] * share), np.zeros(losing.size)
     if chance is None or not rates.any() or why_no_frequency(scenario):
         return *_neighbours(scenario, States.of([]), losing.load[:0], losing.size), tried
     failed = np.searchsorted(rates, chance.random(losing.size) * rates[-1] / _TRIED_SHARE, side="right")
     chosen = np.flatnonzero(failed < len(rates))
     draws = losing.take(chosen)
-    # A branch that is out already stays so, and the state with it.
-    modes = np.insert(draws.mode, draws.start[1:], components.first_mode[failed[chosen]])
+    # A component that is out already stays so, and the state with it.
+    modes = np.insert(draws.mode, draws.start[1:], failed[chosen])
     owner = np.repeat(np.arange(draws.size), np.diff(draws.start) + 1)
-    kept = np.unique(owner * len(components.probability) + modes, return_index=True)[1]
+    kept = np.unique(owner * len(components.names) + components.component[modes], return_index=True)[1]
     start = np.searchsorted(owner[kept], np.arange(draws.size + 1)).astype(np.int64)
     tried[chosen] = rates[-1] / _TRIED_SHARE
     return *_neighbours(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,23 +14,59 @@ from composite_networks.demand import build_demand
 from composite_networks.errors import InputError
 from composite_networks.outage_lists import members
 from composite_networks.readers import load
+from composite_networks.system import System
+from composite_solvers.ac.evaluator import Points
+from composite_solvers.grid import Grid
 from composite_solvers.states import States
 
 from .components import element_names
 from .options import StateOptions
 from .places import highest_load_mw
-from .scenario import make_evaluator, make_grid
+from .records import system_warnings
+from .scenario import make_ac_evaluator, make_evaluator, make_grid
 
 
-def curtailments(system: Any, states: Sequence[tuple[Iterable[str], float]], **options: Any) -> pd.DataFrame:
-    """MW shed, a row a state and a column a load bus. A state is the units and branches out, and a load level."""
+class Solved(NamedTuple):
+    """A row a state, with NaN where no solver settled it."""
+
+    shed_mw: pd.DataFrame
+    """A column a load bus."""
+    operating_point: dict[str, pd.DataFrame]
+    """Of an AC network, by quantity. Each has a column a bus, or a link."""
+    warnings: list[str]
+
+
+def operating_point(system: System, grid: Grid, points: Points) -> dict[str, pd.DataFrame]:
+    """What joined buses generate together stands at the first of them."""
+    voltage, first = points.voltage_pu[:, grid.bus_node], ~pd.Index(grid.bus_node).duplicated()
+    output, has_shunt = points.output[:, grid.bus_node] * first, system.buses["shunt_mvar"].fillna(0).to_numpy() != 0
+    by_bus = {
+        "voltage_pu": np.abs(voltage),
+        "angle_deg": np.angle(voltage, deg=True) + 0.0,
+        "generation_mw": output.real,
+        "generation_mvar": output.imag,
+        "shunt_out": points.shunt_out[:, grid.bus_node] * has_shunt,
+    }
+    frames = {name: pd.DataFrame(values, columns=system.buses.index) for name, values in by_bus.items()}
+    frames["link_mw"] = pd.DataFrame(points.link_mw, columns=system.branches.index).loc[:, grid.is_link]
+    return {name: frame.where(pd.Series(points.settled > 0), axis=0) for name, frame in frames.items()}
+
+
+def solve_states(system: Any, states: Sequence[tuple[Iterable[str], float]], **options: Any) -> Solved:
+    """A state is the units and branches out, and a load level."""
     chosen, system = StateOptions.checked(**options), load(system)
     grid = make_grid(system, build_demand(system, load="peak", peak_mw=chosen.peak_mw), chosen)
     number = {name: k for k, name in enumerate(element_names(system))}
     batch = States.of(({number[name]: 0.0 for name in out} for out, _ in states), scale=[pu for _, pu in states])
-    shed = make_evaluator(grid, chosen.evaluator).evaluate(batch).dense(batch.size)
+    if grid.ac:
+        points = make_ac_evaluator(grid, chosen.evaluator).points(batch)
+        shed, proof = np.where(points.settled[:, None], points.shed_mw, np.nan), operating_point(system, grid, points)
+    else:
+        shed, proof = make_evaluator(grid, chosen.evaluator).evaluate(batch).dense(batch.size), {}
     loaded = (highest_load_mw(grid) > 0) | (shed > 0).any(axis=0)
-    return pd.DataFrame(shed[:, loaded], columns=system.buses.index[loaded])
+    return Solved(
+        pd.DataFrame(shed[:, loaded], columns=system.buses.index[loaded]), proof, system_warnings(system, chosen)
+    )
 
 
 def curtailment(system: Any, out: str | Iterable[str] = (), load_pu: float = 1.0, **options: Any) -> pd.Series:
@@ -41,7 +77,7 @@ def curtailment(system: Any, out: str | Iterable[str] = (), load_pu: float = 1.0
     system = load(system)
     if not (isinstance(load_pu, Real) and np.isfinite(float(load_pu)) and load_pu >= 0):
         raise InputError(f"load_pu cannot be {load_pu!r}: it should be a number from 0 up.")
-    shed = curtailments(system, [(members(system, out), load_pu)], **options).iloc[0].rename("shed_mw")
+    shed = solve_states(system, [(members(system, out), load_pu)], **options).shed_mw.iloc[0].rename("shed_mw")
     if shed.isna().any():
         logging.getLogger("composite").warning("No solver settled this state, so its curtailment is unknown.")
     return shed

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from composite_networks.wording import listed
-from composite_solvers.states import BUS_LOSS_MW, CAUSES, States
+from composite_solvers.states import AC_CAUSES, BUS_LOSS_MW, States
 
 from .draws import Draws
 from .scenario import Scenario
@@ -33,18 +33,22 @@ def intact_warnings(scenario: Scenario) -> list[str]:
     grid, system = scenario.grid, scenario.system
     losses = scenario.fast.evaluate(intact_peak(scenario))
     if len(losses.unsettled):
-        return ["No solver settles the intact network at its peak load. Check its phase shifts and reactances."]
+        suspects = "voltage limits, reactive limits and taps" if grid.ac else "phase shifts and reactances"
+        return [f"No solver settles the intact network at its peak load. Check its {suspects}."]
     if not len(losses.state):
         return []
-    cause = dict(zip(CAUSES, losses.cause_mw[0], strict=True))
+    cause = dict(zip(AC_CAUSES, losses.cause_mw[0], strict=False))
     reasons = []
     if cause["capacity deficiency"]:
-        reasons.append(f"the load exceeds the capacity by {cause['capacity deficiency']:.4g} MW")
+        load = "the load with the losses" if grid.ac else "the load"
+        reasons.append(f"{load} exceeds the capacity by {cause['capacity deficiency']:.4g} MW")
     if cause["bus isolation"] or cause["separation"]:
         reasons.append("an island has too little capacity of its own")
     if cause["overload"]:
         binding = system.branches.index[np.flatnonzero(losses.relief.toarray()[0, grid.nodes :])]
         reasons.append(f"it would overload {listed(binding) if len(binding) else 'its branches'}")
+    if cause.get("voltage or reactive power"):
+        reasons.append("voltages or reactive power would leave their limits")
     buses = listed(system.buses.index[np.sort(losses.shed_mw.indices)])
     shed = losses.cause_mw.sum()
     return [f"The intact network sheds {shed:.4g} MW at its peak load (bus {buses}): {'; '.join(reasons)}."]

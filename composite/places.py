@@ -26,6 +26,11 @@ class Places:
     cost_per_kwh: NDArray[np.float64] | None
     """By bus of the grid."""
 
+    def sums(self, by_bus: NDArray[np.float64]) -> NDArray[np.float64]:
+        """By place."""
+        sums = np.bincount(self.of_bus.ravel() + 1, by_bus.repeat(2), len(self.label) + 1)[1:]
+        return np.concatenate(([by_bus.sum()], sums[1:]))
+
 
 def highest_load_mw(grid: Grid, scale: float = 1.0) -> NDArray[np.float64]:
     """By bus, and 0 for one that never draws power."""

@@ -9,8 +9,11 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
+from composite_networks.system import System
+from composite_solvers.ac.data import ac_notes
+
 from .intact import intact_warnings
-from .options import Options
+from .options import Options, StateOptions
 from .scenario import Scenario
 
 
@@ -35,8 +38,20 @@ def run_record(scenario: Scenario) -> dict[str, Any]:
     return known | {"seed": None, "cov": None, "options": _recorded(options)}
 
 
+def system_warnings(system: System, options: StateOptions) -> list[str]:
+    if options.network != "ac":
+        return list(system.notes)
+    unused = {
+        "curtailable_share": options.curtailable_share is not None or (system.buses["curtailable_share"] < 1).any(),
+        "priority": options.shedding == "least" and system.buses["priority"].notna().any(),
+    }
+    advice = "On an AC network the losses decide among the buses, so {} has no effect. Shed by cost to rank them."
+    return [*system.notes, *ac_notes(system), *(advice.format(name) for name, given in unused.items() if given)]
+
+
 def input_warnings(scenario: Scenario) -> list[str]:
-    return list(dict.fromkeys((*scenario.system.notes, *scenario.demand.notes, *intact_warnings(scenario))))
+    of_system = system_warnings(scenario.system, scenario.options)
+    return list(dict.fromkeys((*of_system, *scenario.demand.notes, *intact_warnings(scenario))))
 
 
 def unsettled_warnings(probability: float, treatment: str) -> list[str]:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from composite_solvers.states import Losses
 
 from .breakdown import Breakdown, break_down
+from .control import Control, control_of
 from .draws import Draws
 from .frequency import as_shed, one_more_failure, one_step_before, transition_rates, weather_recovery_rate
 from .kernels.recovery import Outages
@@ -31,6 +32,7 @@ class Tally:
     """The first losing states, up to `room`."""
     room: int
     breakdown: Breakdown | None = None
+    control: Control | None = None
 
     def __add__(self, other: Tally) -> Tally:
         more = np.arange(min(self.room - self.examples.size, other.examples.size))
@@ -41,6 +43,7 @@ class Tally:
             examples=self.examples + other.examples.take(more) if len(more) else self.examples,
             room=self.room,
             breakdown=self.breakdown + other.breakdown if self.breakdown and other.breakdown else None,
+            control=self.control + other.control if self.control and other.control else None,
         )
 
     def of_system(self) -> Tally:
@@ -82,19 +85,26 @@ def tally(
     draws: Draws,
     weights: Callable[[Draws], NDArray[np.float64]],
     chance: np.random.Generator | None = None,
+    for_control: Draws | None = None,
 ) -> Tally:
-    """Evaluate draws and add them up. Only those that lose load or stay unsettled are weighed.
+    """Evaluate draws and add them up. Only those that leave a mark are weighed.
 
-    Without `chance`, frequencies take it that no branch failure ends a loss.
+    Without `chance`, frequencies take it that no failure ends a loss. `for_control` are more draws, which
+    give the mean of the control variate.
     """
     losses = scenario.evaluator.evaluate(draws.states(scenario))
     losing = draws.take(losses.state)
     weight, room = weights(losing), max(_EXAMPLES, scenario.options.audit)
+
+    def weights_at(positions: NDArray[np.int64]) -> NDArray[np.float64]:
+        return weights(draws.take(positions)) if len(positions) else np.zeros(0)
+
     return Tally(
         samples=draws.size,
         sums=_sums(scenario, losing, weight, losses, chance),
-        unsettled=float(weights(draws.take(losses.unsettled)).sum()) if len(losses.unsettled) else 0.0,
+        unsettled=float(weights_at(losses.unsettled).sum()),
         examples=losing if losing.size <= room else losing.take(np.arange(room)),
         room=room,
-        breakdown=break_down(scenario, losing, weight, losses),
+        breakdown=break_down(scenario, losing, weight, losses, weights_at(losses.switched[:, 0])),
+        control=control_of(scenario, draws, losses, weights, for_control) if for_control else None,
     )

@@ -104,7 +104,7 @@ def states(
 ) -> None:
     """Find the load shed at each bus in given outage states."""
     with reporting() as reporter:
-        from composite.given_states import curtailments
+        from composite.given_states import solve_states
         from composite.output import folders
         from composite.output.state_list import StateList
         from composite_networks.outage_lists import read_states
@@ -116,8 +116,9 @@ def states(
             options = dict(study.options)
             system = composite.load(study.system(), outage_data=options.pop("outage_data", None))
             given = read_states(Path(states_file), system)
-            found = StateList(given, curtailments(system, given, **options))
-        reporter.warn([*system.notes, *found.warnings()])
+            solved = solve_states(system, given, **options)
+            found = StateList(given, solved.shed_mw, solved.operating_point)
+        reporter.warn([*solved.warnings, *found.warnings()])
         _deliver(found, study, found.summary)
 
 

@@ -60,13 +60,8 @@ class Bounds:
         tables = [(table.probability, table.recovery_rate) for table in scenario.supply.tables.values()]
         self._weather_rate = sum(chance @ rate.clip(min=0) for chance, rate in tables if rate is not None)
         """The most that the weather can add to a state's mean recovery rate, or take from it."""
-        self._mean_mw = self._by_place(bus_mw)
-        self._mean_cost = self._by_place(bus_mw * (0.0 if places.cost_per_kwh is None else places.cost_per_kwh))
-
-    def _by_place(self, by_bus: Array) -> Array:
-        places = self.scenario.places
-        sums = np.bincount(places.of_bus.ravel() + 1, by_bus.repeat(2), len(places.label) + 1)[1:]
-        return np.concatenate(([by_bus.sum()], sums[1:]))
+        self._mean_mw = places.sums(bus_mw)
+        self._mean_cost = places.sums(bus_mw * (0.0 if places.cost_per_kwh is None else places.cost_per_kwh))
 
     def width_mw(self, tally: Tally, left_out: Mass) -> float:
         """How far apart the bounds on the system's EDNS are."""
@@ -115,6 +110,8 @@ def with_errors(table: pd.DataFrame, width: float) -> pd.DataFrame:
     """A breakdown table of an enumeration whose EENS may be too low by `width`."""
     if not width:
         return table
+    if "hours" in table:
+        return table.assign(hours_std_error=np.nan)
     if "EENS" not in table:
         # Nothing limits what a MW of reinforcement saves in a state that was left out.
         return table.assign(EENS_saved_std_error=np.nan)

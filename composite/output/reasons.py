@@ -31,4 +31,8 @@ def reasons(tables: Mapping[str, pd.DataFrame]) -> Section:
         lines.append(f"Worst contingencies: {'; '.join(names)}.")
     lines += _best(tables.get("bus_relief"), "bus", "A firm MW at bus {}")
     lines += _best(tables.get("branch_relief"), "branches", "A MW more rating on {}")
+    if "shunts_out" in tables:
+        rows = tables["shunts_out"].head(_MOST_CONTINGENCIES).itertuples()
+        times = (f"bus {row.bus} for {format_estimate(row.hours, row.hours_std_error)} {row.unit}" for row in rows)
+        lines.append(f"Shunts switched out, where nothing else was feasible: {'; '.join(times)}.")
     return [Line(line) for line in lines]

@@ -29,6 +29,10 @@ _SAMPLES_WITHOUT_LOSS = 20_000_000
 LEAST_SAMPLES = 8 * BLOCK
 # States times the network's size in the largest batch, which then takes some tens of milliseconds.
 _BATCH_WORK = 8_000_000
+# An AC state costs about as much as this many plain DC ones.
+_AC_COST = 100
+# For each AC draw, this many more are solved on the DC network, from blocks of their own.
+_DC_DRAWS, _FIRST_DC_BLOCK = 12, 2**47
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +48,7 @@ class Sampled:
 def batches(scenario: Scenario, samples: int) -> Iterator[tuple[int, int]]:
     """The first block and the size of each batch. They grow, but never overshoot a stop by much."""
     grid, block = scenario.grid, 0
-    largest = min(max(_BATCH_WORK // ((grid.nodes + grid.branches) * BLOCK), 1), 128)
+    largest = min(max(_BATCH_WORK // ((grid.nodes + grid.branches) * BLOCK * (_AC_COST if grid.ac else 1)), 1), 128)
     while block * BLOCK < samples:
         blocks = min(max(block // 4, 4), largest) if scenario.options.evaluator == "fast" else 1
         yield block, min(blocks * BLOCK, samples - block * BLOCK)
@@ -70,7 +74,9 @@ def sample(scenario: Scenario, sampler: Sampler, run: Run) -> Sampled:
 
     def work(batch: tuple[int, int]) -> Tally:
         chance = np.random.default_rng((sampler.seed, batch[0]))
-        return tally(scenario, sampler.draw(*batch), sampler.proposal.weights, chance)
+        controlled = scenario.grid.ac and options.variance_reduction and highest_weight is not None
+        more = sampler.draw(_FIRST_DC_BLOCK + _DC_DRAWS * batch[0], _DC_DRAWS * batch[1]) if controlled else None
+        return tally(scenario, sampler.draw(*batch), sampler.proposal.weights, chance, more)
 
     # There is nothing to report before the first batch, so that one may take its time.
     run.workers.deadline = float("inf")

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import composite
+from composite.given_states import Solved
 from composite.options import Options, StateOptions
 from made_up_result import made_up_result
 
@@ -79,7 +80,7 @@ def test_states_takes_a_study_and_flags(hl2, radial, tmp_path):
 
 def test_an_unsettled_state_is_not_shown_as_a_success(hl2, radial, monkeypatch):
     shed = pd.DataFrame({"town": [0, np.nan, 0, 30]})
-    monkeypatch.setattr("composite.given_states.curtailments", lambda *_: shed)
+    monkeypatch.setattr("composite.given_states.solve_states", lambda *_: Solved(shed, {}, []))
     done = hl2("states radial states.csv --json")
     state = strict_json(done.out)["states"][1]
     assert (state["shed_mw"], state["note"]) == (None, "No solver settled this state.")

@@ -69,15 +69,17 @@ class AcEvaluator(ABC):
     """The DC answer is where the search starts, and what tells an overload from the other causes."""
 
     def __init__(self, grid: Grid, dc: Evaluator) -> None:
-        self.grid, self._dc = grid, dc
+        self.grid, self.dc = grid, dc
 
     @abstractmethod
     def _solve(self, given: Conditions, dc_shed_mw: Array) -> Points:
         """The points of the live islands."""
 
     def points(self, states: States) -> Points:
-        """The operating points that prove the answers."""
-        return self._solved(states)[0]
+        """The operating points that prove the answers, with each island's reference at an angle of 0."""
+        points, given, _ = self._solved(states)
+        turn = np.angle(island_sums(given.island, points.voltage_pu * given.reference))
+        return points._replace(voltage_pu=points.voltage_pu * np.exp(-1j * turn))
 
     def evaluate(self, states: States) -> Losses:
         step, parts = max(_SLICE_WORK // self.grid.nodes, 1), []
@@ -88,7 +90,7 @@ class AcEvaluator(ABC):
         return Losses.join(parts)
 
     def _solved(self, states: States) -> tuple[Points, Conditions, Losses]:
-        dc, given = self._dc.evaluate(states), conditions(self.grid, states)
+        dc, given = self.dc.evaluate(states), conditions(self.grid, states)
         points = self._solve(given, np.nan_to_num(dc.dense(states.size)))
         return points._replace(shed_mw=points.shed_mw + given.dark_mw), given, dc
 

@@ -75,17 +75,21 @@ class AcState:
         into_branches = self.end_matrices[0].T @ self.end_flows(point.voltage_pu)
         return self.drawn(point) + into_branches - 1j * self.shunt_mvar(point) * np.abs(point.voltage_pu) ** 2
 
-    def in_proportion(self, losses_mw: float = 0.0) -> Points:
+    def in_proportion(self) -> Points:
         """A flat start: all load served, each island's units loaded alike, and voltages at their set points."""
         given, point = self.given, one_row(Points.blank(self.grid, 1), 0)
         load_mw = self.drawn(point).real
-        load_mw *= 1 + losses_mw / (load_mw.sum() or 1.0)
         capacity_mw = island_sums(given.island, given.capacity_mw)
         output_mw = given.capacity_mw * island_sums(given.island, load_mw) / np.where(capacity_mw > 0, capacity_mw, 1)
         return point._replace(voltage_pu=self.ac.v_set_pu * given.live + 0j, output=output_mw + 0j)
 
-    def power_flow(self, net: pp.pandapowerNet, point: Points, *, warm: bool) -> Points | None:
-        """`runpp` with reactive limits, at this point's MW and the units' voltages. None if it diverges."""
+    def power_flow(
+        self, net: pp.pandapowerNet, point: Points, *, warm: bool, shared_slack: bool = False
+    ) -> Points | None:
+        """`runpp` with reactive limits, at this point's MW and the units' voltages. None if it diverges.
+
+        The losses fall to each island's reference or, with `shared_slack`, to the units in proportion to capacity.
+        """
         grid, given, live = self.grid, self.given, self.given.live > 0
         if not live.any():
             return point
@@ -108,9 +112,16 @@ class AcState:
                 given.q_min_mvar.clip(min=-1e9),
                 given.q_max_mvar.clip(max=1e9),
             )
+            net.gen["slack_weight"] = given.capacity_mw
             try:
                 pp.runpp(
-                    net, trafo_model="pi", enforce_q_lims=True, calculate_voltage_angles=True, numba=False, **start
+                    net,
+                    trafo_model="pi",
+                    enforce_q_lims=True,
+                    calculate_voltage_angles=True,
+                    numba=False,
+                    distributed_slack=shared_slack,
+                    **start,
                 )
             except pp.LoadflowNotConverged:
                 return None

@@ -59,8 +59,8 @@ class ReferenceAcEvaluator(AcEvaluator):
             checkpoint()
             with suppress(UnsettledError):
                 point = self._point(AcState(self.grid, one_row(given, s)))._replace(settled=np.ones((), np.int8))
-                for rows, values in zip(points, point, strict=True):
-                    rows[s] = values
+                for name in Points._fields:
+                    getattr(points, name)[s] = getattr(point, name)
         return points
 
     def _point(self, state: AcState) -> Points:

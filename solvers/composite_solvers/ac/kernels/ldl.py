@@ -44,7 +44,7 @@ class Pattern:
 
     def _block(self, row: NDArray[np.int64], column: NDArray[np.int64]) -> NDArray[np.int64]:
         pairs = self._factor.nodes
-        return np.where(row == column, row, pairs + np.searchsorted(self._keys, column.astype(np.int64) * pairs + row))
+        return np.where(row == column, row, pairs + np.searchsorted(self._keys, column * pairs + row))
 
     def position(self, a: NDArray[np.int64], b: NDArray[np.int64]) -> NDArray[np.int32]:
         """Where the entry of two unknowns is in `Matrix.value`."""
@@ -52,7 +52,7 @@ class Pattern:
         return (4 * self._block(row // 2, column // 2) + 2 * (row % 2) + column % 2).astype(np.int32, order="C")
 
     def matrix(self) -> Matrix:
-        factor = self._factor
+        factor, row = self._factor, self._factor.row.astype(np.int64)
         later = factor.start[factor.column + 1] - np.arange(factor.entries)
         upper = np.arange(factor.entries).repeat(later)
         lower = upper + np.arange(len(upper)) - (np.cumsum(later) - later)[upper]
@@ -62,7 +62,7 @@ class Pattern:
             values=values,
             start=factor.start + factor.nodes,
             row=np.append(np.arange(factor.nodes), factor.row).astype(np.int32),
-            target=(4 * self._block(factor.row[lower], factor.row[upper])).astype(np.int32),
+            target=(4 * self._block(row[lower], row[upper])).astype(np.int32),
             value=np.zeros(values),
             column=np.zeros(4 * int(np.diff(factor.start).max()) + 4),
         )

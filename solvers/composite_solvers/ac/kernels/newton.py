@@ -55,7 +55,7 @@ def _add_end(problem: Problem, e: int, mu: float) -> None:
     """Without barriers the step is a least-squares one, and leaves out the curvature."""
     ends, limits, value = problem.ends, problem.limits, problem.matrix.value
     entry, gradient = row(ends.entry, e), row(limits.gradient, e)
-    near, far = row(problem.nodes.index, ends.node[e]), row(problem.nodes.index, ends.far[e])
+    near, far = row(problem.nodes.unknown, ends.node[e]), row(problem.nodes.unknown, ends.far[e])
     own, mutual = _terms(problem, e)
     turned, price, slack = complex(-mutual.imag, mutual.real), limits.price[e], limits.slack[e]
     slope, index = (turned, 2.0 * own + mutual, -turned, mutual), (near[ANGLE], near[VOLTAGE], far[ANGLE], far[VOLTAGE])
@@ -82,7 +82,7 @@ def _add_end(problem: Problem, e: int, mu: float) -> None:
 @routine
 def _add_node(problem: Problem, n: int, damping: float) -> None:
     point, value = problem.point, problem.matrix.value
-    index, entry = row(problem.nodes.index, n), row(problem.nodes.entry, n)
+    index, entry = row(problem.nodes.unknown, n), row(problem.nodes.entry, n)
     drawn = -point.shunt[n] * _dot(point.voltage[n], point.voltage[n])
     # Turning all an island's angles alike changes nothing, so any weight on one of them holds it where it is.
     value[entry[5 * ANGLE]] += damping + (1.0 if point.reference[n] or not point.live[n] else 0.0)
@@ -98,7 +98,7 @@ def _add_node(problem: Problem, n: int, damping: float) -> None:
 @routine
 def _add_control(problem: Problem, j: int) -> None:
     bounded, value = problem.bounded, problem.matrix.value
-    index, entry = row(problem.nodes.index, bounded.node[j]), row(problem.nodes.entry, bounded.node[j])
+    index, entry = row(problem.nodes.unknown, bounded.node[j]), row(problem.nodes.entry, bounded.node[j])
     effect, give = bounded.effect[j], 1.0 / bounded.stiffness[j]
     value[entry[5 * P_PRICE]] -= give * effect.real * effect.real
     value[entry[4 * Q_PRICE + P_PRICE]] -= give * effect.real * effect.imag
@@ -109,7 +109,7 @@ def _add_control(problem: Problem, j: int) -> None:
         source = problem.links.from_node[bounded.owner[j]]
         value[row(problem.nodes.entry, source)[5 * P_PRICE]] -= give
         value[problem.links.entry[bounded.owner[j]]] += give
-        problem.step[row(problem.nodes.index, source)[P_PRICE]] += give * bounded.pull[j]
+        problem.step[row(problem.nodes.unknown, source)[P_PRICE]] += give * bounded.pull[j]
 
 
 @routine
@@ -133,14 +133,14 @@ def assemble(problem: Problem, mu: float, damping: float) -> float:
             _add_end(problem, e, mu)
     for n in range(nodes.total):
         _add_node(problem, n, damping)
-        error = max(error, abs(problem.gradient[row(nodes.index, n)[ANGLE]]))
+        error = max(error, abs(problem.gradient[row(nodes.unknown, n)[ANGLE]]))
     for j in range(bounded.total[0]):
         below, above = 1.0 / (bounded.value[j] - bounded.lower[j]), 1.0 / (bounded.upper[j] - bounded.value[j])
         bounded.stiffness[j] = bounded.lower_price[j] * below + bounded.upper_price[j] * above + _LEAST_STIFFNESS
         if j < nodes.total:
-            slope = problem.gradient[row(nodes.index, j)[VOLTAGE]]
+            slope = problem.gradient[row(nodes.unknown, j)[VOLTAGE]]
             problem.matrix.value[row(nodes.entry, j)[5 * VOLTAGE]] += bounded.stiffness[j]
-            problem.step[row(nodes.index, j)[VOLTAGE]] -= slope + mu * (above - below)
+            problem.step[row(nodes.unknown, j)[VOLTAGE]] -= slope + mu * (above - below)
         else:
             slope = bounded.cost[j] - _worth(problem, j)
             bounded.pull[j] = slope + mu * (above - below)
@@ -157,7 +157,7 @@ def find_step(problem: Problem) -> None:
         problem.limits,
         problem.ends,
         problem.step,
-        problem.nodes.index,
+        problem.nodes.unknown,
     )
     solve(problem.matrix, step)
     for j in range(bounded.total[0]):

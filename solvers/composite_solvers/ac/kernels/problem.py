@@ -27,7 +27,7 @@ _END_ENTRIES = [(0, 0), (0, 2), (0, 4), (0, 6), (2, 2), (2, 4), (2, 6), (4, 4), 
 
 class Nodes(NamedTuple):
     total: int
-    index: NDArray[np.int64]
+    unknown: NDArray[np.int64]
     """A row a node: where its unknowns are in the Newton system."""
     entry: NDArray[np.int32]
     """A row a node: where the entry of its unknowns a and b is, at 4a + b."""
@@ -159,7 +159,7 @@ def _nodes(grid: Grid, pattern: Pattern) -> Nodes:
     widening = np.maximum(1e-5 - (highest - lowest), 0.0) / 2
     return Nodes(
         total=grid.nodes,
-        index=pattern.index(unknown),
+        unknown=pattern.index(unknown),
         entry=pattern.position(unknown.repeat(4, axis=1), np.tile(unknown, 4)),
         lowest=lowest - widening,
         highest=highest + widening,
@@ -177,15 +177,14 @@ def build_problem(grid: Grid) -> Problem:
     start, end = grid.from_node[link], grid.to_node[link]
     entry = pattern.position(4 * start + P_PRICE, 4 * end + P_PRICE)
     most = 4 * count + len(link) + len(grid.bus_node)
+    effect = np.zeros(most, np.complex128)
     excess, slack, price, step = np.zeros((4, ends.total))
     return Problem(
         nodes=_nodes(grid, pattern),
         ends=ends,
         links=Links(len(link), link, start, end, grid.rating_mw[link] / BASE_MVA, entry),
         loads=Loads(len(grid.bus_node), grid.bus_node, shedding_cost(grid)),
-        bounded=Bounded(
-            np.zeros(1, np.int64), *np.zeros((3, most), np.int64), np.zeros(most, np.complex128), *np.zeros((9, most))
-        ),
+        bounded=Bounded._make((np.zeros(1, np.int64), *np.zeros((3, most), np.int64), effect, *np.zeros((9, most)))),
         limits=Limits(np.zeros(ends.total, np.int8), excess, slack, price, np.zeros((ends.total, 4)), step),
         point=Point(
             np.zeros(count, np.int8),

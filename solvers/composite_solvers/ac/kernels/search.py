@@ -23,8 +23,8 @@ def _reach(problem: Problem, share: float) -> float:
         bound = bounded.upper[j] if bounded.step[j] > 0 else bounded.lower[j]
         used = max(used, bounded.step[j] / (bound - bounded.value[j]))
     for e in range(ends.total // 2):
-        turn = problem.step[row(problem.nodes.index, ends.node[e])[ANGLE]]
-        turn -= problem.step[row(problem.nodes.index, ends.far[e])[ANGLE]]
+        turn = problem.step[row(problem.nodes.unknown, ends.node[e])[ANGLE]]
+        turn -= problem.step[row(problem.nodes.unknown, ends.far[e])[ANGLE]]
         used = max(used, problem.limits.closed[e] * abs(turn) / _LONGEST_TURN)
     return share / used
 
@@ -32,7 +32,7 @@ def _reach(problem: Problem, share: float) -> float:
 @routine
 def _move(problem: Problem, length: float) -> None:
     for n in range(problem.nodes.total):
-        problem.point.angle[n] += length * problem.step[row(problem.nodes.index, n)[ANGLE]]
+        problem.point.angle[n] += length * problem.step[row(problem.nodes.unknown, n)[ANGLE]]
     for j in range(problem.bounded.total[0]):
         problem.bounded.value[j] += length * problem.bounded.step[j]
 
@@ -108,7 +108,7 @@ def _advance(problem: Problem, mu: float, share: float) -> tuple[float, float]:
             limits.slack[e] += primal * limits.step[e]
             gap, count = gap + limits.price[e] * limits.slack[e], count + 1
     for n in range(problem.nodes.total):
-        index = row(problem.nodes.index, n)
+        index = row(problem.nodes.unknown, n)
         point.price[n] += dual * complex(problem.step[index[P_PRICE]], problem.step[index[Q_PRICE]])
     _move(problem, primal)
     return min(primal, dual), gap / count

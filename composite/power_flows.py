@@ -1,0 +1,112 @@
+"""Plain AC power flows of the intact network: its voltages, its losses, and where a store adds least to those.
+
+Nothing is shed or redispatched. Units hold their voltage set points as far as their reactive limits allow, and share
+the load that is left, and the losses, in proportion to capacity.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from composite_networks.demand import build_demand
+from composite_networks.errors import InputError
+from composite_networks.readers import load
+from composite_networks.system import System, bus_label
+from composite_solvers.ac.conditions import conditions
+from composite_solvers.ac.power_flow import AcState, one_row
+from composite_solvers.grid import build_grid
+from composite_solvers.pandapower_model import build_net
+from composite_solvers.states import States
+
+__all__ = ["losses", "losses_by_store_bus", "voltages"]
+
+Array = NDArray[np.float64]
+
+
+def _series(name: str, values: ArrayLike, length: int | None = None) -> Array:
+    try:
+        series = np.atleast_1d(np.asarray(values, float))
+    except (TypeError, ValueError):
+        series = np.array([np.nan])
+    if series.ndim != 1 or not len(series) or not np.isfinite(series).all():
+        raise InputError(f"{name} must be a finite number or a list of them.")
+    if length and len(series) not in (1, length):
+        raise InputError(f"{name} has {len(series)} values, but load_pu has {length}.")
+    return np.resize(series, length or len(series))
+
+
+class _Network:
+    def __init__(self, source: Any) -> None:
+        self.system: System = load(source)
+        self.grid = build_grid(self.system, build_demand(self.system, load="peak"), network="ac")
+        self._net = build_net(self.grid)
+
+    def position(self, bus: Any, place: str) -> int:
+        return self.system.buses.index.get_loc(bus_label(self.system, bus, place))
+
+    def injections(self, injection_mw: Mapping[Any, ArrayLike] | None, steps: int) -> Array:
+        """By step and bus."""
+        by_bus = np.zeros((steps, len(self.system.buses)))
+        for bus, mw in (injection_mw or {}).items():
+            by_bus[:, self.position(bus, "injection_mw")] += _series(f"injection_mw at bus {bus}", mw, steps)
+        return by_bus
+
+    def flow(self, load_pu: float, injection_mw: Array) -> tuple[Array, float]:
+        """The buses' voltages and the MW lost; NaN where the power flow has no solution."""
+        grid, resources = self.grid, range(len(self.system.generators), self.grid.units)
+        given = one_row(conditions(grid, States.of([dict.fromkeys(resources, 0.0)], scale=load_pu)), 0)
+        state = AcState(grid, given._replace(load=given.load - injection_mw * given.live[grid.bus_node]))
+        point = state.power_flow(self._net, state.in_proportion(), warm=False, shared_slack=True)
+        if point is None:
+            return np.full(len(injection_mw), np.nan), np.nan
+        return np.abs(point.voltage_pu[grid.bus_node]), float(state.end_flows(point.voltage_pu).real.sum())
+
+    def losses_mw(self, load_pu: Array, injection_mw: Array) -> Array:
+        return np.array([self.flow(*step)[1] for step in zip(load_pu, injection_mw, strict=True)])
+
+
+def voltages(system: Any, load_pu: ArrayLike, *, bus: Any, output_mw: ArrayLike) -> pd.DataFrame:
+    """Each bus's voltage in p.u., with a row for every pair of a load level and a farm's output at `bus`."""
+    network, pairs = _Network(system), list(product(_series("load_pu", load_pu), _series("output_mw", output_mw)))
+    at_bus = np.arange(len(network.system.buses)) == network.position(bus, "bus")
+    rows = [network.flow(level, mw * at_bus)[0] for level, mw in pairs]
+    return pd.DataFrame(
+        rows, pd.MultiIndex.from_tuples(pairs, names=["load_pu", "output_mw"]), network.system.buses.index
+    )
+
+
+def losses(system: Any, load_pu: ArrayLike, *, injection_mw: Mapping[Any, ArrayLike] | None = None) -> pd.Series:
+    """The MW lost in the branches at each step of a load profile.
+
+    `injection_mw` gives, by bus, what farms and stores feed in at each step. A store that charges is negative.
+    """
+    network, levels = _Network(system), _series("load_pu", load_pu)
+    return pd.Series(network.losses_mw(levels, network.injections(injection_mw, len(levels))), name="losses_mw")
+
+
+def losses_by_store_bus(
+    system: Any,
+    load_pu: ArrayLike,
+    store_mw: ArrayLike,
+    *,
+    injection_mw: Mapping[Any, ArrayLike] | None = None,
+    buses: Any = None,
+    step_h: float = 1.0,
+) -> pd.Series:
+    """The MWh lost over the profile with a store at each bus in turn, the least first.
+
+    `store_mw` is what the store feeds in at each step. A bus at which a step has no solution comes last, with NaN.
+    """
+    network, levels = _Network(system), _series("load_pu", load_pu)
+    others, labels = network.injections(injection_mw, len(levels)), network.system.buses.index
+    store, mwh = _series("store_mw", store_mw, len(levels)), {}
+    for position in range(len(labels)) if buses is None else (network.position(bus, "buses") for bus in buses):
+        at_bus = np.outer(store, np.arange(len(labels)) == position)
+        mwh[labels[position]] = step_h * network.losses_mw(levels, others + at_bus).sum()
+    return pd.Series(mwh, name="losses_mwh").rename_axis("bus").sort_values(kind="stable")
