@@ -57,13 +57,15 @@ def random_ac_system(seed: int, features: Collection[str] = (), *, buses: int = 
     shunt_mvar = rng.permutation(np.append([-15.0, 15.0], np.zeros(buses - 2)))
     load_mvar = system.buses["load_mw"] * rng.uniform(0.1, 0.3, buses)
     capacity_mw, x_pu = system.generators["capacity_mw"], system.branches["x_pu"] / 2
+    # Taps 5 % apart would drive more Mvar round these loops than the ratings allow, whatever is shed.
+    tap = 1 + (system.branches["tap"] - 1) / 4
+    r_pu = x_pu.abs() * rng.uniform(0.05, 0.3, len(x_pu))
+    b_pu = rng.uniform(0, 0.05, len(x_pu)) * ((tap == 1) & (system.branches["shift_deg"] == 0))
     return replace(
         system,
         buses=system.buses.assign(load_mvar=load_mvar, shunt_mvar=shunt_mvar, v_min_pu=0.92, v_max_pu=1.08),
         generators=system.generators.assign(q_min_mvar=-0.3 * capacity_mw, q_max_mvar=0.5 * capacity_mw, v_set_pu=1.02),
-        branches=system.branches.assign(
-            x_pu=x_pu, r_pu=x_pu.abs() * rng.uniform(0.05, 0.3, len(x_pu)), b_pu=rng.uniform(0, 0.05, len(x_pu))
-        ),
+        branches=system.branches.assign(x_pu=x_pu, r_pu=r_pu, b_pu=b_pu, tap=tap),
     )
 
 

@@ -76,17 +76,22 @@ def branch_modes(scenario: Scenario) -> NDArray[np.int64]:
 
 
 def isolating_sets(scenario: Scenario) -> list[tuple[int, ...]]:
-    """The modes that cut a load off: all the branches at its node, alone and with its two-state units."""
+    """The modes that take a node's supply away: all its branches, all its two-state units, and both.
+
+    On an AC network a unit also holds up the voltage, so a node without load counts too.
+    """
     components, grid, here = scenario.components, scenario.grid, scenario.locality()
     usable = (np.diff(components.first_mode) == 1) & ~components.constant
-    sets = set()
-    for node in np.unique(grid.bus_node[scenario.places.of_bus[:, 0] >= 0]).tolist():
+    loaded, sets = set(grid.bus_node[scenario.places.of_bus[:, 0] >= 0].tolist()), set()
+    for node in range(grid.nodes) if grid.ac else loaded:
         near = here.near[here.first_near[node] : here.first_near[node + 1]]
         near = near[usable[near]]
-        branches = near[components.has_branch[near]]
-        for chosen in (branches, near):
+        branches, units = near[components.has_branch[near]], near[~components.has_branch[near]]
+        for chosen in (branches, units, near) if node in loaded else (units,):
             # One or two branches alone are tried anyway.
-            if len(chosen) <= _LARGEST_SET and len(branches) and len(chosen) > min(len(branches), 2):
+            if len(chosen) <= _LARGEST_SET and len(chosen) > (
+                2 if components.has_branch[chosen].all() else not grid.ac
+            ):
                 sets.add(tuple(components.first_mode[chosen].tolist()))
     return sorted(sets)
 
@@ -113,5 +118,5 @@ def losing_sets(
     alone = np.zeros(len(scenario.components.probability))
     alone[singles] = np.maximum(shed[1 : 1 + len(singles)] - shed[0], 0.0)
     added = shed - shed[0] - (sizes > 1) * (sets.incidence(len(alone)) @ alone)
-    kept = np.flatnonzero((sizes < 2) | (added > BUS_LOSS_MW))
+    kept = np.flatnonzero((np.arange(sets.size) <= len(singles)) | (added > BUS_LOSS_MW))
     return sets.take(kept), np.where(added > BUS_LOSS_MW, added, 0.0)[kept]

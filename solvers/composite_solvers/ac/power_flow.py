@@ -83,46 +83,44 @@ class AcState:
         output_mw = given.capacity_mw * island_sums(given.island, load_mw) / np.where(capacity_mw > 0, capacity_mw, 1)
         return point._replace(voltage_pu=self.ac.v_set_pu * given.live + 0j, output=output_mw + 0j)
 
-    def power_flow(
-        self, net: pp.pandapowerNet, point: Points, *, warm: bool, shared_slack: bool = False
-    ) -> Points | None:
-        """`runpp` with reactive limits, at this point's MW and the units' voltages. None if it diverges.
-
-        The losses fall to each island's reference or, with `shared_slack`, to the units in proportion to capacity.
-        """
-        grid, given, live = self.grid, self.given, self.given.live > 0
-        if not live.any():
-            return point
+    def write(self, net: pp.pandapowerNet, point: Points) -> None:
+        """Put the state in the net, with this point's MW and the units' voltages."""
+        grid, given = self.grid, self.given
         controls, closed = given.q_max_mvar > given.q_min_mvar, np.isin(np.arange(grid.branches), self.end_branch)
         drawn = self.drawn(point) - np.where(controls, 0.0, point.output.real + 1j * given.q_min_mvar)
         half = BASE_MVA * self.ac.charging_pu * closed / 2
         charging = np.bincount(np.r_[grid.from_node, grid.to_node], np.r_[half / self.ac.tap**2, half], grid.nodes)
-        # pandapower holds each slack at an angle of 0.
-        angle = np.angle(
-            point.voltage_pu * island_sums(given.island, point.voltage_pu * given.reference).conj(), deg=True
-        )
-        start = {"init_vm_pu": np.where(live, np.abs(point.voltage_pu), 1.0), "init_va_degree": angle} if warm else {}
+        net.bus["in_service"], net.trafo["in_service"] = given.live > 0, closed
+        net.load["p_mw"], net.load["q_mvar"] = drawn.real, drawn.imag
+        net.shunt["q_mvar"] = -(self.shunt_mvar(point) + charging)
+        net.gen["in_service"], net.gen["slack"] = controls, given.reference > 0
+        net.gen["p_mw"], net.gen["vm_pu"] = point.output.real, np.abs(point.voltage_pu)
+        net.gen["min_q_mvar"], net.gen["max_q_mvar"] = given.q_min_mvar.clip(min=-1e9), given.q_max_mvar.clip(max=1e9)
+        net.gen["slack_weight"] = given.capacity_mw
+
+    def power_flow(
+        self, net: pp.pandapowerNet, point: Points, *, warm: bool, shared_slack: bool = False
+    ) -> Points | None:
+        """`runpp` with reactive limits, or None if it diverges.
+
+        The losses fall to each island's reference or, with `shared_slack`, to the units in proportion to capacity.
+        """
+        if not self.given.live.any():
+            return point
+        options: dict[str, Any] = {
+            "enforce_q_lims": True,
+            "distributed_slack": shared_slack,
+            "calculate_voltage_angles": True,
+        }
+        if warm:
+            # pandapower holds each slack at an angle of 0.
+            turn = island_sums(self.given.island, point.voltage_pu * self.given.reference).conj()
+            start = np.where(self.given.live, point.voltage_pu, 1.0)
+            options |= {"init_vm_pu": np.abs(start), "init_va_degree": np.angle(start * turn, deg=True)}
         with running_pandapower():
-            net.bus["in_service"], net.trafo["in_service"] = live, closed
-            net.load["p_mw"], net.load["q_mvar"] = drawn.real, drawn.imag
-            net.shunt["q_mvar"] = -(self.shunt_mvar(point) + charging)
-            net.gen["in_service"], net.gen["slack"] = controls, given.reference > 0
-            net.gen["p_mw"], net.gen["vm_pu"] = point.output.real, np.abs(point.voltage_pu)
-            net.gen["min_q_mvar"], net.gen["max_q_mvar"] = (
-                given.q_min_mvar.clip(min=-1e9),
-                given.q_max_mvar.clip(max=1e9),
-            )
-            net.gen["slack_weight"] = given.capacity_mw
+            self.write(net, point)
             try:
-                pp.runpp(
-                    net,
-                    trafo_model="pi",
-                    enforce_q_lims=True,
-                    calculate_voltage_angles=True,
-                    numba=False,
-                    distributed_slack=shared_slack,
-                    **start,
-                )
+                pp.runpp(net, trafo_model="pi", numba=False, **options)
             except pp.LoadflowNotConverged:
                 return None
             voltage = np.nan_to_num(net.res_bus["vm_pu"] * np.exp(1j * np.radians(net.res_bus["va_degree"])))

@@ -129,14 +129,16 @@ def find_optimum(problem: Problem, mu: float, fall: float) -> bool:
     Where the problem curves the wrong way, the step is damped until the system's eigenvalues are those of a minimum
     (Wächter and Biegler, 2006).
     """
-    gap, damping, least_damping, jammed = mu, 0.0, 0.0, 0
+    gap, damping, least_damping, jammed, tolerance = mu, 0.0, 0.0, 0, 1e-8
     balance(problem)
     _centre_prices(problem, mu, 0.3)
     for _ in range(_OPTIMISING_STEPS):
         mismatch, excess = balance(problem)
         scale, tried = _highest_price(problem), least_damping
         error = assemble(problem, mu, tried)
-        optimal = gap < 2 * _FINAL_MU * scale and error < 1e-4 * scale
+        near = gap < 2 * _FINAL_MU * scale
+        optimal = near and error < tolerance * scale
+        tolerance = min(10 * tolerance, 1e-4) if near else tolerance
         if optimal and mismatch < MISMATCH_PU / 10 and excess < 1e-6:
             return True
         # Among many optima the search would wander, and each step unbalance the nodes a little.
