@@ -67,7 +67,8 @@ class Pool:
     """Draws, less those with margin to spare: safe without the resources at both ends of a range of growth.
 
     Curtailment is convex in the growth and never rises with capacity, so those are safe in every setting in
-    the range, at every bus. A setting outside the range widens it, and the draws are made again.
+    the range, at every bus. A setting outside the range widens it, and the draws are made again. An AC network has
+    no such law, so there every draw is kept.
     """
 
     def __init__(self, home: Site, sampler: Sampler, workers: Workers, growth_mw: tuple[float, float]) -> None:
@@ -76,6 +77,7 @@ class Pool:
         self._growth_mw, self._kept = growth_mw, dict[tuple[int, int], _Kept]()
         grid, supply = home.scenario.grid, home.scenario.supply
         self.can_harm = bool(grid.unit_export_mw[supply.first_unit + home.valued].any())
+        self._keeps_all = self.can_harm or grid.ac is not None
         # Without constant terms, a dispatch scaled down serves any lower load.
         self._scalable = not (grid.shunt_mw.any() or grid.shift_rad.any() or grid.export_mw.any())
         if home.choices.measure != "elcc" and not home.on_plate:
@@ -93,8 +95,8 @@ class Pool:
     def _keep(self, batch: tuple[int, int]) -> _Kept:
         scenario, draws = self.home.scenario, self.sampler.draw(*batch)
         states = draws.states(scenario)
-        doubtful = self.home.changes_shape(states) | self.can_harm
-        for growth_mw in set(self._growth_mw[self._scalable :]) if not self.can_harm else ():
+        doubtful = self.home.changes_shape(states) | self._keeps_all
+        for growth_mw in set(self._growth_mw[self._scalable :]) if not self._keeps_all else ():
             losses = _shed(self.home, states, Setting(growth_mw, 0.0))
             doubtful[losses.state] = doubtful[losses.unsettled] = True
         chosen = np.flatnonzero(doubtful)
@@ -125,7 +127,7 @@ class Pool:
 
     def _cover(self, growth_mw: float) -> None:
         low, high = self._growth_mw
-        if growth_mw > high or (growth_mw < low and not self._scalable):
+        if not self._keeps_all and (growth_mw > high or (growth_mw < low and not self._scalable)):
             more = (max(high, growth_mw) - min(low, growth_mw)) / 2
             self._growth_mw = (growth_mw - more, high) if growth_mw < low else (low, growth_mw + more)
             self._kept.clear()

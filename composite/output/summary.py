@@ -10,7 +10,6 @@ import pandas as pd
 from composite.output.blocks import Column, Line, Section, Table
 from composite.output.reasons import reasons
 from composite.output.rounding import format_estimate
-from composite_solvers.states import BUS_LOSS_MW
 
 RUN_KEYS = (
     "case",
@@ -167,5 +166,5 @@ def _audit(audit: Mapping[str, Any]) -> Line:
         text += f"; largest difference {difference:.2g} MW"
     if audit["unsettled"]:
         text += f"; {audit['unsettled']:,} not settled"
-    agrees = not audit["unsettled"] and (difference or 0) <= BUS_LOSS_MW
+    agrees = not audit["unsettled"] and audit.get("agrees")
     return Line(f"{text}.", "plain" if agrees else "alert")
