@@ -101,7 +101,8 @@ class Grid:
         if self.ac:
             # A tap is at the from-bus, so circuits that have one are twins only if they run the same way.
             tap_node = np.where(self.ac.tap == 1, -1, self.from_node)
-            traits = np.column_stack((traits, self.ac.impedance_pu.real, self.ac.charging_pu, self.ac.tap, tap_node))
+            resistance, charging = self.ac.impedance_pu.real, self.ac.charging_pu
+            traits = np.column_stack((traits, resistance, charging.real, charging.imag, self.ac.tap, tap_node))
         _, first, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
         return first[kind.ravel()]
 

@@ -60,6 +60,13 @@ def test_losses_take_capacity(solver):
 
 
 @both
+def test_a_branchs_conductance_draws_least_at_the_lowest_voltage(solver):
+    system = radial(60, units=[(1, 50)], x_pu=1e-3)
+    system = replace(system, branches=system.branches.assign(g_pu=0.02))
+    assert losses_of(solver, system).cause_mw.sum() == approx(10 + 2 * 0.95**2, abs=0.01)
+
+
+@both
 def test_a_rating_is_in_mva_and_load_is_shed_at_its_power_factor(solver):
     losses = losses_of(solver, radial(80, 60, rating=50, x_pu=1e-4))
     assert causes(losses) == approx({"overload": 30, AC_CAUSES[4]: 10}, abs=0.01)

@@ -40,7 +40,8 @@ class AcData:
     q_max_mvar: Array
     impedance_pu: NDArray[np.complex128]
     """By branch, as are the rest."""
-    charging_pu: Array
+    charging_pu: NDArray[np.complex128]
+    """The admittance to ground, half of it at each end."""
     tap: Array
 
 
@@ -93,6 +94,6 @@ def build_ac_data(system: System, bus_node: NDArray[np.int64]) -> AcData:
         q_min_mvar=np.append(units["q_min_mvar"].to_numpy(float), of_resources),
         q_max_mvar=np.append(units["q_max_mvar"].to_numpy(float), of_resources),
         impedance_pu=branches["r_pu"].to_numpy(float) + 1j * branches["x_pu"].fillna(1.0).to_numpy(float),
-        charging_pu=branches["b_pu"].fillna(0.0).to_numpy(float),
+        charging_pu=branches[["g_pu", "b_pu"]].fillna(0.0).to_numpy(float) @ np.array([1, 1j]),
         tap=branches["tap"].to_numpy(float),
     )

@@ -61,7 +61,7 @@ def admittances(grid: Grid) -> NDArray[np.complex128]:
     """The π model with its tap at the from-bus, by branch: from-from, from-to, to-to and to-from."""
     assert grid.ac is not None
     series = np.divide(1.0, grid.ac.impedance_pu, out=np.zeros(grid.branches, complex), where=~grid.is_link)
-    whole, ratio = series + 0.5j * grid.ac.charging_pu * ~grid.is_link, grid.ac.tap * np.exp(1j * grid.shift_rad)
+    whole, ratio = series + 0.5 * grid.ac.charging_pu * ~grid.is_link, grid.ac.tap * np.exp(1j * grid.shift_rad)
     return np.array([whole / grid.ac.tap**2, -series / ratio.conj(), whole, -series / ratio])
 
 

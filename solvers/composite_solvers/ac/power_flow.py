@@ -88,11 +88,11 @@ class AcState:
         grid, given = self.grid, self.given
         controls, closed = given.q_max_mvar > given.q_min_mvar, np.isin(np.arange(grid.branches), self.end_branch)
         drawn = self.drawn(point) - np.where(controls, 0.0, point.output.real + 1j * given.q_min_mvar)
-        half = BASE_MVA * self.ac.charging_pu * closed / 2
-        charging = np.bincount(np.r_[grid.from_node, grid.to_node], np.r_[half / self.ac.tap**2, half], grid.nodes)
+        half, shunt = BASE_MVA * self.ac.charging_pu * closed / 2, 1j * self.shunt_mvar(point)
+        np.add.at(shunt, np.r_[grid.from_node, grid.to_node], np.r_[half / self.ac.tap**2, half])
         net.bus["in_service"], net.trafo["in_service"] = given.live > 0, closed
         net.load["p_mw"], net.load["q_mvar"] = drawn.real, drawn.imag
-        net.shunt["q_mvar"] = -(self.shunt_mvar(point) + charging)
+        net.shunt["p_mw"], net.shunt["q_mvar"] = shunt.real, -shunt.imag
         net.gen["in_service"], net.gen["slack"] = controls, given.reference > 0
         net.gen["p_mw"], net.gen["vm_pu"] = point.output.real, np.abs(point.voltage_pu)
         net.gen["min_q_mvar"], net.gen["max_q_mvar"] = given.q_min_mvar.clip(min=-1e9), given.q_max_mvar.clip(max=1e9)
