@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from composite.output import folders, json_form, notebook, terminal
 from composite.output.stored_tables import StoredTable
 from composite.output.summary import RUN_KEYS, summarise
 from composite_networks.errors import InputError
+from composite_networks.paths import expanded
 
 _ESTIMATE_COLUMNS = ["value", "std_error", "unit", "lower_bound", "upper_bound", "note"]
 
@@ -83,7 +83,7 @@ class Result:
             tables={name: StoredTable.of(table) for name, table in self.tables.items()},
         )
         content = stored.model_dump(exclude_defaults=True)
-        folders.write(Path(folder).expanduser(), folders.ASSESSMENT, content, self._sheets())
+        folders.write(expanded(folder), folders.ASSESSMENT, content, self._sheets())
 
     def __repr__(self) -> str:
         return terminal.as_text(summarise(self.indices, self.run, self.bus_names, self.tables))
@@ -111,7 +111,7 @@ class Result:
 
 def read_result(folder: str | PathLike[str]) -> Result | CapacityValue:
     """The assessment or the capacity value that `save` or `--out` wrote in a folder."""
-    document = folders.read(Path(folder).expanduser(), folders.ASSESSMENT, folders.CAPACITY_VALUE)
+    document = folders.read(expanded(folder), folders.ASSESSMENT, folders.CAPACITY_VALUE)
     stored = _Stored if document["kind"] == folders.ASSESSMENT else StoredValue
     try:
         return stored.model_validate(document).to_result()

@@ -19,6 +19,8 @@ from composite.options import Options, StateOptions
 from composite.study_keys import BACKSLASH_HINT, check_key, names_in, path_or_word
 from composite.study_resources import read_correlation, read_resources
 from composite_networks.errors import InputError
+from composite_networks.limits import check_file_size
+from composite_networks.paths import expanded
 from composite_networks.readers import BUNDLED, load
 from composite_networks.resource import Resource
 from composite_networks.system import System
@@ -58,7 +60,7 @@ class Study:
             self,
             options={**kept, **options},
             json=self.json if json is None else json,
-            out=self.out if out is None else Path(out).expanduser(),
+            out=self.out if out is None else expanded(out),
         )
 
     def for_states(self) -> Study:
@@ -77,7 +79,7 @@ class Study:
 
 def open_study(case: str) -> Study:
     """The study that a command's argument names: a study file, or a case with the default options."""
-    return read_study(Path(case).expanduser()) if case.lower().endswith(".toml") else Study(case)
+    return read_study(expanded(case)) if case.lower().endswith(".toml") else Study(case)
 
 
 def read_study(path: Path) -> Study:
@@ -105,6 +107,7 @@ def read_study(path: Path) -> Study:
 
 def _read_text(path: Path) -> str:
     """TOML is UTF-8, but Windows editors and PowerShell add a byte-order mark or write UTF-16."""
+    check_file_size(path)
     try:
         data = path.read_bytes()
         return "\n".join(data.decode(detect_encoding(data)).splitlines())
@@ -125,6 +128,10 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         number = int(position[1]) if position and position[1] else len(lines)
         cause, line = str(error)[: position.start() if position else None], lines[number - 1].strip(" \t")
         raise InputError(f"{path}, line {number}: not valid TOML ({cause}): {line}. {_hint(line)}") from error
+    except RecursionError:
+        raise InputError(f"{path}: its brackets are nested too deeply.") from None
+    except ValueError:  # Python converts no more than 4,300 digits.
+        raise InputError(f"{path}: a number has too many digits.") from None
 
 
 def _hint(line: str) -> str:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from composite_networks.errors import InputError
+from composite_networks.paths import expanded
 from composite_networks.tables.cells import clean
 from composite_networks.wording import did_you_mean, listed
 
@@ -31,7 +32,7 @@ def path_or_word(key: str, value: Any, folder: Path, words: Collection[str] = ()
         raise InputError(f"{key} holds a control character. {BACKSLASH_HINT}")
     if value.casefold() in words:
         return value.casefold()
-    path = folder / Path(value.replace("\\", "/")).expanduser()
+    path = folder / expanded(value.replace("\\", "/"))
     # "./rts79" is a folder, and must not turn into the bundled name.
     return str(path.absolute() if str(path).casefold() in words else path)
 

@@ -26,7 +26,7 @@ _MOST_WORK = 30_000_000
 """Places times net loads, where the resources' states multiply them."""
 
 
-class _Slice(NamedTuple):
+class LoadSlice(NamedTuple):
     buses: NDArray[np.int64]
     fraction: float
     """Of each one's load."""
@@ -36,7 +36,7 @@ class _Slice(NamedTuple):
     """A row for each of those areas, with a 1 for each of its buses."""
 
 
-def _slices(grid: Grid, of_bus: NDArray[np.int64]) -> list[_Slice]:
+def load_slices(grid: Grid, of_bus: NDArray[np.int64]) -> list[LoadSlice]:
     loaded = np.flatnonzero(of_bus[:, 0] >= 0)
     tiers = [(firm, rank) for firm in (False, True) for rank in np.unique(grid.rank[loaded])]
     if grid.objectives.index("rank") < grid.objectives.index("firm"):
@@ -49,7 +49,7 @@ def _slices(grid: Grid, of_bus: NDArray[np.int64]) -> list[_Slice]:
             if len(buses := tied[share <= low if firm else share >= high]):
                 own, area = of_bus[buses].T
                 areas = np.unique(area[area >= 0])
-                slices.append(_Slice(buses, high - low, np.append(own, areas), 1.0 * (areas[:, None] == area)))
+                slices.append(LoadSlice(buses, high - low, np.append(own, areas), 1.0 * (areas[:, None] == area)))
     return slices
 
 
@@ -62,7 +62,7 @@ def why_no_places(scenario: Scenario, net: NetLoads) -> str:
     return ""
 
 
-def _sweep(table: CapacityTable, slices: list[_Slice], load_mw: Array, net: NetLoads, sums: Array) -> Array:
+def _sweep(table: CapacityTable, slices: list[LoadSlice], load_mw: Array, net: NetLoads, sums: Array) -> Array:
     """Add each place's MW to `sums`, and give the capacity below which it loses load, by place and load point."""
     net_mw, weight = net.mw, net.probability
 
@@ -94,7 +94,7 @@ def _sweep(table: CapacityTable, slices: list[_Slice], load_mw: Array, net: NetL
 def place_sums(scenario: Scenario, table: CapacityTable, net: NetLoads, shift: Shift) -> Array:
     """The rows of a tally. The system's has only its damage cost."""
     grid, loads, places = scenario.grid, scenario.loads, scenario.places
-    slices, sums = _slices(grid, places.of_bus), np.zeros((len(places.label), SUMS))
+    slices, sums = load_slices(grid, places.of_bus), np.zeros((len(places.label), SUMS))
     at_once = max(_CELLS // len(grid.base_mw), 1)
     for first in range(0, len(net.mw), at_once):
         part = net.take(slice(first, first + at_once))

@@ -13,7 +13,7 @@ from ..analytical.errors import NotExact
 from ..analytical.fleet import build_fleet
 from ..analytical.outputs import MOST_STATES, total_output
 from ..analytical.risk import NetLoads, crossings, net_loads
-from ..analytical.sharing import _slices, why_no_places
+from ..analytical.sharing import load_slices, why_no_places
 from ..analytical.table import Array
 from ..frequency import why_no_frequency
 from ..scenario import Scenario
@@ -93,7 +93,7 @@ class ExactRisk:
         assert places.cost_per_kwh is not None
         net = net.take(np.argsort(net.mw))
         net_mw, lost_mw, cost = net.mw, self.table.lost_mw(net.mw), 0.0
-        for part in _slices(grid, places.of_bus):
+        for part in load_slices(grid, places.of_bus):
             levels = grid.levels[loads.row[:, None], grid.shape[part.buses]] * loads.scale[:, None]
             mw = part.fraction * (levels * grid.base_mw[part.buses] + grid.shunt_mw[part.buses]).clip(min=0)
             size_mw = mw.sum(axis=1)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -12,6 +11,7 @@ from pydantic import BaseModel
 
 from composite.output import capacity_summary, folders, json_form, notebook, terminal
 from composite.output.stored_tables import StoredTable
+from composite_networks.paths import expanded
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -50,7 +50,7 @@ class CapacityValue:
         )
         sheets = {"values": self.table, **{f"tables.{name}": table for name, table in self.tables.items()}}
         content = stored.model_dump(exclude_defaults=True)
-        folders.write(Path(folder).expanduser(), folders.CAPACITY_VALUE, content, sheets)
+        folders.write(expanded(folder), folders.CAPACITY_VALUE, content, sheets)
 
     def __repr__(self) -> str:
         return terminal.as_text(capacity_summary.summarise(self.table, self.run, self.tables))

@@ -18,6 +18,7 @@ from composite.options import Options, StateOptions
 from composite.output import terminal
 from composite.output.blocks import Line
 from composite_networks.errors import InputError
+from composite_networks.paths import expanded
 
 if TYPE_CHECKING:
     from composite.capacity.result import CapacityValue
@@ -188,7 +189,7 @@ def convert(
             raise InputError("DIR is empty. Give a folder.")
         study = _open(case, reporter).overridden(given_options(Options, flags), json=None, out=None)
         with reporter.working():
-            written, notes = convert(study, Path(os.path.expanduser(folder)))  # noqa: PTH111 (Path raises on ~name)
+            written, notes = convert(study, expanded(folder))
         reporter.warn(notes)
         terminal.show([[Line(f"Written, and read back the same. The case is now {written}")]], Console())
 

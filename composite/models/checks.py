@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from importlib import import_module
 from numbers import Integral, Real
-from types import ModuleType
 
 from composite_networks.errors import InputError
 from composite_networks.wording import did_you_mean
@@ -45,13 +43,3 @@ def choice(name: str, value: object, known: Collection[str]) -> None:
         raise InputError(
             f"{name} cannot be {value!r}. Choose from {', '.join(known)}.{did_you_mean(str(value), known)}"
         )
-
-
-def optional_module(module: str, *, extra: str, purpose: str) -> ModuleType:
-    try:
-        return import_module(module)
-    except ImportError:
-        library = module.partition(".")[0]
-        raise InputError(
-            f'{purpose} needs {library}. Install it with: pip install "composite-reliability[{extra}]"'
-        ) from None

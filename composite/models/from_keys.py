@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from composite import models
 from composite_networks.errors import InputError
+from composite_networks.paths import expanded
 from composite_networks.wording import did_you_mean
 
 from . import checks
@@ -115,7 +116,7 @@ def _call(function: Callable[..., T], keys: Mapping[str, Any], key: str, *argume
 def _path(key: str, value: object, folder: Path) -> Path:
     if not isinstance(value, str | Path) or not str(value).strip() or not str(value).isprintable():
         raise InputError(f"{key} must be a path in quotes, with / between folders, not {value!r}.")
-    return folder / Path(str(value).replace("\\", "/")).expanduser()
+    return folder / expanded(str(value).replace("\\", "/"))
 
 
 def _recorded_output(weather: models.Weather, capacity_mw: object) -> pd.Series:

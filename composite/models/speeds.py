@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from composite_networks.errors import InputError
+from composite_networks.extras import optional_module
 
 from . import checks, history
 from .history import Floats
@@ -131,7 +132,7 @@ class Arma:
             raise InputError("An ARMA fit needs speeds that vary from day to day at every hour.")
         standard = (speeds.to_numpy() - mean[months, times.hour]) / sd[months, times.hour]
 
-        arima = checks.optional_module("statsmodels.tsa.arima.model", extra="arma", purpose="An ARMA fit")
+        arima = optional_module("statsmodels.tsa.arima.model", extra="arma", purpose="An ARMA fit")
         with warnings.catch_warnings():
             # They are about starting values, and about convergence, which is checked below.
             warnings.simplefilter("ignore")

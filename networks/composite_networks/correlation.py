@@ -20,11 +20,11 @@ _LARGEST_REPAIR = 0.05
 
 def _square(given: Any, names: Sequence[str]) -> NDArray[np.float64]:
     count = len(names)
-    if isinstance(given, Real) and not isinstance(given, bool):
-        return np.where(np.eye(count, dtype=bool), 1.0, float(given))
     try:
+        if isinstance(given, Real) and not isinstance(given, bool):
+            return np.where(np.eye(count, dtype=bool), 1.0, float(given))
         matrix = np.array(given, np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         matrix = np.empty(0)
     if matrix.shape != (count, count):
         raise InputError(
@@ -46,10 +46,12 @@ def named_matrix(given: Any, names: Sequence[str]) -> pd.DataFrame:
             f"correlation needs two or more different resources with states; found {listed(names) or 'none'}."
         )
     matrix = _square(given, names)
+    with np.errstate(all="ignore"):  # An infinite value is the first of the faults.
+        uneven = np.abs(matrix - matrix.T) > _ROUNDING
     faults = {
         "but must be from -1 to 1": ~(np.abs(matrix) <= 1 + _ROUNDING),
         "but must be 1": np.eye(len(names), dtype=bool) & (np.abs(matrix - 1) > _ROUNDING),
-        "but differs the other way round. The matrix must be symmetric": np.abs(matrix - matrix.T) > _ROUNDING,
+        "but differs the other way round. The matrix must be symmetric": uneven,
     }
     for cause, bad in faults.items():
         if bad.any():

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from .errors import InputError
 from .load_table import followers, read_load
 from .outage_data import HOURS_PER_YEAR
+from .paths import expanded
 from .series_calendar import MONTH_DAYS, calendar
 from .system import System
 from .tables import Table
@@ -65,7 +66,7 @@ def _load_table(system: System, load: Any) -> Table | None:
         raise InputError(f"load is hourly, but {system.name} has no load series. Give a load file, or use peak.")
     if load is None or word == "hourly":
         return None if system.load is None else Table("load", system.load)
-    if word is not None and not Path(load).suffix and not Path(load).expanduser().exists():
+    if word is not None and not Path(load).suffix and not os.path.exists(expanded(load)):  # noqa: PTH110
         raise InputError(f"load is {load}, but must be hourly, peak or a file.{did_you_mean(word, ['hourly', 'peak'])}")
     if isinstance(load, pd.Series):
         load = load.to_frame("load_pu")

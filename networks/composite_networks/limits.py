@@ -13,6 +13,8 @@ MAX_HOURS = 2_000_000
 """Of a series, and the rows of any table."""
 MAX_SCENARIOS = 100_000
 """Of a sweep."""
+MAX_UNITS = 10_000
+"""Of one resource."""
 
 
 def _refuse_above(limit: int, count: float, what: str, source: object) -> None:

@@ -21,7 +21,7 @@ def _months(season: str | None) -> tuple[int, ...]:
     words = re.findall(r"[^\s,;()\[\]]+", (season or "").casefold())
     if len(words) == 1 and words[0] in _SEASONS:
         return _SEASONS[words[0]]
-    if all(word.isdecimal() and 1 <= int(word) <= 12 for word in words):
+    if all(word.isdecimal() and len(word) <= 2 and 1 <= int(word) <= 12 for word in words):
         return tuple(sorted(set(map(int, words))))
     return ()
 

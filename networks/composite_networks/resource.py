@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from .errors import InputError
+from .limits import MAX_UNITS
 from .outage_data import reduce_outage_data
 from .resource_tables import read_output_states, read_profile
 from .schema import RESOURCE
@@ -62,6 +64,8 @@ class Resource:
             raise InputError(f"{place}: bus must be the label of one bus, not {bus!r}.")
         if isinstance(units, bool) or not isinstance(units, Integral) or units < 1:
             raise InputError(f"{place}: units must be a whole number from 1 up, not {units!r}.")
+        if int(units) > MAX_UNITS:
+            raise InputError(f"{place}: units is above the limit of {MAX_UNITS:,}. Count them in groups.")
         if profile is not None and states is not None:
             raise InputError(f"{place}: has both a profile and states. Keep one.")
         sizes = _sizes(
@@ -99,6 +103,13 @@ class Resource:
         if self.states is not None:
             output = f"{len(self.states):,} states"
         return f"<Resource {self.name}: {self.capacity_mw:g} MW at bus {self.bus}, {output}>"
+
+
+def at_bus(resource: Resource, bus: Any) -> Resource:
+    """A copy at a bus that has been checked. `dataclasses.replace` would read and check its output again."""
+    moved = copy(resource)
+    vars(moved)["bus"] = bus
+    return moved
 
 
 def _sizes(name: str, **numbers: float | None) -> Table:

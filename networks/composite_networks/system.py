@@ -9,7 +9,7 @@ import pandas as pd
 
 from .correlation import merged, named_matrix
 from .errors import InputError
-from .resource import Resource
+from .resource import Resource, at_bus
 from .tables import cells
 from .wording import did_you_mean, listed
 
@@ -75,7 +75,7 @@ class System:
             if resource.name in taken:
                 raise InputError(f"{place}: {self.name} already has something of that name. Rename it.")
             taken.add(resource.name)
-            placed.append(replace(resource, bus=bus_label(self, resource.bus, place)))
+            placed.append(at_bus(resource, bus_label(self, resource.bus, place)))
             notes += (f"{place}: {note}" for note in resource.notes)
         matrix = self.correlation
         if correlation is not None:

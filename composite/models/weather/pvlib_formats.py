@@ -7,7 +7,8 @@ from types import ModuleType
 
 import pandas as pd
 
-from ..checks import optional_module
+from composite_networks.extras import optional_module
+
 from .record import Record, wind_column
 
 

@@ -12,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from composite_networks.errors import InputError
-from composite_networks.tables.csv_file import read_text
+from composite_networks.paths import expanded
+from composite_networks.tables.text_file import read_text
 from composite_networks.wording import listed
 
 from .. import checks, history
@@ -105,7 +106,7 @@ def read_weather(path: str | os.PathLike[str], *, utc_offset_h: float | None = N
         raise InputError(f"weather: expected a path, not {type(path).__name__}.")
     if utc_offset_h is not None:
         checks.number("utc_offset_h", utc_offset_h, -12, 14)
-    file = Path(path).expanduser()
+    file = expanded(path)
     record = _read(file)
     try:
         if record.frame.empty:
@@ -118,7 +119,7 @@ def read_weather(path: str | os.PathLike[str], *, utc_offset_h: float | None = N
 
 
 def _read(path: Path) -> Record:
-    text = "\n".join(read_text(path)[0].strip().splitlines()) + "\n"
+    text = "\n".join(read_text(path, "plain text")[0].strip().splitlines()) + "\n"
     for name, mark, reader in _FORMATS:
         if re.search(rf'^"?{mark}', text[:5000], re.MULTILINE | re.IGNORECASE):
             try:

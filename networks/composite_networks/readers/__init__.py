@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 import sys
-from pathlib import Path
 from typing import Any
 
 from ..assembly import from_tables
 from ..errors import InputError
 from ..outage_data import with_outage_data
+from ..paths import expanded
 from ..system import System
 from ..tables import TableSource
 from ..wording import did_you_mean, listed
@@ -24,7 +24,7 @@ def _read_path(source: str | os.PathLike[str]) -> System:
     # A bundled name wins over a folder of that name, which may well hold results; ./rts79 is the folder.
     if isinstance(source, str) and source.casefold() in BUNDLED:
         return read_bundled(source.casefold())
-    path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on a name such as ~$case.xlsx)
+    path = expanded(source)
     if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that the system refuses)
         return read_rts_gmlc(path) if is_rts_gmlc(path) else read_folder(path)
     if os.path.exists(path):  # noqa: PTH110

@@ -13,20 +13,20 @@ from ..wording import closest, listed
 
 BUNDLED = ("rbts", "rts79")
 _CASES = Path(__file__).parent.parent / "cases"
-_REQUIRED = ("buses", "generators", "branches")
-_TABLES = (*_REQUIRED, "load", "derated", "common_mode")
+REQUIRED = ("buses", "generators", "branches")
+TABLES = (*REQUIRED, "load", "derated", "common_mode")
 
 
 def read_bundled(name: str) -> System:
     """One of the test systems that come with the package. They share one load series."""
-    return from_tables(name, load=_CASES / "load.csv", **{table: _CASES / name / f"{table}.csv" for table in _REQUIRED})
+    return from_tables(name, load=_CASES / "load.csv", **{table: _CASES / name / f"{table}.csv" for table in REQUIRED})
 
 
 def _tables(paths: list[Path], suffix: str) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for path in paths:
         table = normal(path.stem)
-        if table in _TABLES and normal(path.suffix) == suffix and files.setdefault(table, path) != path:
+        if table in TABLES and normal(path.suffix) == suffix and files.setdefault(table, path) != path:
             raise InputError(
                 f"{path.parent}: both {files[table].name} and {path.name} are the {table} table. Keep one."
             )
@@ -43,12 +43,12 @@ def read_folder(folder: Path) -> System:
     notes = [f"{files[table].name} is read, and {books[table].name} is not." for table in books if table in files]
     files = books | files
     others = {path.name.partition(".")[0]: path.name for path in paths if path not in files.values()}
-    for table in _TABLES:
+    for table in TABLES:
         if table in files:
             continue
         alike = closest(table, others, cutoff=0.7)
         hint = f" If {others[alike]} is that table, save it as {table}.csv." if alike else ""
-        if table in _REQUIRED:
+        if table in REQUIRED:
             raise InputError(
                 f"{folder}: no {table}.csv. Found {listed(path.name for path in paths) or 'no files'}.{hint}"
             )

@@ -11,8 +11,7 @@ from ..system import System
 from ..tables import sheets
 from ..tables.headers import normal
 from ..wording import closest, listed
-from .folder import _REQUIRED as REQUIRED
-from .folder import _TABLES as TABLES
+from .folder import REQUIRED, TABLES
 
 
 def read_workbook(path: Path) -> System:

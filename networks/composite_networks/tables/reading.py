@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..errors import InputError
 from ..limits import check_buses, check_hours
+from ..paths import expanded
 from ..schema import Column, Schema
 from . import cells, headers
 from .csv_file import read_csv
@@ -25,6 +25,8 @@ from .workbook import Sheet, is_workbook, read_sheet, read_workbook
 
 TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Table | Sheet"
 
+# Products and quotients of a few numbers within these sizes neither overflow nor vanish.
+_LEAST, _MOST = 1e-100, 1e100
 _CONVERTERS: dict[str, Callable[[Any], Any]] = {"label": cells.label, "names": cells.names, "number": cells.text}
 
 
@@ -34,7 +36,7 @@ def _raw(source: TableSource, schema: Schema) -> Table:
     if isinstance(source, Sheet):
         return read_sheet(source, schema)
     if isinstance(source, str | os.PathLike):
-        path = Path(os.path.expanduser(source))  # noqa: PTH111 (Path.expanduser raises on a name such as ~$load.xlsx)
+        path = expanded(source)
         return read_workbook(path, schema) if is_workbook(path) else read_csv(path, schema)
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"{schema.name}: expected a path or a DataFrame, not {type(source).__name__}.")
@@ -99,12 +101,16 @@ def _numbers(table: Table, column: Column, notation: Notation) -> NDArray[np.flo
         table.refuse(np.isnan(values), f"{name} is blank.")
     if not column.infinite:
         table.refuse(np.isinf(values), lambda row: f"{name} is {row[name]}, which is not a finite number.")
+    size = np.abs(values)
+    huge, tiny = (size > _MOST) & (not column.infinite), (size > 0) & (size < _LEAST)
+    table.refuse(huge, lambda row: f"{name} is {row[name]}, which is too large to compute with.")
+    table.refuse(tiny & (not column.zero), lambda row: f"{name} is {row[name]}, which is too small to compute with.")
     hint = " For a percentage, write 4% or 0.04." if column.high == 1 else ""
     table.refuse(
         (values < column.low) | (values > column.high) | ((values == 0) & (not column.zero)),
         lambda row: f"{name} is {cells.text(row[name])}, but must be {column.range}.{hint}",
     )
-    return values
+    return np.select([size > _MOST, tiny], [np.inf, 0.0], values)
 
 
 def _values(table: Table, column: Column, notation: Notation) -> NDArray[Any]:

@@ -61,7 +61,7 @@ def _legacy_text(data: bytes) -> tuple[str, str]:
     return data.decode(encoding, errors="replace"), encoding
 
 
-def _decode(data: bytes, source: str) -> tuple[str, tuple[str, ...]]:
+def _decode(data: bytes, source: str, form: str) -> tuple[str, tuple[str, ...]]:
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
@@ -70,15 +70,15 @@ def _decode(data: bytes, source: str) -> tuple[str, tuple[str, ...]]:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         if encoding:
-            raise InputError(f"{source}: is not valid {encoding} text. Save it again as CSV in UTF-8.") from None
+            raise InputError(f"{source}: is not valid {encoding} text. Save it again as {form}, in UTF-8.") from None
         text, encoding = _legacy_text(data)
         notes = (f"{source}: is not UTF-8, and was read as {encoding}. If names look wrong, save it as UTF-8.",)
     text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise InputError(f"{source}: is not a text file. Save it as CSV.")
+        raise InputError(f"{source}: is not a text file. Save it as {form}.")
     return text, notes
 
 
-def read_text(path: Path) -> tuple[str, tuple[str, ...]]:
-    """A file's text, and a note if its encoding had to be guessed."""
-    return _decode(read_bytes(path), path.name)
+def read_text(path: Path, form: str = "CSV") -> tuple[str, tuple[str, ...]]:
+    """A file's text, and a note if its encoding had to be guessed. Messages ask for it to be saved as `form`."""
+    return _decode(read_bytes(path), path.name, form)

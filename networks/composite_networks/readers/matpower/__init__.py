@@ -14,7 +14,7 @@ from .script import script_fields
 
 def read_m(path: Path) -> System:
     """A case that is written as MATLAB code."""
-    text, notes = read_text(path)
+    text, notes = read_text(path, "MATLAB code with MATPOWER's savecase")
     return assemble(path, listing(script_fields(text, path.name), path.name, notes))
 
 

@@ -107,7 +107,7 @@ def _system(path: Path, contents: dict[str, Any]) -> System:
 
 def read_json(path: Path) -> System:
     """A file of pandapower's `to_json`."""
-    text, notes = read_text(path)
+    text, notes = read_text(path, "JSON with pandapower.to_json")
     system = _system(path, json_contents(text, path.name))
     return replace(system, notes=notes + system.notes)
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
+from ...extras import optional_module
 from ...limits import check_file_size
 from ...system import System
 from ..listing import Listing, assemble, noted
@@ -97,12 +98,7 @@ def _listing(network: Any, source: str) -> Listing:
 
 def read_powsybl(path: Path) -> System:
     """A bus's label is its identifier in the bus view."""
-    try:
-        import pypowsybl
-    except ImportError:
-        raise InputError(
-            f'{path.name}: reading it needs pypowsybl. Install it with: pip install "composite-reliability[powsybl]"'
-        ) from None
+    pypowsybl = optional_module("pypowsybl", extra="powsybl", purpose=f"{path.name}: reading it")
     check_file_size(path)
     try:
         listing = _listing(pypowsybl.network.load(path), path.name)

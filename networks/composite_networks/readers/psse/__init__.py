@@ -75,7 +75,7 @@ def _left_out(raw: Raw) -> tuple[str, ...]:
 
 def read_raw(path: Path) -> System:
     """Units are named by bus and identifier, as G101-1, and branches by buses and circuit, as L101-102-1."""
-    text, notes = read_text(path)
+    text, notes = read_text(path, "PSS/E power flow raw data")
     raw = read_records(text, path.name)
     for section in ("bus", "generator"):
         if not raw.records[section]:

@@ -1,0 +1,11 @@
+"""Paths as users write them."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With `~` as the home folder. `Path.expanduser` would raise on `~$case.xlsx`, or on an unknown user's `~name`."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
