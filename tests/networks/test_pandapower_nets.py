@@ -342,13 +342,21 @@ def converted(base_kv=(230, 138, 138, 230)):
     return from_ppc({"baseMVA": 100, **{name: np.array(rows, float) for name, rows in matrices.items()}})
 
 
+def test_a_converted_net_is_known_after_it_was_saved(tmp_path):
+    net = pn.case24_ieee_rts()
+    pp.to_json(net, tmp_path / "net.json")
+    assert "wrong side: index 0, 1, 2, 3, 4." in load(tmp_path / "net.json").notes[0]
+    net.trafo["tap_side"] = "lv"
+    assert load(net).notes == ()
+
+
 def test_a_net_converted_from_matpower():
     system = assert_flows_equal_rundcpp(converted())
     branches = system.branches.loc[["trafo:0", "impedance:0", "line:0", "line:1", "impedance:1"]]
     assert (branches["x_pu"] * branches["tap"]).tolist() == pytest.approx([0.105, 0.2, -0.05, 0.1, 0.5])
     assert branches["rating_mva"].tolist() == pytest.approx([np.inf, 15, np.inf, 80, np.inf])
     assert branches["length_km"].isna().all()
-    assert "Read the case's own file if these are such: index 0." in " ".join(system.notes)
+    assert ".m file instead. These may be on the wrong side: index 0." in " ".join(system.notes)
     assert load(system, outage_data="typical").branches.loc[branches.index, "mttr_h"].tolist() == [
         768,
         768,

@@ -138,6 +138,12 @@ def test_every_spelling_gives_the_same_times(case, header, spelling):
     assert system.notes == ()
 
 
+@pytest.mark.parametrize("hours", [(12, 13, 15, 16), (12, 13, 13, 14)])
+def test_a_row_lost_or_repeated_by_day_is_no_clock_change(case, hours):
+    with pytest.raises(InputError, match=r"row 4: .* is not one step after the row before"):
+        case(load="time,load_pu\n" + "".join(f"2024-10-08 {hour}:00,1\n" for hour in hours))
+
+
 def test_hours_from_1_to_24_count_by_their_ends(case):
     load = case(load="Date,HE,load_pu\n" + "".join(f"2024-07-01,{hour},1\n" for hour in range(1, 25))).load
     assert load["time"].tolist() == pd.date_range("2024-07-01", periods=24, freq="h").tolist()

@@ -21,6 +21,7 @@ _HOUR = np.timedelta64(3600, "s")
 _ZONE = r"(:\d\d(?:\.\d+)?(?: ?[AaPp][Mm])?)\s*(?:Z|UTC|[A-Z]{1,3}T|[+-]\d\d(?::?\d\d)?)$"
 _MIDNIGHT = re.compile(r"(?<=[ T])24(?=:00)")
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
+_CLOCK_CHANGE_HOURS = (22, 23, 0, 1, 2, 3, 4)
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %I:%M %p", " %I:%M:%S %p", " %I %p")
 # Each takes a spelling to one that the formats cover.
 _RESPELLINGS = (
@@ -46,7 +47,9 @@ def _breaks(times: Times) -> NDArray[np.bool_]:
     """The rows that are not one step after the last, clock changes and a missing 29 February aside."""
     usual, later = step(times), pd.DatetimeIndex(times[1:])
     extra = np.diff(times) - usual
-    clock_change = (np.abs(extra) == _HOUR) & later.month.isin(_CLOCK_CHANGE_MONTHS)
+    # Clocks change at night. By day, such a gap is a row that is missing or repeated.
+    at_night = later.hour.isin(_CLOCK_CHANGE_HOURS) | (usual > _HOUR)
+    clock_change = (np.abs(extra) == _HOUR) & later.month.isin(_CLOCK_CHANGE_MONTHS) & at_night
     leap_day = (extra == 24 * _HOUR) & later.is_leap_year & (later.dayofyear == 61)
     fine = ((extra == 0 * _HOUR) | clock_change | leap_day) & (usual > 0 * _HOUR)
     return np.concatenate([[False], ~fine])

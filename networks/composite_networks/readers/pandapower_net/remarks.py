@@ -32,6 +32,14 @@ def _left_out(elements: Elements) -> Iterator[str]:
             yield f"{_LEFT_OUT.get(kind, 'Not modelled, and left out')}: {listed(names)}."
 
 
+def _is_from_matpower(elements: Elements) -> bool:
+    """A saved net loses the converter's mark. It keeps its lines of 1 km, and its taps of one step without a range."""
+    trafos = elements.net.trafo
+    one_step = numbers(trafos, "tap_pos", 0).isin((-1, 0, 1)) & numbers(trafos, "tap_max").isna()
+    per_unit = (numbers(elements.net.line, "length_km") == 1).all()
+    return "_from_ppc_lookups" in elements.net or bool(per_unit and one_step.all())
+
+
 def _simplified(elements: Elements) -> Iterator[tuple[str, str, pd.Index]]:
     """A table, what is assumed, and the rows to which that applies."""
     for kind in ("load", *UNITS):
@@ -54,14 +62,16 @@ def _simplified(elements: Elements) -> Iterator[tuple[str, str, pd.Index]]:
     rated = rows.filter(like="_term_rating_mva").notna().any(axis=1)
     yield "trafo3w", "emergency ratings are not used, since each winding has its own rating", rows.index[rated]
 
-    if "_from_ppc_lookups" in elements.net:
+    if _is_from_matpower(elements):
         rows = elements["trafo"]
-        turned = (numbers(rows, "tap_pos", 0) != 0) | (numbers(rows, "shift_degree", 0) != 0)
+        tapped = (numbers(rows, "tap_pos", 0) != 0) & (rows.get("tap_side") != "lv")
+        turned = tapped | (numbers(rows, "shift_degree", 0) != 0)
         assumed = (
-            "from_mpc and from_ppc put taps and shifts on the high-voltage side, even where the MATPOWER case has them "
-            "on the other. Read the case's own file if these are such"
+            "the net seems to be a converted MATPOWER case. The converter puts taps and shifts on the high-voltage "
+            "side even where the case has them on the other, as the IEEE RTS does, which gives wrong AC voltages. "
+            "Give the case's .m file instead. These may be on the wrong side"
         )
-        yield "trafo", assumed, rows.index[turned & (rows["vn_hv_kv"] != rows["vn_lv_kv"])]
+        yield "trafo", assumed, rows.index[turned & (numbers(rows, "vn_hv_kv") != numbers(rows, "vn_lv_kv"))]
 
 
 def remarks(elements: Elements) -> tuple[str, ...]:
