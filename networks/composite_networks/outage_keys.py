@@ -68,10 +68,27 @@ def _missing(rows: pd.DataFrame, index: _Index) -> Iterator[str]:
         yield f"no branch in service between buses {listed(words)}."
 
 
+def _check_bus_names(table: Table, system: System, index: _Index) -> tuple[str, ...]:
+    """In a pandapower net the bus named 7 often has the label 6, so a table of names would fit the wrong branches."""
+    labels = {name: str(label) for label, name in system.buses["name"].dropna().items()}
+    rows = table.frame[table.frame["from_bus"].notna() & ~table.frame["name"].isin(index.names)]
+    pairs = list(zip(rows["from_bus"], rows["to_bus"], strict=True))
+    other = next((end for pair in pairs for end in pair if labels.get(end, end) != end), None)
+    if other is None:
+        return ()
+    by_label = sum(frozenset(pair) in index.between for pair in pairs)
+    by_name = sum(frozenset(labels.get(end, end) for end in pair) in index.between for pair in pairs)
+    rule = f"{table.source}: buses go by their labels, and the bus named {other} has the label {labels[other]}."
+    if by_name > by_label:
+        raise InputError(f"{rule} More rows fit the names than the labels. Give the labels.")
+    return (rule,) if by_name == by_label else ()
+
+
 def match_rows(table: Table, system: System) -> tuple[dict[str, int], tuple[str, ...]]:
     """By component, the position of its row; and notes on the rows that match nothing."""
     _check_keys(table)
     index, unmatched = _Index(system), []
+    doubts = _check_bus_names(table, system, index)
     claims: dict[tuple[int, str], int] = {}
     for position, row in enumerate(table.frame.itertuples()):
         rank, names = index.covered(row, table.place(position))
@@ -84,4 +101,4 @@ def match_rows(table: Table, system: System) -> tuple[dict[str, int], tuple[str,
     notes = tuple(f"{table.source}: {system.name} has {what}" for what in _missing(table.frame.iloc[unmatched], index))
     if not claims:
         raise InputError(f"{notes[0]} Its names are {listed(index.names)}, and its buses {listed(system.buses.index)}.")
-    return {name: position for (_, name), position in sorted(claims.items(), reverse=True)}, notes
+    return {name: position for (_, name), position in sorted(claims.items(), reverse=True)}, doubts + notes

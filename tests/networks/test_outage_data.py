@@ -119,3 +119,15 @@ def test_pairs_that_match_nothing_are_reported(case, csv_file):
 def test_bad_keys(case, csv_file, table, message):
     with pytest.raises(InputError, match=message):
         load(case(branches=PARALLEL), outage_data=csv_file(table))
+
+
+def test_bus_names_are_not_taken_for_labels(case):
+    system = case(buses="bus,name,load_mw\n1,2,0\n2,3,60\n3,4,40\n")
+
+    def rates(*pairs):
+        return pd.DataFrame(pairs, columns=["from_bus", "to_bus"]).assign(forced_outage_rate=0.01)
+
+    with pytest.raises(InputError, match=r"the bus named 2 has the label 1\. More rows fit the names"):
+        load(system, outage_data=rates((2, 3), (3, 4)))
+    assert "buses go by their labels" in load(system, outage_data=rates((2, 3))).notes[0]
+    assert load(system, outage_data=rates((1, 2), (2, 3))).notes == ()

@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 from composite_networks.errors import InputError
+from composite_networks.schema import OUTAGE_DATA
+from composite_networks.tables import read_table
 
 CLEAN = "name,bus,capacity_mw,forced_outage_rate\nGé,1,100,0.04\nG2,2,1200.5,0.1\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -30,6 +32,7 @@ FORMS = {
     "empty rows": CLEAN.replace("\n", "\n\n,,,\n"),
     "empty columns": CLEAN.replace("\n", ",,\n"),
     "per cent": CLEAN.replace("0.04", "4%"),
+    "per cent in the header": CLEAN.replace("rate", "rate (%)").replace("0.04", "4").replace("0.1\n", "10%\n"),
     "full-width digits": CLEAN.replace("0.04", "\uff10\uff0e\uff10\uff14"),
     "bus as a float": CLEAN.replace(",1,", ",1.0,"),
     "row numbers": ",name,bus,capacity_mw,forced_outage_rate\n0,Gé,1,100,0.04\n1,G2,2,1200.5,0.1\n",
@@ -98,6 +101,8 @@ def test_an_unused_column_is_noted(case):
             "unknown column forced_outtage_rate. Did you mean forced_outage_rate?",
         ),
         (CLEAN.replace("forced_outage_rate", "mttr"), "Did you mean mttr_h?"),
+        (CLEAN.replace("forced_outage_rate", "FOR"), "Did you mean forced_outage_rate?"),
+        (CLEAN.replace("forced_outage_rate", "mttr_h (%)"), "the header of mttr_h has a %"),
         (CLEAN.replace("capacity_mw", "capcity_mw"), "Did you mean capacity_mw for capcity_mw?"),
         (CLEAN.replace("forced_outage_rate", "Bus"), "column bus appears twice"),
         (CLEAN.replace("Gé", '"Gé'), "row 2: a quote is left open"),
@@ -128,6 +133,10 @@ SPELLINGS = [
     ("", "%Y-%m-%d %H:%M"),
     ("Date,Time", "%d/%m/%Y,%H:%M"),
     ("Date,Hour", "%d/%m/%Y,%H"),
+    ("Time (CET/CEST)", "%d.%m.%Y %H:%M"),
+    ("datetime_beginning_ept", "%m/%d/%Y %I:%M:%S %p"),
+    ("Year,Month,Day,Hour", "%Y,%m,%d,%H"),
+    ("Year,Month,Day,Hour,Minute", "%Y,%m,%d,%H,0"),
 ]
 
 
@@ -147,6 +156,33 @@ def test_a_row_lost_or_repeated_by_day_is_no_clock_change(case, hours):
 def test_hours_from_1_to_24_count_by_their_ends(case):
     load = case(load="Date,HE,load_pu\n" + "".join(f"2024-07-01,{hour},1\n" for hour in range(1, 25))).load
     assert load["time"].tolist() == pd.date_range("2024-07-01", periods=24, freq="h").tolist()
+
+
+@pytest.mark.parametrize("midnight", ["2024-07-02 00:00", "2024-07-01 24:00"])
+def test_a_header_may_say_that_stamps_end_their_rows(case, midnight):
+    load = case(load=f"Hour Ending,load_pu\n2024-07-01 23:00,1\n{midnight},1\n").load
+    assert load["time"].tolist() == [pd.Timestamp("2024-07-01 22:00"), pd.Timestamp("2024-07-01 23:00")]
+
+
+def test_the_periods_of_a_date_share_it(case):
+    text = "Date,Period,load_pu\n" + "".join(f"2024-07-0{day},{k + 1},1\n" for day in (1, 2) for k in range(48))
+    assert case(load=text).load["time"].tolist() == pd.date_range("2024-07-01", periods=96, freq="30min").tolist()
+    assert "has about 48 rows a date" in case(load=text + "2024-07-03,1,1\n").notes[0]
+
+
+def test_dates_that_are_no_stamps_are_left_alone(case):
+    assert "time" not in case(load="Issued,load_pu\n2024-07-01,1\n2024-07-01,1\n").load
+    assert "time" not in case(load="Year,Month,Day,load_pu\n2009,1,31,1\n1998,2,1,1\n").load
+
+
+def test_a_sheets_small_numbers_under_a_per_cent_header_are_in_doubt(tmp_path):
+    def read(*rates):
+        pd.DataFrame({"name": "G", "Forced outage rate (%)": rates}).to_excel(tmp_path / "a.xlsx", index=False)
+        return read_table(tmp_path / "a.xlsx", OUTAGE_DATA).frame["forced_outage_rate"].tolist()
+
+    assert read(4, 0.5) == [0.04, 0.005]
+    with pytest.raises(InputError, match="could be a fraction or"):
+        read(0.04)
 
 
 def test_a_spreadsheets_day_numbers_are_times(case):

@@ -30,10 +30,10 @@ def _unescaped(cell: str) -> str:
 def _rows(text: str, separator: str, source: str) -> Iterator[Row]:
     """Each row with the line on which it starts."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    line = 1
+    line, plain = 1, text.isascii() and "'" not in text
     try:
         for cells in reader:
-            yield line, [_unescaped(clean(cell)) for cell in cells]
+            yield line, list(map(str.strip, cells)) if plain else [_unescaped(clean(cell)) for cell in cells]
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"{source}, row {line}: a cell is too long. Is a quote left open?") from None

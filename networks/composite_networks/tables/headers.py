@@ -12,6 +12,13 @@ from .cells import clean, label
 
 _UNIT = re.compile(r"_([mk]w|mva|mvar|pu|kv|h|hrs?|hours|days|ohms?|deg|rad|pct|percent|per_[a-z]+)$")
 
+# Usual in other programs, and too unlike our names to be taken for a misspelling.
+_OTHER_NAMES = {
+    **dict.fromkeys(("for", "efor", "eford", "unavailability"), "forced_outage_rate"),
+    **dict.fromkeys(("rate_a", "ratea", "limit", "thermal_limit"), "rating_mva"),
+    "ckt": "circuit",
+}
+
 
 def normal(header: object) -> str:
     """A header or a file's name as the schema spells it: `Load (MW)` is `load_mw`."""
@@ -28,9 +35,9 @@ def column_name(header: object, schema: Schema) -> str | None:
 
 
 def _meant(header: str, absent: Sequence[str]) -> str | None:
-    """The absent column that a header misspells, or gives in another unit."""
+    """The absent column that a header misspells, or gives in another unit or by another name."""
     stem = _UNIT.sub("", header)
-    same_stem = (name for name in absent if _UNIT.sub("", name) == stem)
+    same_stem = (name for name in absent if _UNIT.sub("", name) == stem or name == _OTHER_NAMES.get(stem))
     return closest(header, absent, cutoff=0.8) or next(same_stem, None)
 
 

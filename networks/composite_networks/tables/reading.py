@@ -94,8 +94,25 @@ def _parse_numbers(table: Table, column: Column, notation: Notation) -> NDArray[
     return values
 
 
-def _numbers(table: Table, column: Column, notation: Notation) -> NDArray[np.float64]:
+def _from_per_cent(table: Table, column: Column, values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The values under a header such as `Forced outage rate (%)`, in which 0.8 is 0.008."""
+    written = table.frame[column.name]
+    bare = ~np.isnan(values) & np.array([not str(cell).endswith("%") for cell in written], bool)
+    if column.high != 1:
+        table.refuse(bare, f"the header of {column.name} has a %. Take it out, and give the value itself.")
+    elif not (values[bare] > 1).any():  # A sheet stores what it shows as 4% as 0.04.
+        table.refuse(
+            (values > 0) & np.array([isinstance(cell, cells.Stored) for cell in written], bool),
+            f"{column.name} could be a fraction or, as its header says, in per cent. "
+            "Take the % out of the header, and write 4% or 0.04.",
+        )
+    return np.where(bare, values / 100, values)
+
+
+def _numbers(table: Table, column: Column, notation: Notation, header: str) -> NDArray[np.float64]:
     name, values = column.name, _parse_numbers(table, column, notation)
+    if "%" in header and "%" not in name:
+        values = _from_per_cent(table, column, values)
     values = np.where(np.isnan(values), column.default, values)
     if column.required and not column.blank:
         table.refuse(np.isnan(values), f"{name} is blank.")
@@ -113,11 +130,11 @@ def _numbers(table: Table, column: Column, notation: Notation) -> NDArray[np.flo
     return np.select([size > _MOST, tiny], [np.inf, 0.0], values)
 
 
-def _values(table: Table, column: Column, notation: Notation) -> NDArray[Any]:
+def _values(table: Table, column: Column, notation: Notation, header: str) -> NDArray[Any]:
     if column.name not in table.frame:
         return np.full(len(table.frame), float(column.default) if column.type == "number" else None)
     if column.type == "number":
-        return _numbers(table, column, notation)
+        return _numbers(table, column, notation, header)
     if column.type == "time":
         return read_times(table, column.name)
     written = table.frame[column.name].to_numpy()
@@ -146,5 +163,7 @@ def read_table(source: TableSource, schema: Schema) -> Table:
     numeric = (written[column.name] for column in given if column.type == "number")
     notation = Notation((cell for values in numeric if values.dtype == object for cell in values), raw.semicolons)
     _refuse_units_row(table, given)
-    values = {column.name: _values(table, column, notation) for column in columns}
+    table = replace(table, end_stamps=raw.end_stamps)
+    header = {name: str(raw.frame.columns[position]) for name, position in positions.items()}
+    values = {column.name: _values(table, column, notation, header.get(column.name, "")) for column in columns}
     return replace(table, frame=pd.DataFrame(values, raw.frame.index))

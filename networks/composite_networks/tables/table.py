@@ -24,6 +24,8 @@ class Table:
     notes: tuple[str, ...] = ()
     semicolons: bool = False
     """Whether they separate its cells, as they do where 1.200 is 1200."""
+    end_stamps: bool = False
+    """Whether its header says that its time stamps mark the ends of their rows."""
 
     def place(self, position: int) -> str:
         """Where a row is, such as `generators.csv, row 14 (G13)`."""

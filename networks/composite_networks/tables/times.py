@@ -78,19 +78,18 @@ def _parse(stamps: pd.Series, date_format: str) -> Times:
     return times
 
 
-def _readings(cells: pd.Series) -> list[Times]:
-    """The different ways to read a column of text, as local times."""
+def _readings(cells: pd.Series) -> tuple[list[Times], bool]:
+    """The different ways to read a column of text, as local times; and whether its stamps run to 24:00."""
     if cells.str.fullmatch(_SERIAL).all():
         minutes = np.round(cells.str.replace(",", ".").astype(float).to_numpy() * 1440)
-        return [np.datetime64("1899-12-30", "s") + minutes.astype("timedelta64[m]")]
+        return [np.datetime64("1899-12-30", "s") + minutes.astype("timedelta64[m]")], False
     stamps = cells
     for pattern, spelling in _RESPELLINGS:
         stamps = stamps.str.replace(pattern, spelling, regex=True)
     day_end = stamps.str.contains(_MIDNIGHT).to_numpy()
     stamps = stamps.str.replace(_MIDNIGHT, "00", regex=True)
     readings = [_parse(stamps, form) + day_end * 24 * _HOUR for form in dict.fromkeys(_date_formats(stamps.iloc[0]))]
-    # Only stamps that mark the end of their rows run to 24:00.
-    return [times - step(times) if day_end.any() and not np.isnat(times).any() else times for times in readings]
+    return readings, bool(day_end.any())
 
 
 def read_times(table: Table, name: str) -> Times:
@@ -99,9 +98,12 @@ def read_times(table: Table, name: str) -> Times:
     if cells.empty:
         return np.array([], "datetime64[s]")
     if pd.api.types.is_datetime64_any_dtype(cells):
-        readings = [cells.dt.tz_localize(None).to_numpy("datetime64[s]")]
+        readings, day_end = [cells.dt.tz_localize(None).to_numpy("datetime64[s]")], False
     else:
-        readings = _readings(cells) or [np.full(len(cells), np.datetime64("NaT", "s"))]
+        readings, day_end = _readings(cells)
+    readings = readings or [np.full(len(cells), np.datetime64("NaT", "s"))]
+    if day_end or table.end_stamps:  # Only stamps that mark the end of their rows run to 24:00.
+        readings = [times if np.isnat(times).any() else times - step(times) for times in readings]
     readings.sort(key=lambda times: (np.isnat(times).sum(), _breaks(times).sum()))
     best = readings[0]
     table.refuse(
