@@ -11,6 +11,7 @@ __all__ = [
     "InputError",
     "Resource",
     "Result",
+    "Storage",
     "System",
     "__version__",
     "assess",
@@ -28,6 +29,7 @@ _HOMES = {
     "InputError": "composite_networks.errors",
     "Resource": "composite_networks.resource",
     "Result": "composite.result",
+    "Storage": "composite_networks.storage",
     "System": "composite_networks.system",
     "assess": "composite.assessment",
     "capacity_value": "composite.capacity.valuation",
@@ -47,6 +49,7 @@ if TYPE_CHECKING:
     from composite_networks.errors import InputError
     from composite_networks.readers import load
     from composite_networks.resource import Resource
+    from composite_networks.storage import Storage
     from composite_networks.system import System
 
     __version__: str

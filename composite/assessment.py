@@ -15,12 +15,14 @@ from .records import input_warnings, run_record, said, unsettled_warnings
 from .result import Result
 from .sampling.method import by_sampling
 from .scenario import Scenario, build_scenario
+from .sequential.method import by_simulation
 from .workers import Workers
 
 __all__ = ["Progress", "assess"]
 
 _METHODS: dict[str, Callable[[Scenario, Run], Findings]] = {
     "sampling": by_sampling,
+    "sequential": by_simulation,
     "enumeration": by_enumeration,
     "analytical": by_convolution,
 }
@@ -47,8 +49,8 @@ def assess(system: Any, *, progress: Callable[[Progress], None] | None = None, *
     is returned, with `run["interrupted"]` set.
     """
     started = time.perf_counter()
-    chosen = Options.checked(**options)
-    scenario = build_scenario(system, chosen)
+    scenario = build_scenario(system, Options.checked(**options))
+    chosen = scenario.options
     warnings = said([*chosen.unused_warnings(), *input_warnings(scenario)])
     with Workers.for_options(chosen) as workers:
         found = _METHODS[chosen.method](scenario, Run(workers=workers, started=started, progress=progress))

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
+from composite_networks.storage import Storage
 from composite_networks.tables.cells import join_names
 from composite_solvers.states import AC_CAUSES, CAUSES, Losses
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from .tally import Tally
 
 Array = NDArray[np.float64]
+Index = NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,31 +38,51 @@ class Breakdown:
     """By node, and then by the first branch of each set of twins."""
     switched: Array
     """By node, the states in which its shunt is out, whether they lose load or not."""
+    margins: Array
+    """Of `time`: by month, and then by hour. Only their squares tell more."""
 
     def __add__(self, other: Breakdown) -> Breakdown:
         return Breakdown(*(getattr(self, part.name) + getattr(other, part.name) for part in fields(self)))
 
 
-def _sums(where: NDArray[np.int64], values: Array, size: int) -> Array:
+def _sums(where: Index, values: Array, size: int, sample: Index | None) -> Array:
+    """Values that have the same `sample` count as one."""
+    if sample is not None:
+        together = csr_array((values, (sample, where)), (sample.max(initial=0) + 1, size))
+        where, values = together.indices, together.data
     return np.array([np.bincount(where, values, size), np.bincount(where, values * values, size)], np.float64)
 
 
-def break_down(scenario: Scenario, losing: Draws, weight: Array, losses: Losses, switched_weight: Array) -> Breakdown:
+def break_down(
+    scenario: Scenario,
+    losing: Draws,
+    weight: Array,
+    losses: Losses,
+    switched_weight: Array,
+    years: tuple[Index, Index] | None = None,
+) -> Breakdown:
+    """In a chronology a sample is a year, and `years` has that of each loss and of each switched shunt."""
     components, demand, grid = scenario.components, scenario.demand, scenario.grid
     cause = losses.cause_mw * weight[:, None]
     shed, row = cause.sum(axis=1), scenario.loads.row[losing.load]
     month = np.zeros_like(row) if demand.month is None else demand.month[row] - 1
-    column = losses.relief.indices
+    hour, column = np.zeros_like(row) if demand.hour is None else demand.hour[row], losses.relief.indices
     if (column >= grid.nodes).any():
         column = np.where(column < grid.nodes, column, grid.nodes + grid.twin[np.maximum(column - grid.nodes, 0)])
     relief = csr_array((losses.relief.data.copy(), column.copy(), losses.relief.indptr.copy()), losses.relief.shape)
     relief.sum_duplicates()
+
+    def sums(where: Index, values: Array, size: int, per_loss: Index | int) -> Array:
+        return _sums(where, values, size, years[0].repeat(per_loss) if years else None)
+
+    kinds, modes, priced = cause.shape[1], np.diff(losing.start), np.diff(relief.indptr)
     return Breakdown(
-        cause=np.array([cause.sum(axis=0), (cause * cause).sum(axis=0)]),
-        time=_sums(24 * month + (0 if demand.hour is None else demand.hour[row]), shed, 12 * 24),
-        component=_sums(components.component[losing.mode], shed.repeat(np.diff(losing.start)), len(components.names)),
-        relief=_sums(relief.indices, relief.data * weight.repeat(np.diff(relief.indptr)), relief.shape[1]),
-        switched=_sums(losses.switched[:, 1], switched_weight, grid.nodes),
+        cause=sums(np.tile(np.arange(kinds), len(cause)), cause.ravel(), kinds, kinds),
+        time=sums(24 * month + hour, shed, 12 * 24, 1),
+        component=sums(components.component[losing.mode], shed.repeat(modes), len(components.names), modes),
+        relief=sums(relief.indices, relief.data * weight.repeat(priced), relief.shape[1], priced),
+        switched=_sums(losses.switched[:, 1], switched_weight, grid.nodes, years[1] if years else None),
+        margins=np.hstack([sums(month, shed, 12, 1), sums(hour, shed, 24, 1)]),
     )
 
 
@@ -89,15 +111,18 @@ class _Estimator:
         return pd.DataFrame(labels | self("EENS", sums) | {"unit": self.unit, "share": sums[0] / self.system[0, MW]})
 
 
-def _time_tables(scenario: Scenario, time: Array, estimate: _Estimator) -> dict[str, pd.DataFrame]:
+def _time_tables(scenario: Scenario, sums: Breakdown, estimate: _Estimator) -> dict[str, pd.DataFrame]:
     demand, tables = scenario.demand, {}
     if demand.month is None:
         return {}
-    months, hours = np.unique(demand.month[scenario.loads.row]), np.arange(24)
-    time = time.reshape(2, 12, 24)[:, months - 1]
-    tables["months"] = estimate.parts({"month": months}, time.sum(axis=2))
+    months, hours = np.unique(demand.month[demand.probability > 0]), np.arange(24)
+    time = sums.time.reshape(2, 12, 24)[:, months - 1]
+    by_month, by_hour = (
+        np.array([time[0].sum(axis=axis), sums.margins[1, own]]) for axis, own in ((1, months - 1), (0, 12 + hours))
+    )
+    tables["months"] = estimate.parts({"month": months}, by_month)
     if demand.hour is not None:
-        tables["hours"] = estimate.parts({"hour": hours}, time.sum(axis=1))
+        tables["hours"] = estimate.parts({"hour": hours}, by_hour)
         both: dict[str, object] = {"month": months.repeat(24), "hour": np.tile(hours, len(months))}
         tables["months_and_hours"] = estimate.parts(both, time.reshape(2, -1))
     return tables
@@ -110,6 +135,8 @@ def _component_table(scenario: Scenario, while_out: Array, estimate: _Estimator)
     out, per_up = 1.0 - up, np.divide(1.0, up, out=np.full(len(up), np.nan), where=up > 0)
     saved = (while_out[0] - out * total) * per_up, (while_out[1] * (1 - 2 * out) + out**2 * squares) * per_up**2
     table = estimate.parts({"component": components.names, "probability": out}, while_out)
+    if scenario.options.method == "sequential":
+        return _ranked(table, "EENS")  # That estimate holds for single states, and not for years.
     return _ranked(table.assign(**estimate("EENS_saved", np.array(saved))), "EENS_saved")
 
 
@@ -117,6 +144,8 @@ def _relief_tables(scenario: Scenario, relief: Array, estimate: _Estimator) -> d
     system, grid, unit = scenario.system, scenario.grid, {"unit": f"{estimate.unit} per MW"}
     if grid.ac and grid.objectives[0] != "total":
         return {}  # The prices are those of the damage cost, and say nothing of the MW.
+    if any(isinstance(one, Storage) for one in system.resources):
+        return {}  # The prices of one hour leave out the energy that a MW would save for later ones.
     at_buses = {"bus": system.buses.index} | estimate("EENS_saved", relief[:, grid.bus_node], LOSS) | unit
     binding = np.flatnonzero(relief[0, grid.nodes :])
     branches = system.branches.iloc[binding]
@@ -155,7 +184,7 @@ def breakdown_tables(scenario: Scenario, tally: Tally, highest_weight: float | N
     estimate, sums = _Estimator(scenario, tally, highest_weight), tally.breakdown
     return {
         "causes": estimate.parts({"cause": AC_CAUSES if scenario.grid.ac else CAUSES}, sums.cause),
-        **_time_tables(scenario, sums.time, estimate),
+        **_time_tables(scenario, sums, estimate),
         "components": _component_table(scenario, sums.component, estimate),
         **_relief_tables(scenario, sums.relief, estimate),
         **shunts,

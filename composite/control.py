@@ -59,4 +59,4 @@ def control_of(
     by_bus = (paired[losses.state] * weights(draws.take(losses.state))) @ losses.shed_mw
     cost = 0.0 if places.cost_per_kwh is None else places.cost_per_kwh
     moments = (np.array([len(mw), mw.sum(), (mw * mw).sum()]) for mw in (paired, apart))
-    return Control(next(moments), next(moments), np.column_stack((places.sums(by_bus), places.sums(by_bus * cost))))
+    return Control(next(moments), next(moments), places.matrix.T @ np.column_stack((by_bus, by_bus * cost)))

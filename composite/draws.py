@@ -46,20 +46,23 @@ class Draws:
         """A row a draw, with a 1 for each of its modes."""
         return csr_array((np.ones(len(self.mode)), self.mode, self.start), shape=(self.size, modes))
 
-    def states(self, scenario: Scenario, steps_back: int = 0) -> States:
-        """What the draws mean for the grid's units and branches. Each state ends with an entry for every resource."""
+    def states(self, scenario: Scenario, steps_back: int = 0, output: NDArray[np.float64] | None = None) -> States:
+        """What the draws mean for the grid's units and branches. Each state ends with an entry for every resource.
+
+        `output` takes the place of the resources' own, by draw and with all their units up.
+        """
         parts, loads, supply = scenario.components, scenario.loads, scenario.supply
         row, scale = loads.row.take(self.load), loads.scale.take(self.load)
         if steps_back:
             row = (row - steps_back) % len(scenario.grid.levels)
         if not (count := len(supply.resources)):
             return self._outages(scenario, row, scale)
-        output, others = supply.output(row, self.weather_in(scenario)), self
+        output, others = supply.output(row, self.weather_in(scenario)) if output is None else output, self
         resource = parts.member[parts.first_member[parts.component]] - supply.first_unit
         if (own := (resource >= 0) & (resource < count)).any():
             own, draw = own[self.mode], np.arange(self.size).repeat(np.diff(self.start))
             down = np.bincount(draw[own] * count + resource[self.mode[own]], minlength=output.size)
-            output *= 1.0 - down.reshape(output.shape) / [one.units for one in supply.resources]
+            output = output * (1.0 - down.reshape(output.shape) / [one.units for one in supply.resources]).clip(min=0)
             others = Draws(self.load, np.append(0, np.cumsum(~own))[self.start], self.mode[~own])
         return others._outages(scenario, row, scale).extended(supply.first_unit + np.arange(count), output)
 

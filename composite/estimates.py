@@ -57,7 +57,8 @@ def largest_values(scenario: Scenario) -> Array:
     components, places = scenario.components, scenario.places
     mw, one = places.highest_mw, np.ones(len(places.label))
     rate = components.failure_rate.sum() + components.repair_rate.sum()
-    steps = 1.0 / scenario.demand.step_h if scenario.demand.kind == "series" else 0.0
+    in_order = scenario.demand.kind == "series" or scenario.options.method == "sequential"
+    steps = 1.0 / scenario.demand.step_h if in_order else 0.0
     rates = (table.recovery_rate for table in scenario.supply.tables.values())
     steps += sum(np.abs(own).max() for own in rates if own is not None)
     cost = 0.0 if places.cost_per_kwh is None else places.cost_per_kwh.max()

@@ -20,6 +20,8 @@ class Progress(NamedTuple):
     std_error: float
     unit: str
     done: float
+    counted: str = "states"
+    """What the samples are."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,8 +18,10 @@ _TRIED_SHARE = 0.25
 
 
 def why_no_frequency(scenario: Scenario) -> str:
-    """Why EFLC cannot be found from transition rates; empty if it can."""
+    """Why EFLC cannot be found, from transition rates or from a chronology; empty if it can."""
     components = scenario.components
+    if scenario.options.method == "sequential":
+        return ""
     if scenario.demand.kind == "steps":
         return "Load steps do not say how often the load changes: use an hourly series."
     missing = [*components.names[~components.has_rates & ~components.constant], *scenario.supply.without_rates()]

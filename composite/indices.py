@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -66,6 +68,15 @@ def index_table(scenario: Scenario, tally: Tally, highest_weight: float | None) 
         "ADLC": (duration, "h"),
         "EDC": (cost * hours, f"k$/{per}"),
     }
+    if tally.chronicle and tally.chronicle.interruption_cost is not None:
+        # It has a sum and a sum of squares, and so can be estimated as the damage cost is.
+        priced, largest = tally.sums.copy(), largest_values(scenario)
+        priced[:, [sums.COST, sums.QUANTITIES + sums.COST]] = tally.chronicle.interruption_cost.T
+        largest[:, sums.COST] = largest[:, sums.MW] * tally.chronicle.highest_cost_per_kwh
+        everywhere["ECOST"] = (
+            mean(replace(tally, sums=priced), sums.COST, largest, highest_weight) * hours,
+            f"k$/{per}",
+        )
     system_only = {
         "BPII": (mw_departures * (hours * per_peak), f"MW/MW-{per}"),
         "BPECI": (mw * (hours * per_peak), f"MWh/MW-{per}"),

@@ -16,6 +16,7 @@ METHOD_OPTIONS: dict[str, set[str]] = {
     "sampling": {"evaluator", "variance_reduction", "cov", "samples", "max_samples", "max_seconds", "audit", "seed"},
     "enumeration": {"evaluator", "order", "min_probability", "cov", "max_samples", "max_seconds", "audit"},
     "analytical": set(),
+    "sequential": {"evaluator", "cov", "years", "max_samples", "max_seconds", "audit", "seed", "damage_function"},
 }
 """What each method uses of the options that only some do. An option that no method lists serves them all."""
 
@@ -81,7 +82,11 @@ class Options(StateOptions):
     load_uncertainty: Annotated[float, Field(ge=0, le=0.3)] = Field(
         0.0, description="The load forecast's standard deviation, as a fraction."
     )
-    method: Literal["sampling", "enumeration", "analytical"] = Field("sampling", description="How states are chosen.")
+    method: Literal["sampling", "sequential", "enumeration", "analytical"] = Field(
+        "sampling", description="How states are chosen. With storage, maintenance or years it is sequential."
+    )
+    maintenance: Any = Field(None, description="A table of planned outages: name, start_h and duration_h.")
+    damage_function: Any = Field(None, description="A table of interruption cost: duration_h and cost_per_kw.")
     order: Count | None = Field(None, description="Enumerate the states with up to this many outages.")
     min_probability: Annotated[float, Field(gt=0, lt=1)] | None = Field(
         None, description="Enumerate the outage states that are at least this probable."
@@ -91,7 +96,8 @@ class Options(StateOptions):
         0.01, description="Stop when system EENS has this coefficient of variation."
     )
     samples: Count | None = Field(None, description="Sample this many states, instead of running to cov.")
-    max_samples: Count | None = Field(None, description="Give up on cov after this many states.")
+    years: Count | None = Field(None, description="Simulate this many years, instead of running to cov.")
+    max_samples: Count | None = Field(None, description="Give up on cov after this many states, or years.")
     max_seconds: Positive | None = Field(None, description="Give up on cov after this many seconds.")
     audit: Annotated[int, Field(ge=0)] = Field(
         0, description="Solve this many of the run's states again with the reference evaluator."
@@ -124,6 +130,24 @@ class Options(StateOptions):
                     f"Leave {name} out, or use another method"
                 )
         return method
+
+    @property
+    def fixed_size(self) -> int | None:
+        """The states or the years asked for, in place of a precision."""
+        return self.years if self.method == "sequential" else self.samples
+
+    def with_method(self, has_storage: bool) -> Self:
+        """With the sequential method wherever something needs the order of the hours."""
+        needs = "Storage" if has_storage else "Maintenance" if self.maintenance is not None else ""
+        if "method" not in self.model_fields_set:
+            wanted = needs or self.years or self.damage_function is not None
+            return self.model_copy(update={"method": "sequential"}) if wanted else self
+        if needs and self.method != "sequential":
+            raise InputError(
+                f"{needs} depends on the order of the hours, which the {self.method} method does not see. "
+                "Leave method out, or make it sequential."
+            )
+        return self
 
     def unused_warnings(self) -> list[str]:
         """One warning that names the options that were set and that the method does not use, if there are any."""

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
+from composite_networks.storage import Storage
 from composite_networks.system import System
 from composite_solvers.grid import Grid, damage_cost_per_kwh
 
@@ -26,10 +29,12 @@ class Places:
     cost_per_kwh: NDArray[np.float64] | None
     """By bus of the grid."""
 
-    def sums(self, by_bus: NDArray[np.float64]) -> NDArray[np.float64]:
-        """By place."""
-        sums = np.bincount(self.of_bus.ravel() + 1, by_bus.repeat(2), len(self.label) + 1)[1:]
-        return np.concatenate(([by_bus.sum()], sums[1:]))
+    @cached_property
+    def matrix(self) -> csr_array:
+        """A row a bus of the grid, with a 1 for each place that it is part of."""
+        place = np.column_stack((np.zeros(len(self.of_bus), np.int64), self.of_bus))
+        bus, column = np.nonzero(place >= 0)
+        return csr_array((np.ones(len(bus)), (bus, place[bus, column])), (len(place), len(self.label)))
 
 
 def highest_load_mw(grid: Grid, scale: float = 1.0) -> NDArray[np.float64]:
@@ -40,7 +45,9 @@ def highest_load_mw(grid: Grid, scale: float = 1.0) -> NDArray[np.float64]:
 
 
 def build_places(system: System, grid: Grid, highest_scale: float) -> Places:
-    bus_mw = highest_load_mw(grid, highest_scale)
+    # What a store draws is never lost load.
+    is_store = [False] * len(system.generators) + [isinstance(one, Storage) for one in system.resources]
+    bus_mw = highest_load_mw(replace(grid, unit_export_mw=np.where(is_store, 0.0, grid.unit_export_mw)), highest_scale)
     loaded = np.flatnonzero(bus_mw)
     area, areas = pd.factorize(system.buses["area"].to_numpy(object)[loaded], sort=True)
     of_bus = np.full((len(bus_mw), 2), -1, np.int64)

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 from composite_networks.demand import Demand, build_demand
 from composite_networks.errors import InputError
 from composite_networks.readers import load
+from composite_networks.storage import Storage
 from composite_networks.system import System
 from composite_networks.timeline import align
 from composite_solvers.ac.evaluator import AcEvaluator
@@ -26,6 +27,7 @@ from .components import Components, build_components
 from .kernels.recovery import Locality, build_locality
 from .options import Options, StateOptions
 from .places import Places, build_places
+from .sequential.maintenance import with_maintenance
 from .supply import Supply, build_supply
 
 
@@ -52,6 +54,13 @@ class Scenario:
     loads: LoadPoints
     places: Places
     supply: Supply
+    planned: dict[str, NDArray[np.bool_]]
+    """For each component that stands for maintenance, the steps of a year in which it is out."""
+
+    @property
+    def state_cost(self) -> int:
+        """Roughly, in nodes and branches of a DC network."""
+        return (self.grid.nodes + self.grid.branches) * (100 if self.grid.ac else 1)
 
     @cached_property
     def fast(self) -> Evaluator:
@@ -103,12 +112,17 @@ def make_grid(system: System, demand: Demand, options: StateOptions) -> Grid:
     return build_grid(system, demand, **options.model_dump(include=names))
 
 
-def _load_points(demand: Demand, grid: Grid, supply: Supply, uncertainty: float) -> LoadPoints:
-    """The forecast error is normal, in the seven steps of one standard deviation of Billinton and Allan."""
+def forecast_errors(uncertainty: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Factors on the load, and their probabilities: Billinton and Allan's seven steps of a normal distribution."""
     steps = np.arange(-3.0, 4.0) if uncertainty else np.zeros(1)
-    chance = np.diff(ndtr(np.concatenate(([-np.inf], steps[:-1] + 0.5, [np.inf]))))
-    rows = np.flatnonzero(demand.probability)
-    row, scale = np.tile(rows, len(steps)), np.repeat(1.0 + uncertainty * steps, len(rows))
+    return 1.0 + uncertainty * steps, np.diff(ndtr(np.concatenate(([-np.inf], steps[:-1] + 0.5, [np.inf]))))
+
+
+def _load_points(demand: Demand, grid: Grid, supply: Supply, options: Options) -> LoadPoints:
+    """A chronology passes through the months that do not count, too."""
+    factors, chance = forecast_errors(options.load_uncertainty)
+    rows = np.flatnonzero((demand.probability > 0) | (options.method == "sequential"))
+    row, scale = np.tile(rows, len(factors)), np.repeat(factors, len(rows))
     probability = np.outer(chance, demand.probability[rows]).ravel()
     total_mw = demand.total_mw[row] * scale + grid.shunt_mw.sum()
     net_mw = total_mw - (supply.mean_by_row @ supply.capacity_mw)[row]
@@ -118,6 +132,7 @@ def _load_points(demand: Demand, grid: Grid, supply: Supply, uncertainty: float)
 
 def build_scenario(source: Any, options: Options) -> Scenario:
     system = load(source, outage_data=options.outage_data)
+    options = options.with_method(any(isinstance(one, Storage) for one in system.resources))
     # A resource of 0 MW must not change a digit, as its profile's length or its outages could.
     system = replace(system, resources=tuple(resource for resource in system.resources if resource.capacity_mw))
     if not system.has_outage_data:
@@ -128,8 +143,13 @@ def build_scenario(source: Any, options: Options) -> Scenario:
         )
     demand = build_demand(system, load=options.load, **options.model_dump(include={"peak_mw", "months", "step_h"}))
     demand, profile = align(demand, system.resources)
+    if options.method == "sequential" and demand.kind == "steps":
+        raise InputError("Load steps have no order in time, which the sequential method needs. Give a series, or peak.")
+    planned: dict[str, NDArray[np.bool_]] = {}
+    if options.maintenance is not None:
+        system, planned = with_maintenance(system, demand, options.maintenance)
     grid, supply = make_grid(system, demand, options), build_supply(system, demand, profile)
-    loads = _load_points(demand, grid, supply, options.load_uncertainty)
+    loads = _load_points(demand, grid, supply, options)
     return Scenario(
         system=system,
         options=options,
@@ -138,5 +158,6 @@ def build_scenario(source: Any, options: Options) -> Scenario:
         components=build_components(system, grid, options.failures),
         loads=loads,
         supply=supply,
+        planned=planned,
         places=build_places(system, grid, loads.scale.max()),
     )

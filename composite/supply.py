@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
 
 from composite_networks.demand import Demand
 from composite_networks.outage_data import HOURS_PER_YEAR
@@ -76,6 +77,10 @@ class Supply:
         for r, table in self.tables.items():
             mean[:, r] *= table.mean_by_row
         return mean
+
+    def correlated(self, shares: Array) -> Array:
+        """Independent numbers between 0 and 1, a column a table, joined by the copula."""
+        return shares if self.copula is None else ndtr(np.einsum("sk,kr->sr", ndtri(shares), self.copula))
 
     def weather(self, row: Index, shares: Array) -> Index:
         """From a number between 0 and 1 for each row given and each table."""

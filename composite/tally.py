@@ -17,6 +17,7 @@ from .frequency import as_shed, one_more_failure, one_step_before, transition_ra
 from .kernels.recovery import Outages
 from .kernels.sums import SUMS, Ledger, Losing, add_up
 from .scenario import Scenario
+from .sequential.chronicle import Chronicle
 
 _EXAMPLES = 2048
 
@@ -33,6 +34,7 @@ class Tally:
     room: int
     breakdown: Breakdown | None = None
     control: Control | None = None
+    chronicle: Chronicle | None = None
 
     def __add__(self, other: Tally) -> Tally:
         more = np.arange(min(self.room - self.examples.size, other.examples.size))
@@ -44,11 +46,21 @@ class Tally:
             room=self.room,
             breakdown=self.breakdown + other.breakdown if self.breakdown and other.breakdown else None,
             control=self.control + other.control if self.control and other.control else None,
+            chronicle=self.chronicle + other.chronicle if self.chronicle and other.chronicle else None,
         )
 
     def of_system(self) -> Tally:
         """Without the areas and buses."""
         return replace(self, sums=self.sums[:1])
+
+
+def room_for_examples(scenario: Scenario) -> int:
+    return max(_EXAMPLES, scenario.options.audit)
+
+
+def first_examples(scenario: Scenario, losing: Draws) -> Draws:
+    room = room_for_examples(scenario)
+    return losing if losing.size <= room else losing.take(np.arange(room))
 
 
 def _sums(
@@ -94,7 +106,7 @@ def tally(
     """
     losses = scenario.evaluator.evaluate(draws.states(scenario))
     losing = draws.take(losses.state)
-    weight, room = weights(losing), max(_EXAMPLES, scenario.options.audit)
+    weight = weights(losing)
 
     def weights_at(positions: NDArray[np.int64]) -> NDArray[np.float64]:
         return weights(draws.take(positions)) if len(positions) else np.zeros(0)
@@ -103,8 +115,8 @@ def tally(
         samples=draws.size,
         sums=_sums(scenario, losing, weight, losses, chance),
         unsettled=float(weights_at(losses.unsettled).sum()),
-        examples=losing if losing.size <= room else losing.take(np.arange(room)),
-        room=room,
+        examples=first_examples(scenario, losing),
+        room=room_for_examples(scenario),
         breakdown=break_down(scenario, losing, weight, losses, weights_at(losses.switched[:, 0])),
         control=control_of(scenario, draws, losses, weights, for_control) if for_control else None,
     )

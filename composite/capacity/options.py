@@ -22,7 +22,7 @@ class CapacityOptions(Checked):
     )
     buses: Any = Field(None, description="Value it at each of these buses in turn, such as 1,7; or all.")
     tolerance_mw: Positive | None = Field(
-        None, description="Stop at this standard error. The default is 0.25 % of the nameplate."
+        None, description="Stop at this standard error. The default is 0.25 % of the nameplate, or 1 % for years."
     )
     unit_outage_rate: Annotated[float, Field(ge=0, lt=1)] = Field(
         0.05, description="The forced outage rate of the conventional unit of an ECC."

@@ -2,143 +2,48 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from composite_solvers.states import SYSTEM_LOSS_MW, States
-
-from ..draws import Draws
-from ..frequency import transition_rates, weather_recovery_rate
-from ..kernels.draw import BLOCK
-from ..sampling.run import batches
-from ..sampling.sampler import Sampler
-from ..scenario import Scenario
 from ..workers import Workers
 from .search import Setting
 from .site import Site
 
-Array = NDArray[np.float64]
+Part = tuple[NDArray[np.int64], NDArray[np.float64], float]
+"""Of a batch: the losing draws' numbers; their weighted EDLC, EENS, EFLC and EDC per hour; the unsettled weight."""
 _ENDLESS = 2**62
 
 
-class _Shed(NamedTuple):
-    """The states of a batch that lose load."""
+class Pool(ABC):
+    """A first estimate takes `least` draws, and a run that has no cap of the user's takes at most `most`."""
 
-    state: NDArray[np.int64]
-    mw: Array
-    cost: Array
-    unsettled: NDArray[np.int64]
+    def __init__(self, home: Site, workers: Workers, *, least: int, most: int) -> None:
+        self.home, self.workers, self.least, self.most = home, workers, least, most
+        self.unsettled_probability, self.can_harm = 0.0, home.exports
 
+    @abstractmethod
+    def _batches(self, samples: int) -> Iterator[tuple[int, int]]: ...
 
-def _plate_deficits(scenario: Scenario, states: States) -> _Shed:
-    """Sharing a deficit among the buses takes most of an evaluator's time, and only its cost needs that."""
-    grid = scenario.grid
-    lost_mw = np.append(grid.unit_mw, np.zeros(grid.branches))[states.element] * (1.0 - states.available)
-    out_mw = np.bincount(np.arange(states.size).repeat(np.diff(states.start)), lost_mw, states.size)
-    mw = scenario.demand.total_mw[states.row] * states.scale + grid.shunt_mw.sum() - (grid.unit_mw.sum() - out_mw)
-    state = np.flatnonzero(mw > SYSTEM_LOSS_MW)
-    return _Shed(state, mw[state], np.zeros(len(state)), state[:0])
-
-
-def _shed(site: Site, states: States, setting: Setting, priced: bool = False) -> _Shed:
-    scenario, states = site.scenario, site.under(states, setting)
-    if site.on_plate and scenario.options.evaluator == "fast" and not priced:
-        return _plate_deficits(scenario, states)
-    losses, price = scenario.evaluator.evaluate(states), scenario.places.cost_per_kwh
-    mw = losses.cause_mw.sum(axis=1)
-    return _Shed(losses.state, mw, 0 * mw if price is None else losses.shed_mw @ price, losses.unsettled)
-
-
-class _Kept(NamedTuple):
-    """The draws of a batch that may lose load."""
-
-    number: NDArray[np.int64]
-    weight: Array
-    states: States
-    earlier: States | None
-    recovery_rate: Array
-
-
-class Pool:
-    """Draws, less those with margin to spare: safe without the resources at both ends of a range of growth.
-
-    Curtailment is convex in the growth and never rises with capacity, so those are safe in every setting in
-    the range, at every bus. A setting outside the range widens it, and the draws are made again. An AC network has
-    no such law, so there every draw is kept.
-    """
-
-    def __init__(self, home: Site, sampler: Sampler, workers: Workers, growth_mw: tuple[float, float]) -> None:
-        self.home, self.sampler, self.workers = home, sampler, workers
-        self.unsettled_probability = 0.0
-        self._growth_mw, self._kept = growth_mw, dict[tuple[int, int], _Kept]()
-        grid, supply = home.scenario.grid, home.scenario.supply
-        self.can_harm = bool(grid.unit_export_mw[supply.first_unit + home.valued].any())
-        self._keeps_all = self.can_harm or grid.ac is not None
-        # Without constant terms, a dispatch scaled down serves any lower load.
-        self._scalable = not (grid.shunt_mw.any() or grid.shift_rad.any() or grid.export_mw.any())
-        if home.choices.measure != "elcc" and not home.on_plate:
-            # The reference can take any hour's load down to none, whatever the forecast's error.
-            self._growth_mw = (-2 * home.scenario.demand.peak_mw, growth_mw[1])
+    @abstractmethod
+    def _parts(self, site: Site, setting: Setting, samples: int, priced: bool) -> Iterator[Part]: ...
 
     def sizes(self, samples: int) -> int:
         """The least number of draws, from this many up, that ends with a batch."""
         total = 0
-        for _, size in batches(self.home.scenario, _ENDLESS):
+        for _, size in self._batches(_ENDLESS):
             if (total := total + size) >= samples:
                 break
         return total
-
-    def _keep(self, batch: tuple[int, int]) -> _Kept:
-        scenario, draws = self.home.scenario, self.sampler.draw(*batch)
-        states = draws.states(scenario)
-        doubtful = self.home.changes_shape(states) | self._keeps_all
-        for growth_mw in set(self._growth_mw[self._scalable :]) if not self._keeps_all else ():
-            losses = _shed(self.home, states, Setting(growth_mw, 0.0))
-            doubtful[losses.state] = doubtful[losses.unsettled] = True
-        chosen = np.flatnonzero(doubtful)
-        return self._describe(draws.take(chosen), batch[0] * BLOCK + chosen)
-
-    def _describe(self, draws: Draws, number: NDArray[np.int64]) -> _Kept:
-        scenario, earlier, rate = self.home.scenario, None, np.zeros(draws.size)
-        if self.home.choices.metric == "EFLC":
-            rate = transition_rates(scenario, draws)[1] + weather_recovery_rate(scenario, draws)
-            earlier = draws.states(scenario, steps_back=1) if scenario.demand.kind == "series" else None
-        return _Kept(number, self.sampler.proposal.weights(draws), draws.states(scenario), earlier, rate)
-
-    def _evaluate(
-        self, site: Site, setting: Setting, priced: bool, batch: tuple[int, int]
-    ) -> tuple[NDArray[np.int64], Array, float]:
-        """The losing draws' numbers; their weighted EDLC, EENS, EFLC and EDC per hour; and the unsettled weight."""
-        if batch not in self._kept:
-            self._kept[batch] = self._keep(batch)
-        kept, scenario = self._kept[batch], site.scenario
-        losses = _shed(site, kept.states, setting, priced)
-        crossings = kept.recovery_rate[losses.state]
-        if kept.earlier:
-            begins = np.ones(len(losses.state))
-            begins[_shed(site, kept.earlier.take(losses.state), setting).state] = 0.0
-            crossings = crossings + begins / scenario.demand.step_h
-        values = np.array([np.ones(len(crossings)), losses.mw, crossings, losses.cost])
-        return kept.number[losses.state], values * kept.weight[losses.state], kept.weight[losses.unsettled].sum()
-
-    def _cover(self, growth_mw: float) -> None:
-        low, high = self._growth_mw
-        if not self._keeps_all and (growth_mw > high or (growth_mw < low and not self._scalable)):
-            more = (max(high, growth_mw) - min(low, growth_mw)) / 2
-            self._growth_mw = (growth_mw - more, high) if growth_mw < low else (low, growth_mw + more)
-            self._kept.clear()
 
     def risks(self, site: Site, setting: Setting, samples: int, priced: bool = False) -> dict[str, csr_array]:
         """By index, a row with each draw's term, whose mean is the index. A copper plate has EDC only if `priced`."""
         if setting.conventional:
             return self._with_outages(site, setting, samples)
-        self._cover(setting.growth_mw)
-        parts = self.workers.map(partial(self._evaluate, site, setting, priced), batches(site.scenario, samples))
-        numbers, values, unsettled = zip(*parts, strict=True)
+        numbers, values, unsettled = zip(*self._parts(site, setting, samples, priced), strict=True)
         self.unsettled_probability = max(self.unsettled_probability, min(sum(unsettled) / samples, 1.0))
         number, terms = np.concatenate(numbers), np.hstack(values) * site.scenario.demand.hours
         return {

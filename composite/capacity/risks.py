@@ -8,7 +8,6 @@ from functools import lru_cache
 
 from scipy.sparse import csr_array
 
-from ..sampling.run import LEAST_SAMPLES
 from .pool import Pool
 from .search import Root, Setting, largest_within
 from .site import Site
@@ -16,8 +15,6 @@ from .terms import events, mean
 
 Risk = Callable[[float], float]
 
-# The draws that may lose load are kept, so their number is capped where the user gives no cap.
-_MOST_TUNED, _MOST_PLAIN = 4_000_000, 200_000_000
 # A pilot with the first number of losses gives a slope to a few percent. One with fewer is lengthened to the second.
 _SLOPE_EVENTS, _LONGER_SLOPE_EVENTS = 400, 2000
 TINY_RISK = 1e-300
@@ -27,9 +24,8 @@ class Risks:
     def __init__(self, pool: Pool, peak_mw: float, tolerance_mw: float) -> None:
         self.pool, self.home, self.tolerance_mw = pool, pool.home, tolerance_mw
         self.metric, options = pool.home.choices.metric, pool.home.scenario.options
-        most = _MOST_TUNED if options.variance_reduction else _MOST_PLAIN
-        self.limit = min(filter(None, (options.samples, options.max_samples)), default=most)
-        self.pilot = self.limit if options.samples else min(pool.sizes(LEAST_SAMPLES), self.limit)
+        self.limit = min(filter(None, (options.fixed_size, options.max_samples)), default=pool.most)
+        self.pilot = self.limit if options.fixed_size else min(pool.sizes(pool.least), self.limit)
         self.step_mw = max(tolerance_mw, 1e-4 * peak_mw)
         """The slope is taken over this much on either side."""
         self.resolution_mw = 0.2 * tolerance_mw

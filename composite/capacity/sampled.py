@@ -29,8 +29,10 @@ from .risks import Risks
 from .search import Measure, Setting
 from .site import Site
 from .standard import Standard, meet_standard
+from .state_pool import StatePool
 from .terms import mean, one_event, std_error
 from .values import Valuation, Value
+from .year_pool import YearPool
 
 # The share of the tolerance that the typical bus may use, which leaves the others room for their own errors.
 _TYPICAL_SHARE = 0.85
@@ -49,14 +51,20 @@ def _proposal(home: Site, measure: Measure, x: float, seed: int, run: Run) -> Pr
     return tune(scenario, plain, seed, run.workers, shed_mw) if scenario.options.variance_reduction else plain
 
 
+def _pool(home: Site, measure: Measure, x: float, seed: int, run: Run) -> Pool:
+    if home.scenario.options.method == "sequential":
+        return YearPool(home, seed, run.workers)
+    sampler = Sampler(home.scenario, _proposal(home, measure, x, seed, run), seed)
+    low, high = sorted((measure.base_growth_mw, measure.moved(1.3 * x).growth_mw))
+    margin = 0.01 * measure.peak_mw
+    return StatePool(home, sampler, run.workers, (min(low, 0) - margin, max(high, 0) + margin))
+
+
 class _Search:
     """Draws that suit a value of about `x`, and the values found from them."""
 
     def __init__(self, home: Site, measure: Measure, x: float, tolerance_mw: float, seed: int, run: Run) -> None:
-        sampler = Sampler(home.scenario, _proposal(home, measure, x, seed, run), seed)
-        low, high = sorted((measure.base_growth_mw, measure.moved(1.3 * x).growth_mw))
-        margin = 0.01 * measure.peak_mw
-        pool = Pool(home, sampler, run.workers, (min(low, 0) - margin, max(high, 0) + margin))
+        pool = _pool(home, measure, x, seed, run)
         self.risks, self.measure, self.run = Risks(pool, measure.peak_mw, tolerance_mw), measure, run
         self.standard, self.target = Standard(growth_mw=measure.base_growth_mw), math.nan
         self.done = (0.0, 1.0)
@@ -76,6 +84,7 @@ class _Search:
         self, site: Site, near: Solved, typical: Solved | None, tolerance_mw: float, found: Callable[[Value], None]
     ) -> Solved:
         risks, samples = self.risks, self.risks.pilot
+        counted = "years" if isinstance(risks.pool, YearPool) else "states"
         while True:
             if typical is None:
                 self.meet_standard(samples)
@@ -86,7 +95,7 @@ class _Search:
             found(value)
             if self.run.progress and shortfall > 0:
                 done = self.done[0] + (self.done[1] - self.done[0]) * min(1 / shortfall, 1.0)
-                self.run.progress(Progress(samples, value.mw, value.std_error, "MW", done))
+                self.run.progress(Progress(samples, value.mw, value.std_error, "MW", done, counted))
             if (value.converged and shortfall <= 1) or near.is_final or samples >= risks.limit:
                 return near
             # A value with a note has seen too few events for its error to say how many draws it needs.

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from composite_networks.storage import Storage
 from composite_solvers.states import States
 
 from ..scenario import Scenario
@@ -29,10 +30,18 @@ class Site:
         self._total_mw = scenario.demand.total_mw
 
     @property
+    def exports(self) -> bool:
+        """Whether the resources can add to a loss. A store draws only what can be spared."""
+        supply, export_mw = self.scenario.supply, self.scenario.grid.unit_export_mw
+        return any(
+            export_mw[supply.first_unit + r] for r in self.valued if not isinstance(supply.resources[r], Storage)
+        )
+
+    @property
     def is_firm_on_a_plate(self) -> bool:
         """Whether the resources are the same as less load in every state, drawn or not."""
         resources = [self.scenario.supply.resources[r] for r in self.valued]
-        steady = all(one.profile is None and one.states is None for one in resources)
+        steady = all(one.profile is None and one.states is None and not isinstance(one, Storage) for one in resources)
         units = self.scenario.supply.first_unit + self.valued
         return self.on_plate and steady and not np.isin(units, self.scenario.components.member).any()
 

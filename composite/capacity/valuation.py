@@ -13,6 +13,7 @@ import pandas as pd
 from composite_networks.errors import InputError
 from composite_networks.readers import load
 from composite_networks.resource import Resource
+from composite_networks.storage import Storage
 from composite_networks.system import System, bus_label
 from composite_networks.wording import did_you_mean
 
@@ -22,6 +23,7 @@ from ..options import Options
 from ..records import input_warnings, run_record, said, unsettled_warnings
 from ..sampling.method import seed_of
 from ..scenario import Scenario, build_scenario
+from ..sequential.method import weather_warnings
 from ..workers import Workers
 from .approximations import approximations
 from .convolved import by_convolution
@@ -30,9 +32,10 @@ from .options import CapacityOptions
 from .result import CapacityValue
 from .sampled import by_paired_samples
 from .search import Measure
+from .site import Site
 from .values import Valuation, Value
 
-_DEFAULT_TOLERANCE = 0.0025
+_DEFAULT_TOLERANCE, _SEQUENTIAL_TOLERANCE = 0.0025, 0.01
 # A standard that moves the peak by more than this share describes another system than the user's.
 _LARGE_MOVE = 0.2
 _UNITS = {"EENS": "MWh", "EDLC": "h", "EFLC": "1"}
@@ -70,6 +73,7 @@ def _split(options: dict[str, Any]) -> tuple[CapacityOptions, Options]:
 
 def _unused(choices: CapacityOptions, chosen: Options, exact: bool) -> list[str]:
     idle = {"cov", "audit", "order", "min_probability"}
+    idle |= {"damage_function", *(("samples", "variance_reduction") if chosen.method == "sequential" else ("years",))}
     if choices.measure != "ecc":
         idle |= {"unit_outage_rate", "unit_mttr_h"}
     if exact:
@@ -101,24 +105,29 @@ def _buses(system: System, choices: CapacityOptions, names: list[str]) -> dict[i
 class _Valuer:
     """One set of resources, valued on the copper plate and on the network."""
 
-    def __init__(self, scenario: Scenario, names: list[str], choices: CapacityOptions, run: Run) -> None:
+    def __init__(
+        self, system: System, scenario: Scenario, names: list[str], choices: CapacityOptions, run: Run
+    ) -> None:
         self.scenario, self.run, self.seed = scenario, run, seed_of(scenario.options)
         supply, options = scenario.supply, scenario.options
         self.valued = [r for r, one in enumerate(supply.resources) if one.name in names]
         self.measure = Measure(choices, float(supply.capacity_mw[self.valued].sum()), scenario.demand.peak_mw)
-        self.tolerance_mw = choices.tolerance_mw or _DEFAULT_TOLERANCE * self.measure.nameplate_mw
+        self.in_order = options.method == "sequential"
+        share = _SEQUENTIAL_TOLERANCE if self.in_order else _DEFAULT_TOLERANCE
+        self.tolerance_mw = choices.tolerance_mw or share * self.measure.nameplate_mw
         self.on_plate = options.network == "copperplate"
         self.plate, self.exact = scenario, None
         if self.valued and options.failures != "branches":
             plate = options.model_copy(update={"network": "copperplate", "failures": "units", "evaluator": "fast"})
-            self.plate = build_scenario(scenario.system, plate.model_copy(update={"outage_data": None}))
+            self.plate = build_scenario(system, plate)
             try:
-                self.exact = ExactRisk(self.plate, self.valued, choices, quick=options.method != "analytical")
+                quick = options.method != "analytical"
+                self.exact = None if self.in_order else ExactRisk(self.plate, self.valued, choices, quick=quick)
             except NotExact:
                 if options.method == "analytical":
                     raise
         asked_to_sample = options.method == "sampling" and "method" in options.model_fields_set
-        self.exports = bool(scenario.grid.unit_export_mw[supply.first_unit :][self.valued].any())
+        self.exports = Site(scenario, self.valued, choices, None).exports
         self.has_output = self.exports or bool(supply.mean_by_row[:, self.valued].any())
         self.is_exact = not self.has_output or (self.on_plate and self.exact is not None and not asked_to_sample)
 
@@ -183,13 +192,22 @@ def capacity_value(
     choices, chosen = _split(options)
     system, names = _with_resources(load(system), of)
     labels, scenario = _buses(system, choices, names), build_scenario(system, chosen)
+    chosen = scenario.options
+    others = [one for one in system.resources if isinstance(one, Storage) and one.name not in names]
+    if choices.measure == "ecc" and chosen.method == "sequential" and (others or choices.metric == "EFLC"):
+        raise InputError(
+            "An ECC mixes the risks with its unit up and down, which leaves out when the unit fails. A chronology "
+            "needs that for EFLC, and for a store that stays in the system. Use the EFC."
+        )
     if choices.metric == "EFLC" and (reason := why_no_frequency(scenario)):
         raise InputError(f"A capacity value on EFLC needs frequencies. {reason}")
     if scenario.demand.peak_mw <= 0:
         raise InputError(f"{system.name} has no load, so nothing has a capacity value in it.")
     with Workers.for_options(chosen) as workers:
-        valuer = _Valuer(scenario, names, choices, Run(workers=workers, started=started, progress=progress))
-        warnings = said([*_unused(choices, chosen, valuer.is_exact), *input_warnings(scenario)])
+        valuer = _Valuer(system, scenario, names, choices, Run(workers=workers, started=started, progress=progress))
+        warnings = said(
+            [*_unused(choices, chosen, valuer.is_exact), *input_warnings(scenario), *weather_warnings(scenario)]
+        )
         found, plate = valuer.value(list(labels))
     values = {bus: found.values.get(bus, Value(note="The run ended before this bus.")) for bus in labels}
     base_peak_mw = scenario.demand.peak_mw + found.base_growth_mw
@@ -198,7 +216,7 @@ def capacity_value(
         table = table.sort_values("value", ascending=False, kind="stable", ignore_index=True)
     levels = len(valuer.exact.table.outage_mw) if valuer.is_exact and valuer.exact else 0
     record = run_record(scenario) | {
-        "method": "analytical" if valuer.is_exact else "sampling",
+        "method": "analytical" if valuer.is_exact else chosen.method,
         "samples": levels or max(value.samples for value in values.values()),
         "seed": None if valuer.is_exact else valuer.seed,
         "converged": all(value.converged for value in values.values()),
@@ -213,9 +231,9 @@ def capacity_value(
         "target_unit": f"{_UNITS[choices.metric]}/{scenario.demand.period}",
         "base_peak_mw": base_peak_mw,
     }
-    tables = (
-        {"approximations": approximations(valuer.plate, valuer.valued, choices, valuer.exact)} if valuer.valued else {}
-    )
+    tables = {}
+    if valuer.valued and not valuer.in_order:
+        tables["approximations"] = approximations(valuer.plate, valuer.valued, choices, valuer.exact)
     warnings += said(_moved_far(choices, scenario.demand.peak_mw, found.base_growth_mw))
     record["warnings"] = warnings + said(unsettled_warnings(found.unsettled_probability, "The values leave them out."))
     record["seconds"] = time.perf_counter() - started

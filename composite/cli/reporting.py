@@ -94,7 +94,7 @@ def reporting() -> Iterator[Reporter]:
 
 
 def _status(progress: Progress) -> str:
-    states = f"{progress.samples:,} states"
+    states = f"{progress.samples:,} {progress.counted}"
     if progress.unit == "MW":
         return f"{states}, {format_estimate(progress.eens, progress.std_error)} MW"
     if not progress.eens > 0:

@@ -60,8 +60,8 @@ class Bounds:
         tables = [(table.probability, table.recovery_rate) for table in scenario.supply.tables.values()]
         self._weather_rate = sum(chance @ rate.clip(min=0) for chance, rate in tables if rate is not None)
         """The most that the weather can add to a state's mean recovery rate, or take from it."""
-        self._mean_mw = places.sums(bus_mw)
-        self._mean_cost = places.sums(bus_mw * (0.0 if places.cost_per_kwh is None else places.cost_per_kwh))
+        self._mean_mw = bus_mw @ places.matrix
+        self._mean_cost = bus_mw * (0.0 if places.cost_per_kwh is None else places.cost_per_kwh) @ places.matrix
 
     def width_mw(self, tally: Tally, left_out: Mass) -> float:
         """How far apart the bounds on the system's EDNS are."""

@@ -43,7 +43,7 @@ def halves(split: NDArray[np.bool_], lower: NDArray[Any], upper: NDArray[Any]) -
     return np.concatenate((lower[split], upper[split]))
 
 
-def _common_level(scenario: Scenario) -> Array | None:
+def common_level(scenario: Scenario) -> Array | None:
     """By load point, the one level in which the curtailment LP's bounds are linear; None if there is none."""
     grid, loads = scenario.grid, scenario.loads
     if grid.levels.shape[1] != 1 or grid.ac:
@@ -72,7 +72,7 @@ class LoadCurve:
         output = scenario.supply.output(scenario.loads.row, scenario.loads.weather)
         self.steady = not np.ptp(output, axis=0).any()
         # More output can be spilled, so what is safe at the least is safe at any. A smaller export proves nothing.
-        self.level = _common_level(scenario) if self.steady or (output >= 0).all() else None
+        self.level = common_level(scenario) if self.steady or (output >= 0).all() else None
         self._at_least = scenario if self.steady else _at_constant_output(scenario, output.min(axis=0))
         self.peak = int(np.argmax(scenario.loads.net_mw))
         # Shedding by cost makes the cost convex, and not the MW.

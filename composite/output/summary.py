@@ -39,6 +39,7 @@ _MEANINGS = {
     "ELC": "Load curtailed",
     "ADLC": "Duration of a curtailment",
     "EDC": "Damage cost",
+    "ECOST": "Interruption cost",
     "BPII": "ELC per MW of peak",
     "BPECI": "EENS per MW of peak",
     "BPACI": "Load lost in a curtailment",
@@ -87,7 +88,8 @@ def _outcome(run: Mapping[str, Any]) -> Line:
         kind = "Exact" if run.get("exact") else "Within the bounds shown"
         levels = f": {run['samples']:,} capacity levels" if run["samples"] else ","
         return Line(f"{kind}{levels} in {run['seconds']:.2f} s.")
-    effort = f"{run['samples']:,} states in {run['seconds']:.{1 if run['seconds'] >= 1 else 2}f} s"
+    counted = "years" if run["method"] == "sequential" else "states"
+    effort = f"{run['samples']:,} {counted} in {run['seconds']:.{1 if run['seconds'] >= 1 else 2}f} s"
     if run["cov"]:
         measure = "width of the bounds on" if run["method"] == "enumeration" else "standard error of"
         effort += f"; the {measure} EENS is {100 * run['cov']:.{2 if run['cov'] < 0.1 else 3}g} %"
@@ -95,7 +97,7 @@ def _outcome(run: Mapping[str, Any]) -> Line:
         return Line(f"INTERRUPTED, so this is the result so far: {effort}.", "alert")
     if run["converged"]:
         return Line(f"Converged: {effort}.")
-    if run["options"].get("samples"):
+    if run["options"].get(counted.replace("states", "samples")):
         return Line(f"Fixed sample, not converged: {effort}.")
     return Line(f"NOT CONVERGED: {effort}.", "alert")
 

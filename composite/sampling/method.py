@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import secrets
+from functools import partial
+from typing import Any
+
+import numpy as np
 
 from ..breakdown import breakdown_tables
 from ..contingencies import worst_contingencies
@@ -11,14 +15,42 @@ from ..indices import index_table
 from ..kernels.draw import BLOCK
 from ..options import Options
 from ..scenario import Scenario
+from ..tally import Tally, tally
 from .proposal import Proposal
-from .run import sample, seconds_allowed
+from .run import STATE_LIMITS, Sampled, batches, sample, seconds_allowed
 from .sampler import Sampler
 from .tuning import tune
+
+# For each AC draw, this many more are solved on the DC network, from blocks of their own.
+_DC_DRAWS, _FIRST_DC_BLOCK = 12, 2**47
 
 
 def seed_of(options: Options) -> int:
     return secrets.randbits(31) if options.seed is None else options.seed
+
+
+def findings_of(
+    scenario: Scenario, sampled: Sampled, *, record: dict[str, Any], warnings: list[str], **found: Any
+) -> Findings:
+    """With what every run that stops at a precision has to say."""
+    tally, capped = sampled.tally, not sampled.converged and sampled.stopped_by in ("max_samples", "max_seconds")
+    short = f"The run met its {sampled.stopped_by} before EENS reached a cov of {scenario.options.cov:g}."
+    return Findings(
+        samples=tally.samples,
+        converged=sampled.converged,
+        interrupted=sampled.stopped_by == "interrupt",
+        unsettled_probability=min(tally.unsettled / tally.samples, 1.0),
+        record=record | {"cov": sampled.cov},
+        warnings=warnings + [short] * capped,
+        **found,
+    )
+
+
+def _tally_batch(sampler: Sampler, batch: tuple[int, int]) -> Tally:
+    scenario, chance = sampler.scenario, np.random.default_rng((sampler.seed, batch[0]))
+    controlled = scenario.grid.ac and scenario.options.variance_reduction and not scenario.is_certain
+    more = sampler.draw(_FIRST_DC_BLOCK + _DC_DRAWS * batch[0], _DC_DRAWS * batch[1]) if controlled else None
+    return tally(scenario, sampler.draw(*batch), sampler.proposal.weights, chance, more)
 
 
 def by_sampling(scenario: Scenario, run: Run) -> Findings:
@@ -28,25 +60,25 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
     if options.variance_reduction and not scenario.is_certain:
         run.workers.deadline = run.started + seconds_allowed(options) / 2
         proposal = tune(scenario, proposal, seed, run.workers)
-    sampler = Sampler(scenario, proposal, seed)
-    sampled = sample(scenario, sampler, run)
-    tally, warnings = sampled.tally, []
-    if not sampled.converged and sampled.stopped_by in ("max_samples", "max_seconds"):
-        warnings.append(f"The run met its {sampled.stopped_by} before EENS reached a cov of {options.cov:g}.")
+    sampler, highest_weight = (
+        Sampler(scenario, proposal, seed),
+        None if scenario.is_certain else 1.0 / proposal.share[0],
+    )
+    sampled = sample(
+        scenario, partial(_tally_batch, sampler), partial(batches, scenario), STATE_LIMITS, highest_weight, run
+    )
+    total = sampled.tally
     # The first draws of a block all come from one part of the mixture, so the audit picks from whole blocks.
-    first = min(tally.samples, BLOCK * (1 + 2 * options.audit // BLOCK))
-    tables = breakdown_tables(scenario, tally, sampled.highest_weight)
-    if tally.examples.size:
-        weights = sampler.proposal.weights(tally.examples)
-        tables["contingencies"] = worst_contingencies(scenario, tally.examples, weights)
-    return Findings(
-        indices=index_table(scenario, tally, sampled.highest_weight),
-        samples=tally.samples,
-        converged=sampled.converged,
-        interrupted=sampled.stopped_by == "interrupt",
-        unsettled_probability=min(tally.unsettled / tally.samples, 1.0),
-        record={"seed": seed, "cov": sampled.cov},
-        warnings=warnings,
+    first = min(total.samples, BLOCK * (1 + 2 * options.audit // BLOCK))
+    tables = breakdown_tables(scenario, total, highest_weight)
+    if total.examples.size:
+        tables["contingencies"] = worst_contingencies(scenario, total.examples, proposal.weights(total.examples))
+    return findings_of(
+        scenario,
+        sampled,
+        indices=index_table(scenario, total, highest_weight),
+        record={"seed": seed},
+        warnings=[],
         tables=tables,
-        to_audit=(tally.examples, sampler.draw(0, first)) if options.audit else None,
+        to_audit=(total.examples, sampler.draw(0, first)) if options.audit else None,
     )

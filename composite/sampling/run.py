@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Literal
-
-import numpy as np
+from typing import Literal, NamedTuple
 
 from composite_solvers.stopping import Stopped
 
@@ -18,28 +16,31 @@ from ..kernels.draw import BLOCK
 from ..kernels.sums import MW
 from ..options import Options
 from ..scenario import Scenario
-from ..tally import Tally, tally
-from .sampler import Sampler
+from ..tally import Tally
 
-# The caps of a run to `cov` where the user gives none.
-_MAX_SAMPLES, _MAX_SECONDS = 200_000_000, 600.0
-# A system that has lost nothing by then is too reliable for any number of samples to resolve.
-_SAMPLES_WITHOUT_LOSS = 20_000_000
-# A shorter run may have met the common losses and none of the large ones.
-LEAST_SAMPLES = 8 * BLOCK
-# States times the network's size in the largest batch, which then takes some tens of milliseconds.
+# The cap of a run to `cov` where the user gives none.
+_MAX_SECONDS = 600.0
+# States times their cost in the largest batch, which then takes some tens of milliseconds.
 _BATCH_WORK = 8_000_000
-# An AC state costs about as much as this many plain DC ones.
-_AC_COST = 100
-# For each AC draw, this many more are solved on the DC network, from blocks of their own.
-_DC_DRAWS, _FIRST_DC_BLOCK = 12, 2**47
+
+
+class Limits(NamedTuple):
+    """On the samples of a run to `cov`."""
+
+    least: int
+    """A shorter run may have met the common losses and none of the large ones."""
+    most: int
+    """Where the user gives no cap, as is the next."""
+    without_loss: int
+    """A system that has lost nothing by then is too reliable for any number of samples to resolve."""
+
+
+STATE_LIMITS = Limits(least=8 * BLOCK, most=200_000_000, without_loss=20_000_000)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sampled:
     tally: Tally
-    highest_weight: float | None
-    """None where the system has only one state, so that the tally is exact."""
     cov: float | None
     converged: bool
     stopped_by: Literal["cov", "samples", "max_samples", "max_seconds", "interrupt"]
@@ -47,8 +48,7 @@ class Sampled:
 
 def batches(scenario: Scenario, samples: int) -> Iterator[tuple[int, int]]:
     """The first block and the size of each batch. They grow, but never overshoot a stop by much."""
-    grid, block = scenario.grid, 0
-    largest = min(max(_BATCH_WORK // ((grid.nodes + grid.branches) * BLOCK * (_AC_COST if grid.ac else 1)), 1), 128)
+    largest, block = min(max(_BATCH_WORK // (scenario.state_cost * BLOCK), 1), 128), 0
     while block * BLOCK < samples:
         blocks = min(max(block // 4, 4), largest) if scenario.options.evaluator == "fast" else 1
         yield block, min(blocks * BLOCK, samples - block * BLOCK)
@@ -56,32 +56,36 @@ def batches(scenario: Scenario, samples: int) -> Iterator[tuple[int, int]]:
 
 
 def _is_uncapped(options: Options) -> bool:
-    return not (options.samples or options.max_samples or options.max_seconds)
+    return not (options.fixed_size or options.max_samples or options.max_seconds)
 
 
 def seconds_allowed(options: Options) -> float:
     return options.max_seconds or (_MAX_SECONDS if _is_uncapped(options) else float("inf"))
 
 
-def sample(scenario: Scenario, sampler: Sampler, run: Run) -> Sampled:
+def sample(
+    scenario: Scenario,
+    work: Callable[[tuple[int, int]], Tally],
+    batches_up_to: Callable[[int], Iterator[tuple[int, int]]],
+    limits: Limits,
+    highest_weight: float | None,
+    run: Run,
+) -> Sampled:
+    """Add up the tallies of batches of samples, which are states or years.
+
+    `highest_weight` is None where the system has only one state, so that the tally is exact.
+    """
     options, demand, largest = scenario.options, scenario.demand, largest_values(scenario)
-    highest_weight = None if scenario.is_certain else 1.0 / sampler.proposal.share[0]
     uncapped, max_seconds = _is_uncapped(options), seconds_allowed(options)
-    limit = min(filter(None, (options.samples, options.max_samples, _MAX_SAMPLES if uncapped else 2**62)))
+    limit = min(filter(None, (options.fixed_size, options.max_samples, limits.most if uncapped else 2**62)))
     if highest_weight is None:
-        limit = options.samples or 1
+        limit = options.fixed_size or 1
     so_far: Sampled | None = None
-
-    def work(batch: tuple[int, int]) -> Tally:
-        chance = np.random.default_rng((sampler.seed, batch[0]))
-        controlled = scenario.grid.ac and options.variance_reduction and highest_weight is not None
-        more = sampler.draw(_FIRST_DC_BLOCK + _DC_DRAWS * batch[0], _DC_DRAWS * batch[1]) if controlled else None
-        return tally(scenario, sampler.draw(*batch), sampler.proposal.weights, chance, more)
-
+    counted = "years" if options.method == "sequential" else "states"
     # There is nothing to report before the first batch, so that one may take its time.
     run.workers.deadline = float("inf")
     try:
-        with closing(run.workers.map(work, batches(scenario, limit))) as tallies:
+        with closing(run.workers.map(work, batches_up_to(limit))) as tallies:
             for part in tallies:
                 run.workers.deadline = run.started + max_seconds
                 total = so_far.tally + part if so_far else part
@@ -89,24 +93,23 @@ def sample(scenario: Scenario, sampler: Sampler, run: Run) -> Sampled:
                 value, error = float(edns.value[0]), float(edns.std_error[0])
                 cov = error / value if value > 0 else None
                 precise = bool(edns.trusted[0]) and cov is not None and cov <= options.cov
-                converged = highest_weight is None or (precise and total.samples >= min(LEAST_SAMPLES, limit))
+                converged = highest_weight is None or (precise and total.samples >= min(limits.least, limit))
                 so_far = Sampled(
                     tally=total,
-                    highest_weight=highest_weight,
                     cov=cov,
                     converged=converged,
                     stopped_by="interrupt",
                 )
                 elapsed = (time.perf_counter() - run.started) / max_seconds
                 if run.progress:
-                    near = (options.cov / cov) ** 2 if cov and edns.trusted[0] and not options.samples else 0.0
+                    near = (options.cov / cov) ** 2 if cov and edns.trusted[0] and not options.fixed_size else 0.0
                     done = min(max(near, total.samples / limit, elapsed), 1.0)
                     hours, unit = demand.hours, f"MWh/{demand.period}"
-                    run.progress(Progress(total.samples, value * hours, error * hours, unit, done))
-                if converged and not options.samples:
+                    run.progress(Progress(total.samples, value * hours, error * hours, unit, done, counted))
+                if converged and not options.fixed_size:
                     return replace(so_far, stopped_by="cov")
-                if total.samples == limit or (uncapped and not value and total.samples >= _SAMPLES_WITHOUT_LOSS):
-                    return replace(so_far, stopped_by="samples" if limit == options.samples else "max_samples")
+                if total.samples == limit or (uncapped and not value and total.samples >= limits.without_loss):
+                    return replace(so_far, stopped_by="samples" if limit == options.fixed_size else "max_samples")
                 if elapsed >= 1:
                     return replace(so_far, stopped_by="max_seconds")
     except Stopped:

@@ -6,7 +6,6 @@ from hashlib import blake2b
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
 from ..draws import Draws
 from ..kernels.draw import BLOCK, Drawn, Events, Plan, build_choice, draw, fill_uniform
@@ -66,6 +65,4 @@ class Sampler:
         if not supply.tables:
             return None
         fill_uniform(self._weather_key, first_block, shares)
-        if supply.copula is not None:
-            shares = ndtr(np.einsum("sk,kr->sr", ndtri(shares), supply.copula))
-        return supply.weather(self.scenario.loads.row.take(load), shares)
+        return supply.weather(self.scenario.loads.row.take(load), supply.correlated(shares))

@@ -239,6 +239,38 @@ RESOURCE = Schema(
     (_NAME, Column("capacity_mw", "number", "MW", "Nameplate capacity.", required=True, low=0), *OUTAGE_COLUMNS),
 )
 
+STORAGE = Schema(
+    "storage",
+    (
+        Column("power_mw", "number", "MW", "The most that it gives or draws.", required=True, low=0),
+        Column("energy_mwh", "number", "MWh", "The most that it holds.", required=True, low=0),
+        *(
+            Column(f"{way}_efficiency", "number", "", "The share that is not lost.", required=True, low=1e-3, high=1)
+            for way in ("charge", "discharge")
+        ),
+        Column("initial_charge", "number", "", "The share held at the start of a year.", required=True, low=0, high=1),
+    ),
+)
+
+MAINTENANCE = Schema(
+    "maintenance",
+    (
+        Column("name", "text", "", "What is out.", required=True),
+        Column("start_h", "number", "h", "From the start of the year.", required=True, low=0),
+        Column("duration_h", "number", "h", "It goes on past the year's end into its start.", required=True, low=0),
+    ),
+    key="name",
+)
+
+DAMAGE_FUNCTION = Schema(
+    "damage_function",
+    (
+        Column("duration_h", "number", "h", "Of an interruption.", required=True, low=0, zero=False),
+        Column("cost_per_kw", "number", "$/kW", "Its whole cost, per kW that is cut off.", required=True, low=0),
+        Column("bus", "label", "", "The bus whose curve it is. Blank is every other bus."),
+    ),
+)
+
 _OUTPUT_COLUMNS = (
     Column("output_pu", "number", "p.u.", "Output, per unit of `capacity_mw`. Negative is an export."),
     Column("output_mw", "number", "MW", "In place of `output_pu`."),

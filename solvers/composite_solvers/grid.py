@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from composite_networks.demand import Demand
 from composite_networks.resource import Resource
+from composite_networks.storage import Storage
 from composite_networks.system import System
 
 from .ac.data import AcData, build_ac_data
@@ -90,7 +91,7 @@ class Grid:
 
     @cached_property
     def peak_row(self) -> int:
-        return int(np.argmax(self.levels @ np.bincount(self.shape, self.base_mw, self.levels.shape[1])))
+        return int(np.argmax(self.total_mw))
 
     @cached_property
     def twin(self) -> NDArray[np.int64]:
@@ -111,6 +112,17 @@ class Grid:
         for values, count in ((states.row, len(self.levels)), (states.element, self.units + self.branches)):
             if len(values) and not 0 <= values.min() <= values.max() < count:
                 raise IndexError("These states name a load row or an element that the grid does not have.")
+
+    @cached_property
+    def total_mw(self) -> NDArray[np.float64]:
+        """By row, the whole load without the shunts."""
+        return self.levels @ np.bincount(self.shape, self.base_mw, self.levels.shape[1])
+
+    def deficit_mw(self, states: States) -> NDArray[np.float64]:
+        """By state, all load less all capacity."""
+        lost_mw = np.append(self.unit_mw, np.zeros(self.branches))[states.element] * (1.0 - states.available)
+        out_mw = np.bincount(np.arange(states.size).repeat(np.diff(states.start)), lost_mw, states.size)
+        return self.total_mw[states.row] * states.scale + self.shunt_mw.sum() - (self.unit_mw.sum() - out_mw)
 
     def available(self, states: States) -> NDArray[np.float64]:
         """A row a state: the share that is left of each unit and branch."""
@@ -161,6 +173,8 @@ def _rank(buses: pd.DataFrame, shedding: str) -> NDArray[np.float64]:
 
 
 def _export_mw(resource: Resource) -> float:
+    if isinstance(resource, Storage):
+        return resource.power_mw
     outputs = resource.profile if resource.states is None else resource.states["output_pu"]
     return 0.0 if outputs is None else resource.capacity_mw * max(-float(outputs.min()), 0.0)
 

@@ -1,0 +1,1 @@
+"""Chronological simulation: whole years, hour by hour where it matters."""

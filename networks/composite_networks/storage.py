@@ -1,0 +1,62 @@
+"""A store of energy at a bus."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from .resource import Resource
+from .schema import STORAGE
+from .tables import Table, read_table
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Storage(Resource):
+    """A resource that gives only what it has been charged with. Its `capacity_mw` is its power, either way.
+
+    Charging at 1 MW for an hour adds `charge_efficiency` MWh, and discharging takes 1 / `discharge_efficiency`.
+    Each year starts with the share `initial_charge` of `energy_mwh`. While it is out, a store keeps its energy.
+    """
+
+    energy_mwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    initial_charge: float
+
+    def __init__(
+        self,
+        name: str,
+        bus: Any,
+        power_mw: float,
+        energy_mwh: float,
+        *,
+        charge_efficiency: float = 1.0,
+        discharge_efficiency: float = 1.0,
+        initial_charge: float = 1.0,
+        forced_outage_rate: float | None = None,
+        mttr_h: float | None = None,
+        mttf_h: float | None = None,
+        failure_rate_per_year: float | None = None,
+    ) -> None:
+        given = [power_mw, energy_mwh, charge_efficiency, discharge_efficiency, initial_charge]
+        frame = pd.DataFrame([given], [f"storage {name}"], [column.name for column in STORAGE.columns])
+        sizes = {key: float(value) for key, value in read_table(Table("", frame), STORAGE).frame.iloc[0].items()}
+        super().__init__(
+            name,
+            bus,
+            sizes.pop("power_mw"),
+            forced_outage_rate=forced_outage_rate,
+            mttr_h=mttr_h,
+            mttf_h=mttf_h,
+            failure_rate_per_year=failure_rate_per_year,
+        )
+        vars(self).update(sizes)
+
+    @property
+    def power_mw(self) -> float:
+        return self.capacity_mw
+
+    def __repr__(self) -> str:
+        return f"<Storage {self.name}: {self.power_mw:g} MW and {self.energy_mwh:g} MWh at bus {self.bus}>"
