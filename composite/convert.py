@@ -17,8 +17,10 @@ from composite_networks.errors import InputError
 from composite_networks.load_table import read_load
 from composite_networks.readers import load
 from composite_networks.resource import Resource
-from composite_networks.schema import OUTPUT_STATES, PROFILE
+from composite_networks.schema import DAMAGE_FUNCTION, MAINTENANCE, OUTPUT_STATES, PROFILE, STORAGE
+from composite_networks.storage import Storage
 from composite_networks.system import System
+from composite_networks.tables import read_table
 from composite_networks.wording import listed
 
 from .output import folders
@@ -39,7 +41,9 @@ def _resource_files(resources: tuple[Resource, ...]) -> tuple[list[str], dict[st
     """Each resource's part of the study file, and by path the tables that those name."""
     parts, tables = [], {}
     for number, resource in enumerate(resources, 1):
-        keys = {key: getattr(resource, key) for key in ("name", "bus", "capacity_mw")}
+        is_store = isinstance(resource, Storage)
+        sizes = [column.name for column in STORAGE.columns] if is_store else ["capacity_mw"]
+        keys = {key: getattr(resource, key) for key in ("name", "bus", *sizes)}
         # The number keeps apart names that differ only in what a file's name cannot hold.
         path = f"resources/{number}_{re.sub(r'[^A-Za-z0-9_-]+', '_', resource.name)[:60]}.csv"
         if resource.profile is not None:
@@ -49,13 +53,17 @@ def _resource_files(resources: tuple[Resource, ...]) -> tuple[list[str], dict[st
         keys["units"] = resource.units if resource.units > 1 else None
         if resource.forced_outage_rate or resource.mttr_h:
             keys |= {"forced_outage_rate": resource.forced_outage_rate, "mttr_h": resource.mttr_h}
-        parts.append(_toml("[[resource]]", keys))
+        parts.append(_toml("[[storage]]" if is_store else "[[resource]]", keys))
     return parts, tables
 
 
 def _files(system: System, options: Mapping[str, Any], valuation: Mapping[str, Any]) -> dict[str, bytes]:
     parts, tables = _resource_files(system.resources)
     tables = {f"{name}.csv": table for name, table in case_tables(system).items()} | tables
+    for schema in (MAINTENANCE, DAMAGE_FUNCTION):
+        if options.get(schema.name) is not None:
+            tables[f"{schema.name}.csv"] = as_written(read_table(options[schema.name], schema).frame, schema)
+            options = {**options, schema.name: f"{schema.name}.csv"}
     files = {path: as_csv(table) for path, table in tables.items()}
     if (matrix := system.correlation) is not None:
         parts.append(_toml("[correlation]", {"of": matrix.index.tolist(), "matrix": matrix.to_numpy().tolist()}))

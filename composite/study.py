@@ -17,7 +17,7 @@ import pandas as pd
 from composite.capacity.options import CapacityOptions
 from composite.options import Options, StateOptions
 from composite.study_keys import BACKSLASH_HINT, check_key, names_in, path_or_word
-from composite.study_resources import read_correlation, read_resources
+from composite.study_resources import path_or_table, read_correlation, read_resources, read_stores
 from composite_networks.errors import InputError
 from composite_networks.limits import check_file_size
 from composite_networks.paths import expanded
@@ -27,10 +27,12 @@ from composite_networks.system import System
 
 # The keys that take a path, each with the words that are not one.
 _PATH_KEYS = {"case": BUNDLED, "load": ("hourly", "peak"), "outage_data": ("typical",), "out": ()}
+# These take a path too, or the table itself.
+_TABLE_KEYS = ("maintenance", "damage_function")
 _KEYS = ("case", "out", "json", *Options.model_fields)
-_TABLES = ("resource", "correlation", "capacity_value")
+_TABLES = ("resource", "storage", "correlation", "capacity_value")
 # A flag also displaces the study's other way of saying when to stop.
-_DISPLACES = {"cov": ("samples",), "samples": ("cov", "max_samples", "max_seconds")}
+_DISPLACES = {"cov": ("samples", "years")} | dict.fromkeys(("samples", "years"), ("cov", "max_samples", "max_seconds"))
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,9 @@ class Study:
     def for_capacity_value(self, of: str | None = None) -> Study:
         """The study with the keys of `[capacity_value]` among its options. `of` displaces its own, or all resources."""
         if not self.resources:
-            raise InputError("There is no resource to value. Give a study file with a [[resource]] table.")
+            raise InputError(
+                "There is no resource to value. Give a study file with a [[resource]] or a [[storage]] table."
+            )
         names = [resource.name for resource in self.resources]
         names = names_in(self.valuation.get("of", names) if of is None else of, names)
         return replace(self, options={**self.options, **self.valuation, "of": names})
@@ -91,6 +95,7 @@ def read_study(path: Path) -> Study:
     tables = {key: settings.pop(key) for key in _TABLES if key in settings}
     with _at(path):
         resources, correlation = read_resources(tables.get("resource", []), path.parent, _KEYS), None
+        resources += read_stores(tables.get("storage", []), _KEYS)
     if "correlation" in tables:
         with _at(f"{path}, [correlation]"):
             correlation = read_correlation(tables["correlation"], resources, path.parent, _KEYS)
@@ -148,10 +153,12 @@ def _setting(key: str, value: Any, folder: Path) -> Any:
     check_key(key, (*_KEYS, *_TABLES))
     if key == "json" and not isinstance(value, bool):
         raise InputError(f"json must be true or false, not {value!r}.")
-    if key in _TABLES and key != "resource" and not isinstance(value, dict):
+    if key in _TABLES and key not in ("resource", "storage") and not isinstance(value, dict):
         raise InputError(f"{key} must be one table, which starts with the line [{key}].")
     if key == "outage_data" and isinstance(value, list):
         return [path_or_word(key, each, folder, _PATH_KEYS[key]) for each in value]
+    if key in _TABLE_KEYS:
+        return path_or_table(key, value, folder)
     return path_or_word(key, value, folder, _PATH_KEYS[key]) if key in _PATH_KEYS else value
 
 

@@ -1,8 +1,8 @@
-"""The `[[resource]]` and `[correlation]` tables of a study file."""
+"""The `[[resource]]`, `[[storage]]` and `[correlation]` tables of a study file."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,8 @@ from composite.study_keys import check_key, names_in, path_or_word
 from composite_networks.correlation import named_matrix
 from composite_networks.errors import InputError
 from composite_networks.resource import Resource
-from composite_networks.schema import OUTAGE_COLUMNS, Column, Schema
+from composite_networks.schema import OUTAGE_COLUMNS, STORAGE, Column, Schema
+from composite_networks.storage import Storage
 from composite_networks.tables import read_table
 from composite_networks.tables.headers import normal
 from composite_networks.wording import listed
@@ -23,10 +24,11 @@ _REQUIRED = ("name", "bus", "capacity_mw")
 _OUTPUTS = ("profile", "states")
 _OUTAGE_KEYS = tuple(column.name for column in OUTAGE_COLUMNS)
 _KEYS = (*_REQUIRED, *_OUTPUTS, "units", *_OUTAGE_KEYS)
+STORAGE_KEYS = ("name", "bus", *(column.name for column in STORAGE.columns), *_OUTAGE_KEYS)
 _CORRELATIONS = ("value", "matrix", "history")
 
 
-def _output(key: str, value: Any, folder: Path) -> Any:
+def path_or_table(key: str, value: Any, folder: Path) -> Any:
     """A path, or what is written in place: a list of outputs, a table of columns or a list of rows."""
     if not isinstance(value, list | dict):
         return path_or_word(key, value, folder)
@@ -35,7 +37,7 @@ def _output(key: str, value: Any, folder: Path) -> Any:
     try:
         return pd.DataFrame(value)
     except (ValueError, TypeError, AttributeError):
-        raise InputError(f"{key} must be a path, or lists of equal length as in {{output_pu = [0, 1], ...}}.") from None
+        raise InputError(f"{key} must be a path, or lists of equal length, as in {{name = [1, 2], ...}}.") from None
 
 
 def _fields(keys: dict[str, Any], folder: Path, top_level: Collection[str]) -> dict[str, Any]:
@@ -46,7 +48,7 @@ def _fields(keys: dict[str, Any], folder: Path, top_level: Collection[str]) -> d
         raise InputError(f"no {missing[0]}. Every resource needs {', '.join(_REQUIRED)}.")
     fields = {key: value for key, value in keys.items() if key in _KEYS}
     if not (model := {key: value for key, value in keys.items() if key in MODEL_KEYS}):
-        return fields | {key: _output(key, keys[key], folder) for key in _OUTPUTS if key in keys}
+        return fields | {key: path_or_table(key, keys[key], folder) for key in _OUTPUTS if key in keys}
     if given := [key for key in _OUTPUTS if key in keys]:
         raise InputError(f"has both {given[0]} and {next(iter(model))}, which is for output from a model. Keep one.")
     modelled = resource_fields({**model, "capacity_mw": keys["capacity_mw"]}, folder)
@@ -55,17 +57,31 @@ def _fields(keys: dict[str, Any], folder: Path, top_level: Collection[str]) -> d
     return fields | modelled
 
 
-def read_resources(tables: Any, folder: Path, top_level: Collection[str]) -> tuple[Resource, ...]:
+def _each(kind: str, tables: Any, fields: Callable[[dict[str, Any]], dict[str, Any]]) -> Iterator[dict[str, Any]]:
     if not (isinstance(tables, list) and all(isinstance(keys, dict) for keys in tables)):
-        raise InputError("start each resource with the line [[resource]], in double brackets.")
-    resources = []
+        raise InputError(f"start each {kind} with the line [[{kind}]], in double brackets.")
     for number, keys in enumerate(tables, 1):
         try:
-            fields = _fields(keys, folder, top_level)
+            yield fields(keys)
         except InputError as error:
-            raise InputError(f"resource {keys.get('name', number)}: {error}") from error
-        resources.append(Resource(**fields))
-    return tuple(resources)
+            raise InputError(f"{kind} {keys.get('name', number)}: {error}") from error
+
+
+def read_resources(tables: Any, folder: Path, top_level: Collection[str]) -> tuple[Resource, ...]:
+    return tuple(
+        Resource(**fields) for fields in _each("resource", tables, lambda keys: _fields(keys, folder, top_level))
+    )
+
+
+def read_stores(tables: Any, top_level: Collection[str]) -> tuple[Storage, ...]:
+    def checked(keys: dict[str, Any]) -> dict[str, Any]:
+        for key in keys:
+            check_key(key, STORAGE_KEYS, top_level)
+        if missing := [key for key in STORAGE_KEYS[:4] if key not in keys]:
+            raise InputError(f"no {missing[0]}. Every store needs {', '.join(STORAGE_KEYS[:4])}.")
+        return keys
+
+    return tuple(Storage(**fields) for fields in _each("storage", tables, checked))
 
 
 def _from_history(path: str, names: Sequence[str]) -> pd.DataFrame:

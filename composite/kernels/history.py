@@ -173,7 +173,7 @@ def _sweep(
     changes.busy[steps >> 6] |= np.uint64(1) << np.uint64(steps & 63)
     for word in range((steps >> 6) + 1):
         while changes.busy[word]:
-            step = 64 * word + np.int64(trailing_zeros(changes.busy[word]))
+            step = 64 * word + int(np.int64(trailing_zeros(changes.busy[word])))
             changes.busy[word] &= changes.busy[word] - np.uint64(1)
             if step > first and not _has_margin(margins, calendar, y, first, step, lost_mw):
                 fits &= _emit(out, room, changes, active, origin + first, origin + step)

@@ -82,7 +82,7 @@ def _interruption_cost(scenario: Scenario, lost: Lost, damage: DamageFunctions) 
     """Two rows by place: the sums over the years of the cost an hour, and of its square."""
     shed, step_h, places = lost.losses.shed_mw, scenario.demand.step_h, scenario.places
     bus, events = _Entries.of(csc_array(shed), lost.time, np.full(shed.shape[1], BUS_LOSS_MW)).events(lost.time, step_h)
-    duration_h, calendar = step_h * events.steps, lost.history.calendar
+    duration_h, calendar = step_h * events.steps.astype(np.float64), lost.history.calendar
     cost = (
         events.energy_mwh
         / duration_h

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from composite_networks.errors import InputError
 from composite_networks.schema import DAMAGE_FUNCTION
@@ -20,7 +19,7 @@ class DamageFunctions:
     """A curve for each bus that names one, and one without a bus for the others."""
 
     def __init__(self, scenario: Scenario, source: Any) -> None:
-        table = read_table(pd.DataFrame(source) if isinstance(source, list | dict) else source, DAMAGE_FUNCTION)
+        table = read_table(source, DAMAGE_FUNCTION)
         frame, buses = table.frame, scenario.system.buses.index
         table.refuse(frame.duplicated(["bus", "duration_h"]), "this duration appears twice.")
         self._curves: list[Array] = []

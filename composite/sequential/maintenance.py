@@ -26,7 +26,7 @@ def year_rows(demand: Demand) -> NDArray[np.int64]:
 
 def with_maintenance(system: System, demand: Demand, source: Any) -> tuple[System, dict[str, NDArray[np.bool_]]]:
     """The system with the new groups, and for each of those the steps of a year in which it is out."""
-    table = read_table(pd.DataFrame(source) if isinstance(source, list) else source, MAINTENANCE)
+    table = read_table(source, MAINTENANCE)
     single = [one.name for one in system.resources if one.units == 1]
     members = {name: (name,) for name in (*system.generators.index, *system.branches.index, *single)}
     members |= system.common_mode["members"].to_dict()

@@ -143,7 +143,8 @@ def operate(
     while True:
         next_loss = np.searchsorted(loss_time, time)
         time = np.where((energy_mwh < full).any(axis=1), time, loss_time[next_loss])
-        time, end, energy_mwh, next_loss = (values[time < end] for values in (time, end, energy_mwh, next_loss))
+        going = time < end
+        time, end, energy_mwh, next_loss = time[going], end[going], energy_mwh[going], next_loss[going]
         deficit_mw = np.where(loss_time[next_loss] == time, loss_mw[next_loss], 0.0)
         deficit_mw[np.isin(time, losses.unsettled)] = np.nan
         states, up = idle_states(history.at(time))
