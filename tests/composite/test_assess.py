@@ -211,7 +211,7 @@ def test_memory_does_not_grow_with_the_samples():
         return peak
 
     peak_bytes(100)
-    assert peak_bytes(5_000_000) < 1.1 * peak_bytes(500_000)
+    assert peak_bytes(10_000_000) < 1.1 * peak_bytes(1_000_000)
 
 
 @pytest.mark.parametrize(
