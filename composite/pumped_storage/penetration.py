@@ -1,0 +1,55 @@
+"""Wind in place of conventional capacity."""
+
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from composite_networks.errors import InputError
+from composite_networks.readers import load
+from composite_networks.resource import Resource
+from composite_networks.storage import Storage
+from composite_networks.system import System
+
+from ..models import checks
+
+
+def is_wind(resource: Resource) -> bool:
+    """Whatever follows the weather counts, solar too."""
+    return resource.profile is not None or resource.states is not None
+
+
+def _scaled(resource: Resource, factor: float) -> Resource:
+    scaled = copy(resource)
+    vars(scaled)["capacity_mw"] = resource.capacity_mw * factor
+    return scaled
+
+
+def replace_with_wind(system: Any, penetration: float) -> System:
+    """A copy whose wind has taken over this share of the conventional capacity.
+
+    Every conventional unit shrinks by that share. The farms keep their proportions and their numbers of turbines.
+    """
+    system, share = load(system), checks.share("penetration", penetration)
+    if share == 1:
+        raise InputError("penetration must be below 1, so that some conventional capacity is left.")
+    wind_mw = sum(one.capacity_mw for one in system.resources if is_wind(one))
+    if share and not wind_mw:
+        raise InputError(f"{system.name} has no wind to scale. Add a Resource with a profile or states first.")
+    total_mw = system.generators["capacity_mw"].sum()
+    if np.isinf(total_mw):
+        raise InputError(f"{system.name} has a source of unlimited capacity, of which wind cannot take a share.")
+    total_mw += sum(one.capacity_mw for one in system.resources if not (is_wind(one) or isinstance(one, Storage)))
+    growth = float(share * total_mw / wind_mw) if share else 0.0
+    return replace(
+        system,
+        generators=system.generators.assign(capacity_mw=system.generators["capacity_mw"] * (1 - share)),
+        derated=system.derated.assign(available_mw=system.derated["available_mw"] * (1 - share)),
+        resources=tuple(
+            one if isinstance(one, Storage) else _scaled(one, growth if is_wind(one) else 1 - share)
+            for one in system.resources
+        ),
+    )

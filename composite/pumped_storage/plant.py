@@ -1,0 +1,83 @@
+"""A system as this method sees it: one load, conventional capacity, wind and one reservoir."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from composite_networks.errors import InputError
+from composite_networks.readers import load
+from composite_networks.storage import Storage
+from composite_networks.wording import did_you_mean
+
+from ..options import Options
+from ..sampling.method import seed_of
+from ..scenario import build_scenario
+from ..sequential.method import weather_warnings
+from ..sequential.traces import Traces, traces
+from ..sequential.years import Array, Years
+from .kernels import Reservoir, operate
+from .penetration import is_wind
+from .strategies import Offer
+
+_OPTIONS = ("load", "peak_mw", "months", "step_h", "load_uncertainty", "outage_data", "maintenance")
+
+
+def _lumped(stores: Sequence[Storage]) -> Reservoir:
+    """Powers and energies add up. Efficiencies are weighted by power, and the initial charge by energy."""
+    for store in stores:
+        if store.forced_outage_rate:
+            raise InputError(f"storage {store.name}: in this method a store never fails. Leave out its outage data.")
+    if not stores:
+        return Reservoir()
+    power, energy = [one.power_mw for one in stores], [one.energy_mwh for one in stores]
+
+    def mean(key: str, weights: list[float]) -> float:
+        return float(np.average([getattr(one, key) for one in stores], weights=weights if any(weights) else None))
+
+    efficiencies = mean("charge_efficiency", power), mean("discharge_efficiency", power)
+    return Reservoir(sum(power), sum(energy), *efficiencies, mean("initial_charge", energy))
+
+
+class Plant:
+    def __init__(self, source: Any, seed: int | None, options: dict[str, Any]) -> None:
+        for name in options.keys() - _OPTIONS:
+            hint = did_you_mean(name, _OPTIONS) or f" Of those of assess it takes {', '.join(_OPTIONS)}."
+            raise InputError(f"{name} is not an option of this method.{hint}")
+        checked = Options.checked(method="sequential", network="copperplate", seed=seed, **options)
+        system = load(source)
+        self.stores = [one for one in system.resources if isinstance(one, Storage)]
+        self.reservoir, self.seed = _lumped(self.stores), seed_of(checked)
+        others = tuple(one for one in system.resources if not isinstance(one, Storage))
+        self.scenario = scenario = build_scenario(replace(system, resources=others), checked)
+        self._is_wind = np.array([is_wind(one) for one in scenario.supply.resources], bool)
+        self.wind_mw = float(scenario.supply.capacity_mw[self._is_wind].sum())
+        self.highest_mw = float(scenario.places.highest_mw[0])
+        self.step_h, self.hours, self.period = scenario.demand.step_h, scenario.demand.hours, scenario.demand.period
+        self.step_weight_h = self.hours / Years(scenario, self.seed).counted_steps
+        """What a counted step adds to the hours of the indices."""
+        warnings = [*scenario.system.notes, *scenario.demand.notes, *weather_warnings(scenario)]
+        self.record = {"seed": self.seed, "warnings": warnings}
+        for warning in warnings:
+            logging.getLogger("composite").warning(warning)
+
+    def years(self, count: int, first: int = 0) -> Iterator[tuple[Offer, Traces]]:
+        """Some at a time. An export adds to the load, and a negative load is spilled."""
+        for part in traces(self.scenario, count, self.seed, first):
+            load_mw, conventional_mw, wind_mw = part.load_mw, part.conventional_mw.clip(min=0), 0 * part.load_mw
+            for mw, blows in zip(part.resource_mw, self._is_wind, strict=True):
+                if mw.min() < 0:
+                    load_mw, mw = load_mw - mw.clip(max=0), mw.clip(min=0)
+                total = wind_mw if blows else conventional_mw
+                total += mw
+            yield Offer(load_mw.clip(min=0), conventional_mw, wind_mw), part
+
+    def operate(self, reservoir: Reservoir, need_mw: Array) -> tuple[Array, Array]:
+        """The store's output in each step, and its energy at the end of it."""
+        store_mw, stored_mwh = np.empty_like(need_mw), np.empty_like(need_mw)
+        operate(reservoir, need_mw, float(self.step_h), store_mw, stored_mwh)
+        return store_mw, stored_mwh
