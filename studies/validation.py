@@ -10,6 +10,7 @@ import arman
 import bjorkeland
 import mosadeghy
 import pandas as pd
+import pumped_storage
 import sulaeman
 import tindemans_strbac
 from comparison import STANDARD_ERRORS, Estimate, Row, compare, section, warn_once
@@ -52,6 +53,7 @@ def page() -> str:
         "Bjørkeland": (bjorkeland, bjorkeland.STUDIES),
         "Sulaeman": (sulaeman, sulaeman.STUDIES),
         "Mosadeghy": (mosadeghy, mosadeghy.STUDIES),
+        "Wind with pumped storage": (pumped_storage, pumped_storage.STUDIES),
         "Tindemans and Strbac": (tindemans_strbac, [rating_scales]),
     }
     counts, parts = [["Figures", *VERDICTS], ["---"] * (1 + len(VERDICTS))], []
