@@ -6,7 +6,8 @@ the load that is left, and the losses, in proportion to capacity.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -43,7 +44,9 @@ def _series(name: str, values: ArrayLike, length: int | None = None) -> Array:
 
 class _Network:
     def __init__(self, source: Any) -> None:
-        self.system: System = load(source)
+        system = load(source)
+        # No voltage is held to a limit here, so the case need not give any.
+        self.system: System = replace(system, buses=system.buses.assign(v_min_pu=0.0, v_max_pu=np.inf))
         self.grid = build_grid(self.system, build_demand(self.system, load="peak"), network="ac")
         self._net = build_net(self.grid)
 
@@ -60,12 +63,14 @@ class _Network:
     def flow(self, load_pu: float, injection_mw: Array) -> tuple[Array, float]:
         """The buses' voltages and the MW lost; NaN where the power flow has no solution."""
         grid, resources = self.grid, range(len(self.system.generators), self.grid.units)
-        given = one_row(conditions(grid, States.of([dict.fromkeys(resources, 0.0)], scale=load_pu)), 0)
+        if load_pu < 0:
+            raise InputError(f"load_pu cannot be {load_pu:g}: it should be a number from 0 up.")
+        intact = States.of([dict.fromkeys(resources, 0.0)], scale=load_pu)
+        given = one_row(conditions(grid, intact, needs_load=False), 0)
         state = AcState(grid, given._replace(load=given.load - injection_mw * given.live[grid.bus_node]))
-        point = state.power_flow(self._net, state.in_proportion(), warm=False, shared_slack=True)
-        if point is None:
+        if (voltage := state.plain_voltages(self._net)) is None:
             return np.full(len(injection_mw), np.nan), np.nan
-        return np.abs(point.voltage_pu[grid.bus_node]), float(state.end_flows(point.voltage_pu).real.sum())
+        return np.abs(voltage[grid.bus_node]), float(state.end_flows(voltage).real.sum())
 
     def losses_mw(self, load_pu: Array, injection_mw: Array) -> Array:
         return np.array([self.flow(*step)[1] for step in zip(load_pu, injection_mw, strict=True)])
@@ -106,7 +111,11 @@ def losses_by_store_bus(
     network, levels = _Network(system), _series("load_pu", load_pu)
     others, labels = network.injections(injection_mw, len(levels)), network.system.buses.index
     store, mwh = _series("store_mw", store_mw, len(levels)), {}
-    for position in range(len(labels)) if buses is None else (network.position(bus, "buses") for bus in buses):
+    if not _series("step_h", step_h).min() > 0:
+        raise InputError(f"step_h cannot be {step_h!r}: it should be a number above 0.")
+    if isinstance(buses, str) or not isinstance(buses, Iterable):
+        buses = labels if buses in (None, "all") else [buses]
+    for position in [network.position(bus, "buses") for bus in buses]:
         at_bus = np.outer(store, np.arange(len(labels)) == position)
         mwh[labels[position]] = step_h * network.losses_mw(levels, others + at_bus).sum()
     return pd.Series(mwh, name="losses_mwh").rename_axis("bus").sort_values(kind="stable")

@@ -1,25 +1,34 @@
 """An AC answer fed back into pandapower, through a net that shares no code with the evaluators."""
 
+import copy
 import warnings
+from functools import cache
 
 import numpy as np
 import pandapower as pp
 
 
+@cache
+def _empty_net():
+    return pp.create_empty_network(sn_mva=100.0)
+
+
 def _net(system, branches):
     """A branch with a tap or a shift is a transformer, and has no charging. Any other is a line."""
-    net = pp.create_empty_network(sn_mva=100.0)
+    net = copy.deepcopy(_empty_net())
     pp.create_buses(net, len(system.buses), vn_kv=10.0, index=system.buses.index)
     turns = (branches["tap"] != 1) | (branches["shift_deg"] != 0)
     lines, trafos = branches[~turns], branches[turns]
     c_nf = lines["b_pu"].fillna(0) * 1e9 / (2 * np.pi * net.f_hz)
     columns = (lines["from_bus"], lines["to_bus"], 1.0 + 0 * c_nf, lines["r_pu"], lines["x_pu"], c_nf)
     pp.create_lines_from_parameters(net, *map(np.array, columns), 1.0, rating=lines["rating_mva"].to_numpy())
-    for row in trafos.itertuples():
-        assert not row.b_pu > 0
-        percent = 100 * row.r_pu, 100 * np.hypot(row.r_pu, row.x_pu)
-        ends = row.from_bus, row.to_bus, 100.0, 10.0 * row.tap, 10.0
-        pp.create_transformer_from_parameters(net, *ends, *percent, 0, 0, row.shift_deg, rating=row.rating_mva)
+    if len(trafos):
+        assert not (trafos["b_pu"] > 0).any()
+        column = {name: values.to_numpy() for name, values in trafos.items()}
+        percent = 100 * column["r_pu"], 100 * np.hypot(column["r_pu"], column["x_pu"])
+        ends = column["from_bus"], column["to_bus"], 100.0, 10.0 * column["tap"], 10.0
+        pp.create_transformers_from_parameters(net, *ends, *percent, 0, 0, column["shift_deg"])
+        net.trafo["rating"] = column["rating_mva"]
     return net
 
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from threading import Lock
 
 import numpy as np
@@ -23,13 +25,19 @@ def running_pandapower() -> Iterator[None]:
         yield
 
 
+@cache
+def _empty_net() -> pp.pandapowerNet:
+    """To copy, which takes a tenth of the time that making one does."""
+    return pp.create_empty_network(sn_mva=BASE_MVA)
+
+
 def build_net(grid: Grid) -> pp.pandapowerNet:
     """A bus, a net load, a shunt and a possible slack for each node.
 
     Every branch is a transformer, the one element that takes a tap, a phase shift and any reactance.
     """
     impedance, tap = (grid.ac.impedance_pu, grid.ac.tap) if grid.ac else (1j * BASE_MVA / grid.susceptance_mw, 1.0)
-    net = pp.create_empty_network(sn_mva=BASE_MVA)
+    net = copy.deepcopy(_empty_net())
     nodes = pp.create_buses(net, grid.nodes, vn_kv=_KV)
     pp.create_loads(net, nodes, p_mw=0.0)
     pp.create_shunts(net, nodes, q_mvar=0.0)

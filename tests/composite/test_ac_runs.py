@@ -89,6 +89,12 @@ def test_a_case_without_ac_data_is_refused_by_its_columns():
         composite.assess(small_system([0, 100], [(1, 500)], [(1, 2, 200)]), network="ac")
 
 
+def test_an_unlimited_source_needs_no_reactive_limits():
+    system = two_buses()
+    source = system.generators.assign(capacity_mw=np.inf, q_min_mvar=np.nan, q_max_mvar=np.nan)
+    assert composite.curtailment(replace(system, generators=source), network="ac").tolist() == [0]
+
+
 def test_blanks_and_options_without_effect_are_named():
     result = composite.assess(two_buses(r_pu=[0.01, np.nan]), method="enumeration", curtailable_share=0.5, **AC)
     assert [any(words in warning for warning in result.run["warnings"]) for words in ("r_pu", "curtailable")] == [
@@ -103,6 +109,23 @@ def test_voltages_follow_the_two_bus_formula():
         assert voltage * np.sqrt(1 - voltage**2) / 0.25 == approx(load_pu - output_mw / 100)
 
 
+def test_plain_flows_take_islands_no_load_and_no_voltage_limits():
+    system = small_system([0, 50, 0, 30, 5], [(1, 99), (3, 99), (5, 9)], [(1, 2, 99), (3, 4, 99)], load_mvar=0.0)
+    units = system.generators.assign(q_min_mvar=-50.0, q_max_mvar=50.0)
+    system = replace(system, generators=units, branches=system.branches.assign(r_pu=0.0))
+    idle, loaded = power_flows.voltages(system, [0, 1], bus=1, output_mw=0).to_numpy()
+    assert idle == approx(1.0) and loaded[::2] == approx(1.0)
+    assert loaded[1::2] * np.sqrt(1 - loaded[1::2] ** 2) / 0.1 == approx([0.5, 0.3])
+
+
+def test_the_largest_unit_keeps_its_reactive_limit_in_a_plain_flow():
+    system = small_system([0, 0], [(1, 10), (2, 100)], [(1, 2, 99)], load_mvar=0.0, shunt_mvar=[0, -40])
+    units = system.generators.assign(q_min_mvar=0.0, q_max_mvar=[100.0, 5.0])
+    system = replace(system, generators=units, branches=system.branches.assign(r_pu=0.0))
+    near, far = power_flows.voltages(system, 1, bus=1, output_mw=0).iloc[0]
+    assert near == approx(1.0) and far * (1 - far) / 0.1 == approx(0.4 * far**2 - 0.05)
+
+
 def test_losses_follow_the_two_bus_formula_and_a_store_saves_most_at_the_load():
     system, load_pu, store_mw = two_buses(r_pu=0.1, x_pu=1e-4), np.array([0.4, 1.0]), np.array([-30, 30])
 
@@ -112,6 +135,10 @@ def test_losses_follow_the_two_bus_formula_and_a_store_saves_most_at_the_load():
 
     assert power_flows.losses(system, load_pu, injection_mw={2: 10}).tolist() == approx(lost_mw(load_pu - 0.1))
     by_bus = power_flows.losses_by_store_bus(system, load_pu, store_mw, step_h=0.5)
+    assert power_flows.losses_by_store_bus(system, 0.7, 0, buses=2).to_dict() == {2: approx(lost_mw(0.7))}
+    for wrong in ({"load_pu": -1}, {"load_pu": 1, "step_h": 0}):
+        with pytest.raises(composite.InputError, match="cannot be"):
+            power_flows.losses_by_store_bus(system, store_mw=0, **wrong)
     assert by_bus.index.tolist() == [2, 1]
     assert by_bus.tolist() == approx([lost_mw(0.7), lost_mw(load_pu).mean()])
     with pytest.raises(composite.InputError, match="store_mw has 3 values, but load_pu has 2"):

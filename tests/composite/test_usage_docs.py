@@ -10,6 +10,7 @@ from composite.study import read_study
 ROOT = Path(__file__).parents[2]
 USAGE = (ROOT / "docs" / "usage.md").read_text("utf-8")
 README = (ROOT / "README.md").read_text("utf-8")
+AC = (ROOT / "docs" / "ac.md").read_text("utf-8")
 
 
 def example(page, language):
@@ -25,6 +26,12 @@ def test_the_python_example_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(example(page, "python"), {})
     assert composite.read_result("base").run["converged"]
+
+
+def test_the_ac_examples_run(hl2):
+    exec(example(AC, "python"), {})
+    ran = hl2(example(AC, "sh").removeprefix("hl2"))
+    assert ran.status == 0 and "AC network" in ran.out and "Converged" in ran.out
 
 
 def test_the_study_example_is_valid(tmp_path):

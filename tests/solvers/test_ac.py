@@ -14,12 +14,15 @@ import composite
 from ac_check import assert_feasible
 from composite.components import element_names
 from composite.given_states import solve_states
+from composite_networks.demand import build_demand
+from composite_solvers.ac.conditions import conditions
 from composite_solvers.ac.evaluator import admittances
 from composite_solvers.ac.fast import FastAcEvaluator
 from composite_solvers.ac.kernels import ldl
 from composite_solvers.ac.power_flow import AcState
 from composite_solvers.ac.reference import ReferenceAcEvaluator
-from composite_solvers.states import AC_CAUSES
+from composite_solvers.grid import build_grid
+from composite_solvers.states import AC_CAUSES, States
 from random_networks import FEATURES, random_ac_system, random_states
 from small_grids import grid_of, named_states, small_system
 
@@ -50,6 +53,37 @@ VOLTAGE_LIMITED_MW = 100 * 0.95 * np.sqrt(1.05**2 - 0.95**2) / 0.5
 @both
 def test_the_voltage_limits_set_what_a_long_line_delivers(solver):
     assert causes(losses_of(solver, radial())) == approx({AC_CAUSES[4]: 100 - VOLTAGE_LIMITED_MW}, abs=0.01)
+
+
+@both
+def test_a_feeder_of_kilowatts_sheds_as_one_of_megawatts_does(solver):
+    system = radial(0.01, units=[(1, 0.05)], x_pu=5000.0)
+    assert losses_of(solver, system).cause_mw.sum() == approx(1e-4 * (100 - VOLTAGE_LIMITED_MW), abs=1e-6)
+
+
+@pytest.mark.parametrize("evaluator", ["fast", "reference"])
+def test_vector_groups_turn_the_angles_and_change_nothing_else(evaluator):
+    plain = radial(250, lines=2)
+    ends = {"from_bus": [1, 2], "to_bus": [2, 1], "shift_deg": [150.0, 210.0]}
+    turned = replace(plain, branches=plain.branches.assign(**ends))
+    shed_mw, point, _ = solve_states(turned, [([], 1.0)], network="ac", evaluator=evaluator)
+    assert shed_mw.loc[0, 2] == approx(250 - 2 * VOLTAGE_LIMITED_MW, abs=0.01)
+    assert point["angle_deg"].loc[0].tolist() == approx([0, -150 - np.degrees(np.arccos(0.95 / 1.05))], abs=0.01)
+
+
+def test_a_purely_reactive_load_follows_the_systems_load():
+    system = radial(10, load_mvar=[30, 0])
+    grid = build_grid(system, build_demand(system, load=[0.5, 1.0], peak_mw=20), network="ac")
+    assert conditions(grid, States.of([{}, {}], row=[0, 1])).load[:, 0] == approx([30j, 60j])
+
+
+@both
+def test_one_bus_no_branch_and_no_load(solver):
+    limits = {"load_mvar": 0.0, "v_min_pu": 0.95, "v_max_pu": 1.05}
+    for load_mw, shed_mw in (([50], [10, 50]), ([30, 5], [5, 35]), ([0], [0, 0])):
+        system = small_system(load_mw, [(1, 40)], [], **limits)
+        system = replace(system, generators=system.generators.assign(q_min_mvar=-np.inf, q_max_mvar=9.0))
+        assert losses_of(solver, system, "", "G1").total_mw(2) == approx(shed_mw, abs=0.01)
 
 
 @both
@@ -159,10 +193,11 @@ def test_fast_equals_reference_on_random_networks(seed):
     assert fast.total_mw(5) == approx(reference.total_mw(5), abs=0.5, rel=0.01)
 
 
-def test_an_answer_depends_on_neither_the_states_before_it_nor_the_order_of_the_rows():
-    system, order = random_ac_system(2), np.random.default_rng(2).permutation(12)
+@pytest.mark.parametrize("seed", range(8))
+def test_an_answer_depends_on_neither_the_states_before_it_nor_the_order_of_the_rows(seed):
+    system, order = random_ac_system(seed), np.random.default_rng(seed).permutation(12)
     grid = grid_of(system, network="ac")
-    states, evaluator = random_states(grid, 2, 200), FastAcEvaluator(grid)
+    states, evaluator = random_states(grid, seed, 200), FastAcEvaluator(grid)
     losses = evaluator.evaluate(states)
     assert_allclose(losses.cause_mw.sum(axis=1), losses.shed_mw.sum(axis=1))
     assert_array_equal(evaluator.evaluate(states.take(np.arange(200)[::-1])).dense(200)[::-1], losses.dense(200))

@@ -50,7 +50,7 @@ def island_sums(island: NDArray[np.int64], by_node: NDArray[Any]) -> NDArray[Any
     return sums[island]
 
 
-def conditions(grid: Grid, states: States) -> Conditions:
+def conditions(grid: Grid, states: States, *, needs_load: bool = True) -> Conditions:
     """An island is live if a unit in it can control its voltage, and it has both a source and something to serve.
 
     Either of those may lie beyond a link.
@@ -59,7 +59,8 @@ def conditions(grid: Grid, states: States) -> Conditions:
     assert ac is not None
     available = grid.available(states)
     load_mw, capacity_mw, closed = grid.expanded(states)
-    load_mvar = ac.mvar_per_mw * grid.varying_mw(states) + ac.steady_mvar * states.scale[:, None]
+    varying_mw = grid.varying_mw(states)
+    load_mvar = ac.mvar_per_mw * varying_mw + ac.mvar_per_system_mw * np.abs(varying_mw).sum(axis=1, keepdims=True)
     q_min, q_max = (
         row_sums(grid.unit_node, np.where(available[:, : grid.units] > 0, limit, 0.0), grid.nodes)
         for limit in (ac.q_min_mvar, ac.q_max_mvar)
@@ -69,9 +70,9 @@ def conditions(grid: Grid, states: States) -> Conditions:
     live = island_sums(island, q_max > q_min) > 0
     closed &= live[:, grid.from_node] & live[:, grid.to_node]
     linked = _islands(grid, closed) if grid.is_link.any() else island
-    live &= (island_sums(linked, capacity_mw) > 0) & (
-        island_sums(linked, row_sums(grid.bus_node, load_mw, grid.nodes)) > 0
-    )
+    live &= island_sums(linked, capacity_mw) > 0
+    if needs_load:
+        live &= island_sums(linked, row_sums(grid.bus_node, load_mw, grid.nodes)) > 0
     merit = np.where(q_max > q_min, capacity_mw, -1.0).ravel()
     best, first = np.full(island.size, -1.0), np.full(island.size, island.size)
     np.maximum.at(best, island.ravel(), merit)

@@ -28,8 +28,8 @@ _LOWEST_PU, _HIGHEST_PU = 0.5, 1.5
 class AcData:
     mvar_per_mw: Array
     """By bus, as is the next."""
-    steady_mvar: Array
-    """The reactive load of a bus that has no active load to follow."""
+    mvar_per_system_mw: Array
+    """The reactive load of a bus that has no active load follows that of all buses."""
     shunt_mvar: Array
     """By node, as are the next three."""
     v_min_pu: Array
@@ -46,8 +46,10 @@ class AcData:
 
 
 def _rows_that_need_data(system: System) -> dict[str, pd.DataFrame]:
+    """A source without a limit in MW, such as an external grid, needs none in Mvar."""
+    units = system.generators[np.isfinite(system.generators["capacity_mw"])]
     lines = system.branches[system.branches["controllable"] == 0]
-    return {"buses": system.buses, "generators": system.generators, "branches": lines}
+    return {"buses": system.buses, "generators": units, "branches": lines}
 
 
 def ac_notes(system: System) -> list[str]:
@@ -66,7 +68,7 @@ def _refuse_missing_columns(system: System) -> None:
     missing = [
         f"{', '.join(columns)} in its {table}"
         for table, rows in _rows_that_need_data(system).items()
-        if len(rows) and (columns := [column for column in _BLANKS[table] if rows[column].isna().all()])
+        if len(rows) and (columns := [name for name in _BLANKS[table] if getattr(system, table)[name].isna().all()])
     ]
     if missing:
         raise InputError(f"{system.name}: an AC network needs {'; '.join(missing)}. Add them, or use the DC network.")
@@ -86,7 +88,7 @@ def build_ac_data(system: System, bus_node: NDArray[np.int64]) -> AcData:
     of_resources = np.zeros(len(system.resources))
     return AcData(
         mvar_per_mw=np.divide(load_mvar, load_mw, out=np.zeros(len(load_mw)), where=load_mw != 0),
-        steady_mvar=np.where(load_mw != 0, 0.0, load_mvar),
+        mvar_per_system_mw=np.where(load_mw != 0, 0.0, load_mvar) / (np.abs(load_mw).sum() or np.inf),
         shunt_mvar=by_node["shunt_mvar"].sum().to_numpy(float),
         v_min_pu=v_min,
         v_max_pu=v_max,

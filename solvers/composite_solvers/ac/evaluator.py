@@ -14,6 +14,7 @@ from ..states import AC_CAUSES, SYSTEM_LOSS_MW, Evaluator, Losses, States
 from ..stopping import checkpoint
 from .conditions import Conditions, conditions, island_sums
 from .data import Array
+from .frame import Frame
 
 SHUNT_PENALTY = 1e3
 """A shunt is switched out where keeping a Mvar of it would cost more than this many MW, or cannot be done at all."""
@@ -69,11 +70,11 @@ class AcEvaluator(ABC):
     """The DC answer is where the search starts, and what tells an overload from the other causes."""
 
     def __init__(self, grid: Grid, dc: Evaluator) -> None:
-        self.grid, self.dc = grid, dc
+        self.grid, self.dc, self.frame = grid, dc, Frame(grid)
 
     @abstractmethod
     def _solve(self, given: Conditions, dc_shed_mw: Array) -> Points:
-        """The points of the live islands."""
+        """The points of the live islands, all in `frame`."""
 
     def points(self, states: States) -> Points:
         """The operating points that prove the answers, with each island's reference at an angle of 0."""
@@ -91,8 +92,15 @@ class AcEvaluator(ABC):
 
     def _solved(self, states: States) -> tuple[Points, Conditions, Losses]:
         dc, given = self.dc.evaluate(states), conditions(self.grid, states)
-        points = self._solve(given, np.nan_to_num(dc.dense(states.size)))
-        return points._replace(shed_mw=points.shed_mw + given.dark_mw), given, dc
+        gain = self.frame.gain
+        points = self._solve(self.frame.conditions(given), gain * np.nan_to_num(dc.dense(states.size)))
+        points = points._replace(
+            shed_mw=points.shed_mw / gain + given.dark_mw,
+            voltage_pu=points.voltage_pu * self.frame.turn,
+            output=points.output / gain,
+            link_mw=points.link_mw / gain,
+        )
+        return points, given, dc
 
     def _losses(self, points: Points, given: Conditions, dc: Losses) -> Losses:
         settled, total_mw = points.settled > 0, points.shed_mw.sum(axis=1)
@@ -114,7 +122,7 @@ class AcEvaluator(ABC):
         grid = self.grid
         sheds = island_sums(given.island[losing], row_sums(grid.bus_node, points.shed_mw[losing], grid.nodes)) > 0
         unused_mw = ((given.capacity_mw[losing] - points.output[losing].real) * sheds).sum(axis=1)
-        return np.where(unused_mw > 1e-3, unused_mw, 0.0)
+        return np.where(self.frame.gain * unused_mw > 1e-3, unused_mw, 0.0)
 
 
 def _causes(dc_mw: Array, total_mw: Array, stranded_mw: Array) -> Array:

@@ -25,7 +25,7 @@ class FastAcEvaluator(AcEvaluator):
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid, FastEvaluator(grid))
-        problem = build_problem(grid)
+        problem = build_problem(self.frame.grid)
         self._workspace = PerThread(lambda: problem)
         if self.points(States.of([{}], row=grid.peak_row, scale=_HOME_LOAD)).settled[0]:
             problem.nodes.home_angle[:] = problem.point.angle

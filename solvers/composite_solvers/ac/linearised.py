@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy.sparse import csr_array, diags_array, hstack
+from scipy.sparse import csc_array, csr_array, diags_array, eye_array, hstack, vstack
 
 from ..grid import BASE_MVA
 from ..lp_highs import Program
-from ..lp_model import compile_model
+from ..lp_model import MatrixForm, compile_model
 from .data import Array
 from .evaluator import SHUNT_PENALTY, Points, shedding_cost
 from .power_flow import AcState
@@ -38,21 +38,16 @@ def _end_slopes(state: AcState, point: Points) -> csr_array:
     return csr_array(hstack([own @ change + driven @ change.conj() for change in changes]))
 
 
-def _formulate(state: AcState, by_node: csr_array, by_end: csr_array) -> pyo.ConcreteModel:
-    """The slopes are those of the power that the network takes at each node, and of each end's MVA."""
+def formulate(state: AcState) -> MatrixForm:
+    """All that is the same at every point. `_with_slopes` adds what the moves do to each constraint."""
     grid, load = state.grid, state.given.load
-    nodes, buses, ends = range(grid.nodes), range(len(grid.bus_node)), range(by_end.shape[0])
+    nodes, buses, ends = range(grid.nodes), range(len(grid.bus_node)), range(len(state.end_branch))
     model = pyo.ConcreteModel()
     # Each of these has a first half for active power or angles, and a second for reactive power or voltages.
     for name in ("rise", "fall", "output", "lacking", "surplus"):
         model.add_component(name, pyo.Var(range(2 * grid.nodes)))
     model.shed, model.undone, model.over = pyo.Var(buses), pyo.Var(nodes), pyo.Var(ends)
     model.link = pyo.Var(range(grid.branches))
-
-    def change(slopes: csr_array, row: int, part: Any = np.real) -> Any:
-        entries = slice(slopes.indptr[row], slopes.indptr[row + 1])
-        terms = zip(part(slopes.data[entries]).tolist(), slopes.indices[entries].tolist(), strict=True)
-        return sum(slope * (model.rise[k] - model.fall[k]) for slope, k in terms)
 
     supply = [[model.output[k], model.lacking[k], -model.surplus[k]] for k in range(2 * grid.nodes)]
     for b in np.flatnonzero(load.real).tolist():
@@ -63,17 +58,21 @@ def _formulate(state: AcState, by_node: csr_array, by_end: csr_array) -> pyo.Con
         supply[grid.to_node[k]].append(model.link[k])
     for n in nodes:
         supply[grid.nodes + n].append(-float(np.sign(state.ac.shunt_mvar[n])) * model.undone[n])
-    model.p_balance = pyo.Constraint(nodes, rule=lambda _, n: sum(supply[n]) - change(by_node, n) == 0)
-    model.q_balance = pyo.Constraint(
-        nodes, rule=lambda _, n: sum(supply[grid.nodes + n]) - change(by_node, n, np.imag) == 0
-    )
-    model.rating = pyo.Constraint(ends, rule=lambda _, e: change(by_end, e) - model.over[e] <= 0)
+    model.p_balance = pyo.Constraint(nodes, rule=lambda _, n: sum(supply[n]) == 0)
+    model.q_balance = pyo.Constraint(nodes, rule=lambda _, n: sum(supply[grid.nodes + n]) == 0)
+    model.rating = pyo.Constraint(ends, rule=lambda _, e: -model.over[e] <= 0)
 
     cost = sum(weight * model.shed[b] for b, weight in enumerate(shedding_cost(grid).tolist()))
     cost += SHUNT_PENALTY * sum(model.undone.values()) + _MOVE_COST * sum([*model.rise.values(), *model.fall.values()])
     cost += _VIOLATION_COST * sum([*model.lacking.values(), *model.surplus.values(), *model.over.values()])
     model.cost = pyo.Objective(["all"], rule={"all": cost})
-    return model
+    return compile_model(model)
+
+
+def _with_slopes(form: MatrixForm, by_node: csr_array, by_end: csr_array) -> csc_array:
+    """The slopes are those of the power that the network takes at each node, and of each end's MVA."""
+    by_move, columns = vstack([-by_node.real, -by_node.imag, by_end.real]), eye_array(form.matrix.shape[1]).tocsr()
+    return csc_array(form.matrix + by_move @ (columns[form.columns["rise"]] - columns[form.columns["fall"]]))
 
 
 def _bounds(state: AcState, point: Points, reach: Array) -> dict[str, tuple[Any, Any]]:
@@ -91,14 +90,13 @@ def _bounds(state: AcState, point: Points, reach: Array) -> dict[str, tuple[Any,
     }
 
 
-def step_from(state: AcState, point: Points, reach: Array) -> Step:
+def step_from(state: AcState, form: MatrixForm, point: Points, reach: Array) -> Step:
     """The LP's optimum, with no angle or voltage moved further than `reach`. Raises `UnsettledError` without one."""
     grid, magnitude, nodes = state.grid, np.abs(point.voltage_pu), state.grid.nodes
     slopes, flow = _end_slopes(state, point), state.end_flows(point.voltage_pu)
     shunts = diags_array(2j * state.shunt_mvar(point) * magnitude / BASE_MVA, offsets=nodes, shape=(nodes, 2 * nodes))
     by_node, by_end = state.end_matrices[0].T @ slopes - shunts, diags_array(np.exp(-1j * np.angle(flow))) @ slopes
-    form = compile_model(_formulate(state, csr_array(by_node), csr_array(by_end)))
-    program, bounds = Program(form.matrix), _bounds(state, point, reach)
+    program, bounds = Program(_with_slopes(form, by_node, by_end)), _bounds(state, point, reach)
     for name, columns in form.columns.items():
         program.lower[columns], program.upper[columns] = bounds.get(name, (0.0, np.inf))
     needed = state.needed(point._replace(shed_mw=0 * point.shed_mw, link_mw=0 * point.link_mw)) / BASE_MVA

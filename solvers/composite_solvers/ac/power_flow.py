@@ -127,6 +127,40 @@ class AcState:
         solved = point._replace(voltage_pu=voltage)
         return solved._replace(output=self.needed(solved))
 
+    def plain_voltages(self, net: pp.pandapowerNet) -> Complex | None:
+        """With every unit within its reactive limits and the losses shared, or None if no such flow is found."""
+        given, voltage = self.given, np.zeros(self.grid.nodes, complex)
+        # pandapower shares a slack within one island only.
+        for island in np.unique(given.island[given.live > 0]):
+            inside = given.island == island
+            alone = given._replace(
+                live=given.live * inside,
+                q_min_mvar=np.where(inside, given.q_min_mvar, 0.0),
+                q_max_mvar=np.where(inside, given.q_max_mvar, 0.0),
+                in_service=given.in_service * inside[self.grid.from_node],
+            )
+            if (point := AcState(self.grid, alone)._plain_island(net)) is None:
+                return None
+            voltage += point.voltage_pu
+        return voltage
+
+    def _plain_island(self, net: pp.pandapowerNet) -> Points | None:
+        """pandapower lets the reference pass its reactive limits, so that part goes to a unit that keeps them."""
+        given, start = self.given, self.in_proportion()
+        untried, has_room = given.q_max_mvar > given.q_min_mvar, np.ones(self.grid.nodes, bool)
+        shared = bool(np.count_nonzero(given.capacity_mw * untried) > 1)
+        while untried.any():
+            node = np.lexsort((given.capacity_mw, has_room, untried))[-1]
+            reference = (np.arange(self.grid.nodes) == node).astype(np.int8)
+            state = AcState(self.grid, given._replace(reference=reference))
+            if (point := state.power_flow(net, start, warm=False, shared_slack=shared)) is None:
+                break
+            room = np.minimum(point.output.imag - given.q_min_mvar, given.q_max_mvar - point.output.imag)
+            if room[node] > -1e-6:
+                return point
+            untried[node], has_room = False, room > 1e-6
+        return None
+
     def within_limits(self, point: Points) -> bool:
         """To 1e-5 p.u. of voltage, and a hundredth of a MW or Mvar."""
         given, magnitude = self.given, np.abs(point.voltage_pu)

@@ -14,7 +14,7 @@ from ..stopping import checkpoint
 from .conditions import Conditions
 from .data import Array
 from .evaluator import AcEvaluator, Points
-from .linearised import step_from
+from .linearised import formulate, step_from
 from .power_flow import AcState, one_row
 
 _FREE_STEPS, _MOST_STEPS = 70, 120
@@ -26,10 +26,10 @@ _SHORT_STEP = 1e-4
 def _optimum(state: AcState, point: Points) -> Points:
     """A variable that turns back has overshot its optimum, so its move limit is halved. In the end, all narrow."""
     widest = np.repeat([_FIRST_TURN_RAD, _FIRST_MOVE_PU], state.grid.nodes)
-    reach, last = widest, np.zeros(len(widest))
+    form, reach, last = formulate(state), widest, np.zeros(len(widest))
     for steps in range(_MOST_STEPS):
         checkpoint()
-        point, move, undone_mvar, violation = step_from(state, point, reach)
+        point, move, undone_mvar, violation = step_from(state, form, point, reach)
         if np.abs(move).max() > _SHORT_STEP:
             goes_on = (move * last > 0) & (np.abs(move) > 0.99 * reach)
             reach, last = (
@@ -51,14 +51,15 @@ class ReferenceAcEvaluator(AcEvaluator):
 
     def __init__(self, grid: Grid) -> None:
         super().__init__(grid, ReferenceEvaluator(grid))
-        self._net = build_net(grid)
+        self._net = build_net(self.frame.grid)
 
     def _solve(self, given: Conditions, dc_shed_mw: Array) -> Points:
         points = Points.blank(self.grid, len(dc_shed_mw))
         for s in range(len(dc_shed_mw)):
             checkpoint()
             with suppress(UnsettledError):
-                point = self._point(AcState(self.grid, one_row(given, s)))._replace(settled=np.ones((), np.int8))
+                point = self._point(AcState(self.frame.grid, one_row(given, s)))
+                point = point._replace(settled=np.ones((), np.int8))
                 for name in Points._fields:
                     getattr(points, name)[s] = getattr(point, name)
         return points

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ...kernels.jit import routine, row
 from .ldl import decompose
 from .newton import assemble, balance, find_step
-from .problem import ANGLE, P_PRICE, Q_PRICE, Problem
+from .problem import ANGLE, P_PRICE, Q_PRICE, SHED, Problem
 
 MISMATCH_PU = 1e-6
 """A point is a solution once no node is further out of balance."""
@@ -13,6 +13,8 @@ _FINAL_MU = 1e-9
 _SERVING_STEPS, _OPTIMISING_STEPS, _JAMMED_STEPS = 10, 120, 20
 # No step turns a branch's angle further than this, in radians, since its linear model would not hold.
 _LONGEST_TURN = 0.5
+# The optimum is so flat that the prices can look right while the shedding still moves between buses by more than this.
+_STILL_PU = 5e-6
 
 
 @routine
@@ -123,6 +125,14 @@ def _highest_price(problem: Problem) -> float:
 
 
 @routine
+def _shedding_is_still(problem: Problem) -> bool:
+    for j in range(problem.bounded.total[0]):
+        if problem.bounded.kind[j] == SHED and abs(problem.bounded.step[j]) > _STILL_PU:
+            return False
+    return True
+
+
+@routine
 def find_optimum(problem: Problem, mu: float, fall: float) -> bool:
     """A primal-dual interior-point method, in which `mu` falls by the factor `fall` at each full step.
 
@@ -139,7 +149,7 @@ def find_optimum(problem: Problem, mu: float, fall: float) -> bool:
         near = gap < 2 * _FINAL_MU * scale
         optimal = near and error < tolerance * scale
         tolerance = min(10 * tolerance, 1e-4) if near else tolerance
-        if optimal and mismatch < MISMATCH_PU / 10 and excess < 1e-6:
+        if optimal and mismatch < MISMATCH_PU / 10 and excess < 1e-6 and (tried > 0.05 or _shedding_is_still(problem)):
             return True
         # Among many optima the search would wander, and each step unbalance the nodes a little.
         least_damping = max(10 * least_damping, 1e-4) if optimal else least_damping / 10
