@@ -21,6 +21,8 @@ __all__ = [
     "load",
     "outage_table",
     "read_result",
+    "sweep",
+    "size_storage",
 ]
 
 # Each name is imported on first use, which keeps the numerical libraries out of `hl2 --help`.
@@ -38,6 +40,8 @@ _HOMES = {
     "load": "composite_networks.readers",
     "outage_table": "composite.analytical.tools",
     "read_result": "composite.result",
+    "sweep": "composite.sweeps.run",
+    "size_storage": "composite.sizing",
 }
 
 if TYPE_CHECKING:
@@ -46,6 +50,8 @@ if TYPE_CHECKING:
     from composite.capacity.valuation import capacity_value
     from composite.given_states import curtailment
     from composite.result import Result, read_result
+    from composite.sizing import size_storage
+    from composite.sweeps.run import sweep
     from composite_networks.errors import InputError
     from composite_networks.readers import load
     from composite_networks.resource import Resource
@@ -58,7 +64,7 @@ else:
     def __getattr__(name: str) -> object:
         if name == "__version__":
             return import_module("importlib.metadata").version("composite-reliability")
-        if name in ("models", "power_flows"):
+        if name in ("models", "power_flows", "pumped_storage"):
             return import_module(f"composite.{name}")
         if name in _HOMES:
             return getattr(import_module(_HOMES[name]), name)

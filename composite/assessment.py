@@ -8,14 +8,16 @@ from typing import Any
 
 from .analytical.method import by_convolution
 from .audit import audit
+from .cluster import connected
 from .enumeration.method import by_enumeration
 from .findings import Findings, Progress, Run
-from .options import Options
+from .options import METHOD_OPTIONS, Options
 from .records import input_warnings, run_record, said, unsettled_warnings
 from .result import Result
 from .sampling.method import by_sampling
 from .scenario import Scenario, build_scenario
 from .sequential.method import by_simulation
+from .topology import Topology
 from .workers import Workers
 
 __all__ = ["Progress", "assess"]
@@ -49,10 +51,16 @@ def assess(system: Any, *, progress: Callable[[Progress], None] | None = None, *
     is returned, with `run["interrupted"]` set.
     """
     started = time.perf_counter()
-    scenario = build_scenario(system, Options.checked(**options))
-    chosen = scenario.options
+    return assess_scenario(build_scenario(system, Options.checked(**options)), progress, started)[0]
+
+
+def assess_scenario(
+    scenario: Scenario, progress: Callable[[Progress], None] | None = None, started: float | None = None
+) -> tuple[Result, Findings]:
+    chosen, started = scenario.options, started or time.perf_counter()
     warnings = said([*chosen.unused_warnings(), *input_warnings(scenario)])
-    with Workers.for_options(chosen) as workers:
+    scheduler = chosen.scheduler if "scheduler" in METHOD_OPTIONS[chosen.method] else None
+    with connected(scheduler) as client, Workers.for_options(chosen, client) as workers:
         found = _METHODS[chosen.method](scenario, Run(workers=workers, started=started, progress=progress))
     record = run_record(scenario) | {
         "samples": found.samples,
@@ -68,4 +76,6 @@ def assess(system: Any, *, progress: Callable[[Progress], None] | None = None, *
             warnings += said(["The audit was interrupted. The indices are complete."])
     record["warnings"] = warnings + said(found.warnings + _run_warnings(record))
     record["seconds"] = time.perf_counter() - started
-    return Result(indices=found.indices, run=record, bus_names=_bus_names(scenario), tables=found.tables)
+    names, topology = _bus_names(scenario), Topology.of(scenario.system)
+    result = Result(indices=found.indices, run=record, bus_names=names, tables=found.tables, topology=topology)
+    return result, found

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from .draws import Draws
+from .sampling.proposal import Proposal
 from .workers import Workers
 
 
@@ -48,3 +49,5 @@ class Findings:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     to_audit: tuple[Draws, Draws] | None = None
     """Some of the run's losing states, and some of all its states."""
+    proposal: Proposal | None = None
+    """What the states were drawn from."""

@@ -12,11 +12,12 @@ from composite_networks.errors import InputError
 Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Count = Annotated[int, Field(gt=0)]
 
+_TO_A_PRECISION = {"evaluator", "cov", "max_samples", "max_seconds", "audit"}
 METHOD_OPTIONS: dict[str, set[str]] = {
-    "sampling": {"evaluator", "variance_reduction", "cov", "samples", "max_samples", "max_seconds", "audit", "seed"},
-    "enumeration": {"evaluator", "order", "min_probability", "cov", "max_samples", "max_seconds", "audit"},
+    "sampling": {*_TO_A_PRECISION, "seed", "scheduler", "samples", "variance_reduction"},
+    "sequential": {*_TO_A_PRECISION, "seed", "scheduler", "years", "damage_function"},
+    "enumeration": {*_TO_A_PRECISION, "order", "min_probability"},
     "analytical": set(),
-    "sequential": {"evaluator", "cov", "years", "max_samples", "max_seconds", "audit", "seed", "damage_function"},
 }
 """What each method uses of the options that only some do. An option that no method lists serves them all."""
 
@@ -104,6 +105,7 @@ class Options(StateOptions):
     )
     seed: Annotated[int, Field(ge=0)] | None = Field(None, description="The random seed; drawn if not given.")
     workers: Count | None = Field(None, description="The cores to use; all of them where that pays.")
+    scheduler: Any = Field(None, description="Work on a Dask cluster: its scheduler's address.")
 
     @field_validator("months", mode="before")
     @classmethod

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import os
+from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from typing import Any
@@ -18,11 +19,11 @@ from .scenario import Scenario
 
 
 @cache
-def _version() -> str:
+def version() -> str:
     return metadata.version("composite-reliability")
 
 
-def _recorded(options: Options) -> dict[str, Any]:
+def recorded(options: Options | Mapping[str, Any]) -> dict[str, Any]:
     """The options as JSON holds them. A table is recorded by its kind."""
 
     def describe(value: Any) -> str:
@@ -34,8 +35,8 @@ def _recorded(options: Options) -> dict[str, Any]:
 def run_record(scenario: Scenario) -> dict[str, Any]:
     """The entries of `run` that do not depend on how the run went."""
     options = scenario.options
-    known = {"case": scenario.system.name, "version": _version(), "method": options.method, "network": options.network}
-    return known | {"seed": None, "cov": None, "options": _recorded(options)}
+    known = {"case": scenario.system.name, "version": version(), "method": options.method, "network": options.network}
+    return known | {"seed": None, "cov": None, "options": recorded(options)}
 
 
 def system_warnings(system: System, options: StateOptions) -> list[str]:

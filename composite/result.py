@@ -14,6 +14,8 @@ from composite.capacity.result import CapacityValue, StoredValue
 from composite.output import folders, json_form, notebook, terminal
 from composite.output.stored_tables import StoredTable
 from composite.output.summary import RUN_KEYS, summarise
+from composite.sweeps.result import StoredSweep, Sweep
+from composite.topology import StoredTopology, Topology
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
 
@@ -35,6 +37,8 @@ class Result:
     """The names of the buses whose name differs from their label."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Further findings of the run, by name: flat tables of numbers and text."""
+    topology: Topology | None = None
+    """The network's buses, coordinates and branches, for `plot_network`."""
 
     @property
     def system(self) -> pd.DataFrame:
@@ -76,14 +80,17 @@ class Result:
 
         An earlier result in the folder is replaced. No other file is overwritten.
         """
+        folders.write(expanded(folder), folders.ASSESSMENT, self._stored(), self._sheets())
+
+    def _stored(self) -> dict[str, Any]:
         stored = _Stored(
             run=json_form.plain(self.run),
             indices=StoredTable.of(self.indices),
             bus_names=json_form.plain(list(self.bus_names.items())),
             tables={name: StoredTable.of(table) for name, table in self.tables.items()},
+            topology=StoredTopology.of(self.topology) if self.topology else None,
         )
-        content = stored.model_dump(exclude_defaults=True)
-        folders.write(expanded(folder), folders.ASSESSMENT, content, self._sheets())
+        return stored.model_dump(exclude_defaults=True)
 
     def __repr__(self) -> str:
         return terminal.as_text(summarise(self.indices, self.run, self.bus_names, self.tables))
@@ -109,11 +116,14 @@ class Result:
         return {**sheets, "indices": self.indices, **tables}
 
 
-def read_result(folder: str | PathLike[str]) -> Result | CapacityValue:
-    """The assessment or the capacity value that `save` or `--out` wrote in a folder."""
-    document = folders.read(expanded(folder), folders.ASSESSMENT, folders.CAPACITY_VALUE)
+def read_result(folder: str | PathLike[str]) -> Result | CapacityValue | Sweep:
+    """The assessment, the capacity value or the sweep that `save` or `--out` wrote in a folder."""
+    document = folders.read(expanded(folder), folders.ASSESSMENT, folders.CAPACITY_VALUE, folders.SWEEP)
     stored = _Stored if document["kind"] == folders.ASSESSMENT else StoredValue
     try:
+        if document["kind"] == folders.SWEEP:
+            path = expanded(folder)
+            return StoredSweep.model_validate(document).to_result(path.parent if path.is_file() else path)
         return stored.model_validate(document).to_result()
     except ValidationError as error:
         fault = error.errors()[0]
@@ -130,6 +140,7 @@ class _Stored(BaseModel):
     indices: StoredTable
     bus_names: list[tuple[int | str, str]]
     tables: dict[str, StoredTable]
+    topology: StoredTopology | None = None
 
     def to_result(self) -> Result:
         indices = self.indices.to_frame()
@@ -138,7 +149,8 @@ class _Stored(BaseModel):
         if missing := [key for key in RUN_KEYS if key not in self.run]:
             raise ValueError(f"its run has no {missing[0]}")
         tables = {name: table.to_frame() for name, table in self.tables.items()}
-        return Result(indices=indices, run=self.run, bus_names=dict(self.bus_names), tables=tables)
+        topology = self.topology.to_topology() if self.topology else None
+        return Result(indices=indices, run=self.run, bus_names=dict(self.bus_names), tables=tables, topology=topology)
 
 
 def _side_by_side(values: pd.DataFrame, std_errors: pd.DataFrame) -> pd.DataFrame:

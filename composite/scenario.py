@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -56,6 +56,11 @@ class Scenario:
     supply: Supply
     planned: dict[str, NDArray[np.bool_]]
     """For each component that stands for maintenance, the steps of a year in which it is out."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process builds its own evaluators, and needs no way to the cluster."""
+        own = {field.name: getattr(self, field.name) for field in fields(self)}
+        return own | {"options": self.options.model_copy(update={"scheduler": None})}
 
     @property
     def state_cost(self) -> int:
@@ -134,6 +139,7 @@ def build_scenario(source: Any, options: Options) -> Scenario:
     system = load(source, outage_data=options.outage_data)
     options = options.with_method(any(isinstance(one, Storage) for one in system.resources))
     # A resource of 0 MW must not change a digit, as its profile's length or its outages could.
+    left_out = [resource.name for resource in system.resources if not resource.capacity_mw]
     system = replace(system, resources=tuple(resource for resource in system.resources if resource.capacity_mw))
     if not system.has_outage_data:
         raise InputError(
@@ -147,7 +153,7 @@ def build_scenario(source: Any, options: Options) -> Scenario:
         raise InputError("Load steps have no order in time, which the sequential method needs. Give a series, or peak.")
     planned: dict[str, NDArray[np.bool_]] = {}
     if options.maintenance is not None:
-        system, planned = with_maintenance(system, demand, options.maintenance)
+        system, planned = with_maintenance(system, demand, options.maintenance, left_out)
     grid, supply = make_grid(system, demand, options), build_supply(system, demand, profile)
     loads = _load_points(demand, grid, supply, options)
     return Scenario(

@@ -30,7 +30,7 @@ _PATH_KEYS = {"case": BUNDLED, "load": ("hourly", "peak"), "outage_data": ("typi
 # These take a path too, or the table itself.
 _TABLE_KEYS = ("maintenance", "damage_function")
 _KEYS = ("case", "out", "json", *Options.model_fields)
-_TABLES = ("resource", "storage", "correlation", "capacity_value")
+_TABLES = ("resource", "storage", "correlation", "capacity_value", "sweep", "scenario")
 # A flag also displaces the study's other way of saying when to stop.
 _DISPLACES = {"cov": ("samples", "years")} | dict.fromkeys(("samples", "years"), ("cov", "max_samples", "max_seconds"))
 
@@ -39,7 +39,7 @@ _DISPLACES = {"cov": ("samples", "years")} | dict.fromkeys(("samples", "years"),
 class Study:
     """What to run, and where its result goes."""
 
-    case: str
+    case: Any
     options: Mapping[str, Any] = field(default_factory=dict)
     out: Path | None = None
     json: bool = False
@@ -47,6 +47,13 @@ class Study:
     correlation: pd.DataFrame | None = None
     valuation: Mapping[str, Any] = field(default_factory=dict)
     """The keys of `[capacity_value]`."""
+    grid: Mapping[str, Any] = field(default_factory=dict)
+    """Those of `[sweep]`, and in the next, of each `[[scenario]]`."""
+    scenarios: Sequence[Mapping[str, Any]] = ()
+    written: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """By name, the keys that made each resource, for a scenario to change."""
+    folder: Path = Path()
+    """What the paths in those keys are relative to."""
 
     def system(self) -> System:
         """The case with the study's resources."""
@@ -72,11 +79,8 @@ class Study:
 
     def for_capacity_value(self, of: str | None = None) -> Study:
         """The study with the keys of `[capacity_value]` among its options. `of` displaces its own, or all resources."""
-        if not self.resources:
-            raise InputError(
-                "There is no resource to value. Give a study file with a [[resource]] or a [[storage]] table."
-            )
-        names = [resource.name for resource in self.resources]
+        if not (names := [resource.name for resource in self.resources]):
+            raise InputError("There is no resource to value. Give a study file with a [[resource]] or a [[storage]].")
         names = names_in(self.valuation.get("of", names) if of is None else of, names)
         return replace(self, options={**self.options, **self.valuation, "of": names})
 
@@ -91,7 +95,7 @@ def read_study(path: Path) -> Study:
     settings = _parse(text, path)
     for key, value in settings.items():
         with _at(_where(key, text, path)):
-            settings[key] = _setting(key, value, path.parent)
+            settings[key] = setting(key, value, path.parent)
     tables = {key: settings.pop(key) for key in _TABLES if key in settings}
     with _at(path):
         resources, correlation = read_resources(tables.get("resource", []), path.parent, _KEYS), None
@@ -107,7 +111,12 @@ def read_study(path: Path) -> Study:
     case, out, json = settings.pop("case"), settings.pop("out", None), settings.pop("json", False)
     with _at(path):
         Options.checked(**settings)
-    return Study(case, settings, out and Path(out), json, resources, correlation, valuation)
+    study = Study(case, settings, out and Path(out), json, resources, correlation, valuation)
+    written = zip(resources, (*tables.get("resource", []), *tables.get("storage", [])), strict=True)
+    grid, scenarios = tables.get("sweep", {}), tables.get("scenario", ())
+    return replace(
+        study, grid=grid, scenarios=scenarios, written={one.name: keys for one, keys in written}, folder=path.parent
+    )
 
 
 def _read_text(path: Path) -> str:
@@ -149,11 +158,13 @@ def _hint(line: str) -> str:
     return 'Write settings as in case = "rts79", cov = 0.01, months = [12, 1, 2] or json = true.'
 
 
-def _setting(key: str, value: Any, folder: Path) -> Any:
+def setting(key: str, value: Any, folder: Path) -> Any:
     check_key(key, (*_KEYS, *_TABLES))
     if key == "json" and not isinstance(value, bool):
         raise InputError(f"json must be true or false, not {value!r}.")
-    if key in _TABLES and key not in ("resource", "storage") and not isinstance(value, dict):
+    if key == "scenario" and not (isinstance(value, list) and all(isinstance(keys, dict) for keys in value)):
+        raise InputError("start each scenario with the line [[scenario]], in double brackets.")
+    if key in _TABLES and key not in ("resource", "storage", "scenario") and not isinstance(value, dict):
         raise InputError(f"{key} must be one table, which starts with the line [{key}].")
     if key == "outage_data" and isinstance(value, list):
         return [path_or_word(key, each, folder, _PATH_KEYS[key]) for each in value]

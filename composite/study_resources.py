@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from composite import models
@@ -30,6 +31,8 @@ _CORRELATIONS = ("value", "matrix", "history")
 
 def path_or_table(key: str, value: Any, folder: Path) -> Any:
     """A path, or what is written in place: a list of outputs, a table of columns or a list of rows."""
+    if isinstance(value, pd.Series | pd.DataFrame | np.ndarray | Path):
+        return value
     if not isinstance(value, list | dict):
         return path_or_word(key, value, folder)
     if key == "profile" and isinstance(value, list):
@@ -49,7 +52,9 @@ def _fields(keys: dict[str, Any], folder: Path, top_level: Collection[str]) -> d
     fields = {key: value for key, value in keys.items() if key in _KEYS}
     if not (model := {key: value for key, value in keys.items() if key in MODEL_KEYS}):
         return fields | {key: path_or_table(key, keys[key], folder) for key in _OUTPUTS if key in keys}
-    if given := [key for key in _OUTPUTS if key in keys]:
+    if "profile" in keys and "hydro" in model and model.keys() <= {"hydro", "reduce"}:
+        model["profile"] = path_or_table("profile", fields.pop("profile"), folder)
+    if given := [key for key in _OUTPUTS if key in fields]:
         raise InputError(f"has both {given[0]} and {next(iter(model))}, which is for output from a model. Keep one.")
     modelled = resource_fields({**model, "capacity_mw": keys["capacity_mw"]}, folder)
     if "forced_outage_rate" in modelled and (given := [key for key in _OUTAGE_KEYS if key in keys]):
@@ -82,6 +87,12 @@ def read_stores(tables: Any, top_level: Collection[str]) -> tuple[Storage, ...]:
         return keys
 
     return tuple(Storage(**fields) for fields in _each("storage", tables, checked))
+
+
+def keys_of(resource: Resource) -> dict[str, Any]:
+    """The keys that make it again."""
+    names = STORAGE_KEYS if isinstance(resource, Storage) else _KEYS
+    return {key: value for key in names if (value := getattr(resource, key, None)) is not None}
 
 
 def _from_history(path: str, names: Sequence[str]) -> pd.DataFrame:

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import os
+import pickle
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from operator import call
 from types import TracebackType
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 from composite_solvers.stopping import should_stop
 
+from .cluster import cluster_threads
 from .options import Options
 
 Task = TypeVar("Task")
@@ -22,19 +26,30 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _in_order(submit: Callable[[Task], Future[Answer]], tasks: Iterable[Task], ahead: int) -> Iterator[Answer]:
+    begun: deque[Future[Answer]] = deque()
+    for task in tasks:
+        begun.append(submit(task))
+        if len(begun) > ahead:
+            yield begun.popleft().result()
+    while begun:
+        yield begun.popleft().result()
+
+
 class Workers:
     """Kernels release the interpreter's lock, so threads serve. Unlike processes they start at no cost."""
 
-    def __init__(self, count: int | None) -> None:
+    def __init__(self, count: int | None, client: Any = None) -> None:
+        self._client = client
         self.count = count or available_cores()
         self.deadline = float("inf")
         """On the clock of `time.perf_counter`. Work that runs past it raises `Stopped`."""
         self._pool = ThreadPoolExecutor(self.count) if self.count > 1 else None
 
     @classmethod
-    def for_options(cls, options: Options) -> Self:
+    def for_options(cls, options: Options, client: Any = None) -> Self:
         # The reference evaluator is plain Python, which threads only slow down.
-        return cls(options.workers if options.evaluator == "fast" else 1)
+        return cls(options.workers if options.evaluator == "fast" else 1, client)
 
     def __enter__(self) -> Self:
         return self
@@ -58,13 +73,17 @@ class Workers:
         if self._pool is None:
             yield from map(watched, tasks)
             return
-        begun: deque[Future[Answer]] = deque()
         try:
-            for task in tasks:
-                begun.append(self._pool.submit(watched, task))
-                if len(begun) > self.count:
-                    yield begun.popleft().result()
-            while begun:
-                yield begun.popleft().result()
+            yield from _in_order(partial(self._pool.submit, watched), tasks, self.count)
         finally:
             abandoned = True
+
+    def spread(self, work: Callable[[Task], Answer], tasks: Iterable[Task]) -> Generator[Answer, None, None]:
+        """As `map`, but on the cluster if there is one. `work` must be fit to pickle."""
+        if self._client is None:
+            yield from self.map(work, tasks)
+            return
+        # As the result of a task, `work` reaches each worker once, and can be made again if that one dies.
+        shared = self._client.submit(pickle.loads, pickle.dumps(work), pure=False)
+        submit = partial(self._client.submit, call, shared, pure=False)
+        yield from _in_order(submit, tasks, 2 * cluster_threads(self._client))

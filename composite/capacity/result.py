@@ -43,14 +43,16 @@ class CapacityValue:
 
         An earlier capacity value in the folder is replaced. No other file is overwritten.
         """
+        sheets = {"values": self.table, **{f"tables.{name}": table for name, table in self.tables.items()}}
+        folders.write(expanded(folder), folders.CAPACITY_VALUE, self._stored(), sheets)
+
+    def _stored(self) -> dict[str, Any]:
         stored = StoredValue(
             run=json_form.plain(self.run),
             values=StoredTable.of(self.table),
             tables={name: StoredTable.of(table) for name, table in self.tables.items()},
         )
-        sheets = {"values": self.table, **{f"tables.{name}": table for name, table in self.tables.items()}}
-        content = stored.model_dump(exclude_defaults=True)
-        folders.write(expanded(folder), folders.CAPACITY_VALUE, content, sheets)
+        return stored.model_dump(exclude_defaults=True)
 
     def __repr__(self) -> str:
         return terminal.as_text(capacity_summary.summarise(self.table, self.run, self.tables))

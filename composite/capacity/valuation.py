@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from math import hypot, isnan, nan
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -42,7 +42,7 @@ _UNITS = {"EENS": "MWh", "EDLC": "h", "EFLC": "1"}
 _NOTHING = Value(mw=0.0, std_error=0.0, converged=True, saved=(0.0, 0.0, 0.0, 0.0))
 
 
-def _with_resources(system: System, of: Any) -> tuple[System, list[str]]:
+def with_resources(system: System, of: Any) -> tuple[System, list[str]]:
     """The system with the resources to be valued, and their names. One that is given displaces its namesake."""
     listed = list(of) if isinstance(of, Iterable) and not isinstance(of, str) else [of]
     given = [one for one in listed if isinstance(one, Resource)]
@@ -72,7 +72,7 @@ def _split(options: dict[str, Any]) -> tuple[CapacityOptions, Options]:
 
 
 def _unused(choices: CapacityOptions, chosen: Options, exact: bool) -> list[str]:
-    idle = {"cov", "audit", "order", "min_probability"}
+    idle = {"cov", "audit", "scheduler", "order", "min_probability"}
     idle |= {"damage_function", *(("samples", "variance_reduction") if chosen.method == "sequential" else ("years",))}
     if choices.measure != "ecc":
         idle |= {"unit_outage_rate", "unit_mttr_h"}
@@ -128,7 +128,8 @@ class _Valuer:
                     raise
         asked_to_sample = options.method == "sampling" and "method" in options.model_fields_set
         self.exports = Site(scenario, self.valued, choices, None).exports
-        self.has_output = self.exports or bool(supply.mean_by_row[:, self.valued].any())
+        giving = [r for r in self.valued if not isinstance(one := supply.resources[r], Storage) or one.energy_mwh]
+        self.has_output = self.exports or bool(supply.mean_by_row[:, giving].any())
         self.is_exact = not self.has_output or (self.on_plate and self.exact is not None and not asked_to_sample)
 
     def _sampled(self, scenario: Scenario, buses: list[int | None], near: Valuation | None) -> Valuation:
@@ -180,17 +181,17 @@ def _row(label: Any, value: Value, plate: Value, valuer: _Valuer, base_peak_mw: 
     }
 
 
-def capacity_value(
-    system: Any, of: Any = None, *, progress: Callable[[Progress], None] | None = None, **options: Any
-) -> CapacityValue:
-    """Find what a resource, or several together, is worth in MW, given all the system's other resources.
+class Question(NamedTuple):
+    system: System
+    scenario: Scenario
+    choices: CapacityOptions
+    names: list[str]
+    labels: dict[int | None, Any]
 
-    `of` is a Resource, a name or a list of those; by default, all the system's resources. The options are those
-    of `hl2 capacity-value`, such as `buses`, `measure`, `metric`, `growth` and `tolerance_mw`, and those of `assess`.
-    """
-    started = time.perf_counter()
+
+def checked_question(system: Any, of: Any = None, **options: Any) -> Question:
     choices, chosen = _split(options)
-    system, names = _with_resources(load(system), of)
+    system, names = with_resources(load(system), of)
     labels, scenario = _buses(system, choices, names), build_scenario(system, chosen)
     chosen = scenario.options
     others = [one for one in system.resources if isinstance(one, Storage) and one.name not in names]
@@ -203,12 +204,27 @@ def capacity_value(
         raise InputError(f"A capacity value on EFLC needs frequencies. {reason}")
     if scenario.demand.peak_mw <= 0:
         raise InputError(f"{system.name} has no load, so nothing has a capacity value in it.")
+    return Question(system, scenario, choices, names, labels)
+
+
+def capacity_value(
+    system: Any, of: Any = None, *, progress: Callable[[Progress], None] | None = None, **options: Any
+) -> CapacityValue:
+    """Find what a resource, or several together, is worth in MW, given all the system's other resources.
+
+    `of` is a Resource, a name or a list of those; by default, all the system's resources. The options are those
+    of `hl2 capacity-value`, such as `buses`, `measure`, `metric`, `growth` and `tolerance_mw`, and those of `assess`.
+    """
+    started = time.perf_counter()
+    system, scenario, choices, names, labels = checked_question(system, of, **options)
+    chosen = scenario.options
     with Workers.for_options(chosen) as workers:
         valuer = _Valuer(system, scenario, names, choices, Run(workers=workers, started=started, progress=progress))
         warnings = said(
             [*_unused(choices, chosen, valuer.is_exact), *input_warnings(scenario), *weather_warnings(scenario)]
         )
         found, plate = valuer.value(list(labels))
+        curve = found.risk_curve() if found.risk_curve else None
     values = {bus: found.values.get(bus, Value(note="The run ended before this bus.")) for bus in labels}
     base_peak_mw = scenario.demand.peak_mw + found.base_growth_mw
     table = pd.DataFrame([_row(labels[bus], value, plate, valuer, base_peak_mw) for bus, value in values.items()])
@@ -231,7 +247,7 @@ def capacity_value(
         "target_unit": f"{_UNITS[choices.metric]}/{scenario.demand.period}",
         "base_peak_mw": base_peak_mw,
     }
-    tables = {}
+    tables = {} if curve is None else {"risk_curve": curve.assign(unit=record["target_unit"])}
     if valuer.valued and not valuer.in_order:
         tables["approximations"] = approximations(valuer.plate, valuer.valued, choices, valuer.exact)
     warnings += said(_moved_far(choices, scenario.demand.peak_mw, found.base_growth_mw))

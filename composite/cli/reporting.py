@@ -95,6 +95,8 @@ def reporting() -> Iterator[Reporter]:
 
 def _status(progress: Progress) -> str:
     states = f"{progress.samples:,} {progress.counted}"
+    if not progress.unit:
+        return states
     if progress.unit == "MW":
         return f"{states}, {format_estimate(progress.eens, progress.std_error)} MW"
     if not progress.eens > 0:

@@ -18,10 +18,14 @@ from composite.output.spreadsheets import as_csv
 from composite_networks.errors import InputError
 
 FORMAT = 1
-ASSESSMENT, STATES, CAPACITY_VALUE = "assessment", "states", "capacity-value"
+ASSESSMENT, STATES, CAPACITY_VALUE, SWEEP = "assessment", "states", "capacity-value", "sweep"
 DOCUMENT = "result.json"
 _PROGRAM = "composite"
-_COPY = "result.{}.csv"
+
+
+def _copy(kind: str, table: str) -> str:
+    """The name of a table's CSV file. A sweep has just the one."""
+    return "summary.csv" if kind == SWEEP else f"result.{table}.csv"
 
 
 def check_writable(folder: Path, kind: str) -> None:
@@ -39,19 +43,31 @@ def check_writable(folder: Path, kind: str) -> None:
 def write(folder: Path, kind: str, content: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> None:
     """Save in place of an earlier result of the kind. After a failure the earlier result is as it was."""
     check_writable(folder, kind)
-    copies = {_COPY.format(re.sub(r"[^\w.-]", "_", name)): as_csv(table) for name, table in tables.items()}
+    copies = {_copy(kind, re.sub(r"[^\w.-]", "_", name)): as_csv(table) for name, table in tables.items()}
     digests = {name: _digest(data) for name, data in copies.items()}
     document = {"program": _PROGRAM, "format": FORMAT, "kind": kind, "files": digests, **content}
 
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder, prefix=".saving-") as name:
         staging = Path(name)
-        for file, data in {**copies, DOCUMENT: dumps(document).encode()}.items():
+        for file, data in {**copies, DOCUMENT: dumps(document, indented=bool(tables)).encode()}.items():
             _write_through(staging / file, data)
         moves = [(path, staging / f"earlier.{path.name}") for path in _earlier_copies(folder, kind)]
         # The document goes last, so one rename decides which result the folder holds.
         moves += [(staging / file, folder / file) for file in (*copies, DOCUMENT)]
         _move_all_or_none(moves)
+
+
+def write_new(path: Path, data: bytes) -> None:
+    """One file, whole or not at all, where there was none."""
+    if _exists(path):
+        raise InputError(f"{path}: exists, and will not be overwritten. Move it, or give another name.")
+    try:
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".saving-") as name:
+            _write_through(Path(name, path.name), data)
+            Path(name, path.name).replace(path)
+    except FileNotFoundError:
+        raise InputError(f"Cannot save {path}: there is no folder {path.parent}.") from None
 
 
 def read(folder: Path, *kinds: str) -> dict[str, Any]:
@@ -89,7 +105,7 @@ def _earlier_copies(folder: Path, kind: str) -> list[Path]:
         digests = _document(folder / DOCUMENT, kind)["files"] if _exists(folder / DOCUMENT) else {}
     except InputError as error:
         raise InputError(f"{error} It will not be overwritten. {remedy}") from error
-    copies = sorted(folder.glob(_COPY.format("*")))
+    copies = sorted(folder.glob(_copy(kind, "*")))
     for path in copies:
         if not path.is_file() or digests.get(path.name) != _digest(path.read_bytes()):
             why = "was changed after it was saved" if path.name in digests else "is no part of a saved result"

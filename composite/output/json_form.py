@@ -13,9 +13,9 @@ import pandas as pd
 FORMAT = 1
 
 
-def dumps(document: Mapping[str, Any]) -> str:
+def dumps(document: Mapping[str, Any], *, indented: bool = True) -> str:
     """ASCII text without NaN or Infinity, which every JSON parser reads on every code page."""
-    return json.dumps(document, indent=1, allow_nan=False) + "\n"
+    return json.dumps(document, indent=1 if indented else None, allow_nan=False) + "\n"
 
 
 def plain(value: Any) -> Any:

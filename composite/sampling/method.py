@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..breakdown import breakdown_tables
 from ..contingencies import worst_contingencies
@@ -30,11 +31,18 @@ def seed_of(options: Options) -> int:
 
 
 def findings_of(
-    scenario: Scenario, sampled: Sampled, *, record: dict[str, Any], warnings: list[str], **found: Any
+    scenario: Scenario,
+    sampled: Sampled,
+    *,
+    record: dict[str, Any],
+    warnings: list[str],
+    tables: dict[str, pd.DataFrame],
+    **found: Any,
 ) -> Findings:
     """With what every run that stops at a precision has to say."""
     tally, capped = sampled.tally, not sampled.converged and sampled.stopped_by in ("max_samples", "max_seconds")
     short = f"The run met its {sampled.stopped_by} before EENS reached a cov of {scenario.options.cov:g}."
+    convergence = pd.DataFrame(sampled.course, columns=["samples", "EENS", "EENS_std_error"])
     return Findings(
         samples=tally.samples,
         converged=sampled.converged,
@@ -42,6 +50,7 @@ def findings_of(
         unsettled_probability=min(tally.unsettled / tally.samples, 1.0),
         record=record | {"cov": sampled.cov},
         warnings=warnings + [short] * capped,
+        tables=tables | {"convergence": convergence.assign(unit=f"MWh/{scenario.demand.period}")},
         **found,
     )
 
@@ -80,5 +89,6 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
         record={"seed": seed},
         warnings=[],
         tables=tables,
+        proposal=proposal,
         to_audit=(total.examples, sampler.draw(0, first)) if options.audit else None,
     )

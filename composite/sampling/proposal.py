@@ -27,7 +27,7 @@ class Proposal:
     mode_probability: NDArray[np.float64]
     load_probability: NDArray[np.float64]
     forced: csr_array
-    """A row for each set, with a 1 for each of its modes. Set 0 is empty."""
+    """A row for each set, with a 1 for each of its modes. Set 0 is empty, and others may be."""
     forced_probability: NDArray[np.float64]
 
     @classmethod
@@ -68,7 +68,7 @@ class Proposal:
         load = self.load_probability[:, draws.load]
         present = incidence @ self._sets_of_mode
         present.data = (present.data == np.diff(self.forced.indptr)[present.indices]).astype(np.float64)
-        forced = present @ self._forced_ratio + self._forced_ratio[0]
+        forced = present @ self._forced_ratio + self._forced_ratio[np.diff(self.forced.indptr) == 0].sum(axis=0)
         return self.share * np.exp(np.minimum(all_up + incidence @ by_mode, 600.0)) * (load / load[0]).T * forced
 
     def weights(self, draws: Draws) -> NDArray[np.float64]:

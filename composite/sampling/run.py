@@ -44,6 +44,8 @@ class Sampled:
     cov: float | None
     converged: bool
     stopped_by: Literal["cov", "samples", "max_samples", "max_seconds", "interrupt"]
+    course: tuple[tuple[int, float, float], ...]
+    """The samples, EENS and its error: at the end, and before that each time that the samples had grown by a tenth."""
 
 
 def batches(scenario: Scenario, samples: int) -> Iterator[tuple[int, int]]:
@@ -85,7 +87,7 @@ def sample(
     # There is nothing to report before the first batch, so that one may take its time.
     run.workers.deadline = float("inf")
     try:
-        with closing(run.workers.map(work, batches_up_to(limit))) as tallies:
+        with closing(run.workers.spread(work, batches_up_to(limit))) as tallies:
             for part in tallies:
                 run.workers.deadline = run.started + max_seconds
                 total = so_far.tally + part if so_far else part
@@ -94,7 +96,10 @@ def sample(
                 cov = error / value if value > 0 else None
                 precise = bool(edns.trusted[0]) and cov is not None and cov <= options.cov
                 converged = highest_weight is None or (precise and total.samples >= min(limits.least, limit))
+                course = so_far.course if so_far else ()
+                course = course[:-1] if len(course) > 1 and course[-1][0] < 1.1 * course[-2][0] else course
                 so_far = Sampled(
+                    course=(*course, (total.samples, value * demand.hours, error * demand.hours)),
                     tally=total,
                     cov=cov,
                     converged=converged,

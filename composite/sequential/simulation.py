@@ -42,7 +42,7 @@ class Simulation:
         self,
         scenario: Scenario,
         years: Years,
-        under: Callable[[States], States] = lambda states: states,
+        under: Callable[[States], States] | None = None,
         idle: Collection[int] = (),
     ) -> None:
         self.scenario, self.years, self._under = scenario, years, under
@@ -51,7 +51,8 @@ class Simulation:
 
     def with_store_up(self, draws: Draws, output: Array | None = None) -> tuple[States, Array]:
         """The states with every store at 0 MW, and by state and store whether it is up."""
-        states = self._under(draws.states(self.scenario, output=output))
+        states = draws.states(self.scenario, output=output)
+        states = self._under(states) if self._under else states
         entries = states.start[1:, None] + np.array(list(self.stores), np.int64) - len(self.scenario.supply.resources)
         up, states.available[entries] = states.available[entries], 0.0
         return states, up

@@ -57,7 +57,7 @@ class Demand:
         return self.levels @ np.bincount(self.shape, self.base_mw, self.levels.shape[1])
 
 
-def _load_table(system: System, load: Any) -> Table | None:
+def load_table(system: System, load: Any) -> Table | None:
     """The checked table that `load` stands for, or None for the peak."""
     word = load.strip().casefold() if isinstance(load, str) else None
     if word == "peak":
@@ -167,7 +167,7 @@ def build_demand(
     for option, value in (("peak_mw", peak_mw), ("step_h", step_h)):
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{option} is {value:g}, but must be a finite number above 0.")
-    table = _load_table(system, load)
+    table = load_table(system, load)
     if table is None:
         base_mw = system.buses["load_mw"].to_numpy(np.float64, copy=True)
         shape, levels = np.zeros(len(base_mw), np.int64), np.ones((1, 1))

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import composite
+from composite.findings import Progress
 from composite.given_states import Solved
 from composite.options import Options, StateOptions
 from made_up_result import made_up_result
@@ -158,7 +159,7 @@ def test_warnings_show_once_and_nothing_else_spoils_the_json(hl2, engine):
 def test_a_terminal_gets_a_bar_with_the_current_estimate(hl2, engine, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    step = SimpleNamespace(samples=2048, eens=1309.14, std_error=42.0, unit="MWh/yr", done=0.5)
+    step = Progress(samples=2048, eens=1309.14, std_error=42.0, unit="MWh/yr", done=0.5)
     engine.during = lambda progress: progress(step)
     done = hl2("run rbts --json")
     assert "2,048 states, EENS 1310 ± 40 MWh/yr" in done.err

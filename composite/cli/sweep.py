@@ -1,0 +1,51 @@
+"""`hl2 sweep`."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+from composite.cli.commands import Json, app
+from composite.cli.flags import given_options, with_flags
+from composite.cli.reporting import FAILURE, reporting
+from composite.options import Options
+from composite.output import terminal
+from composite_networks.errors import InputError
+
+
+@app.command()
+@with_flags(Options)
+def sweep(
+    study_file: Annotated[
+        str, typer.Argument(metavar="STUDY.toml", help="With a [sweep] table, or [[scenario]] tables.")
+    ],
+    out: Annotated[str | None, typer.Option("--out", metavar="DIR", help="The folder of the results.")] = None,
+    json: Json = None,
+    excel: Annotated[str | None, typer.Option("--excel", metavar="FILE", help="Also write this new workbook.")] = None,
+    **flags: Any,
+) -> None:
+    """Run many scenarios, each a change to one study. The same command resumes.
+
+    Flags override the study file.
+    """
+    with reporting() as reporter:
+        from composite.output import json_form
+        from composite.output.sweep_summary import summarise
+        from composite.study import open_study
+        from composite.sweeps.run import run_sweep
+
+        study = open_study(study_file).overridden(given_options(Options, flags), json=json, out=out)
+        if study.out is None:
+            raise InputError("A sweep needs a folder for its results. Give --out DIR.")
+        with reporter.working() as progress:
+            found = run_sweep(study, study.out, progress)
+        if study.json:
+            typer.echo(json_form.dumps(found.to_dict()), nl=False)
+        else:
+            terminal.show(summarise(found.summary, found.run), Console())
+        if excel:
+            found.to_excel(excel)
+        if found.run["failed"]:
+            reporter.fail(f"Scenarios that failed: {found.run['failed']:,}. The summary says why.", FAILURE)

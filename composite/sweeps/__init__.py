@@ -1,0 +1,1 @@
+"""Many scenarios, each a change to one base."""

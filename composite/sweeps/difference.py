@@ -1,0 +1,152 @@
+"""What a scenario saves against the base, from random numbers that the two share.
+
+Both are evaluated on draws from one mixture, which has the tuned parts of each, so that neither's ways of losing load
+are missed. Each is weighted back to its own distribution, so the difference is unbiased whatever was changed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse import csr_array, vstack
+
+from ..estimates import FEW_EVENTS
+from ..kernels.draw import BLOCK
+from ..kernels.sums import COST, LOSS, MW
+from ..result import Result
+from ..sampling.proposal import Proposal
+from ..sampling.run import batches
+from ..sampling.sampler import Sampler
+from ..scenario import Scenario
+from ..sequential.accounts import system_years
+from ..sequential.simulation import Simulation
+from ..sequential.years import Years
+
+Array = NDArray[np.float64]
+
+INDICES = ("EENS", "EDLC", "EDC")
+# Most of the error cancels in a difference, so it gets this share of the samples that the scenario's own EENS took.
+_SHARE_OF_SAMPLES = 0.25
+
+
+class Side(NamedTuple):
+    scenario: Scenario
+    result: Result
+    proposal: Proposal | None
+
+
+def _modes(source: Scenario, target: Scenario) -> NDArray[np.int64]:
+    """For each mode of the source, that of the target, or -1 unless its component has as many, and can be up."""
+    theirs, ours = source.components, target.components
+    match = pd.Index(ours.names).get_indexer(theirs.names)
+    alike = np.append(np.diff(ours.first_mode), 0)[match] == np.diff(theirs.first_mode)
+    alike &= np.append(ours.up(ours.probability), 0)[match] * theirs.up(theirs.probability) > 0
+    offset = (ours.first_mode[match] - theirs.first_mode[:-1])[theirs.component]
+    return np.where(alike[theirs.component], np.arange(len(offset)) + offset, -1)
+
+
+def _mixture(sides: tuple[Side, Side], target: Scenario) -> Proposal:
+    """The true distribution and then each side's other parts, as far as the target has their components and loads."""
+    plain = Proposal.plain(target.components, target.loads)
+    proposals = [(side.scenario, side.proposal) for side in sides if side.proposal and len(side.proposal.share) > 1]
+    if not proposals:
+        return plain
+    share = [sum(proposal.share[:1] for _, proposal in proposals)]
+    modes, loads, forced = [plain.mode_probability], [plain.load_probability], []
+    for source, proposal in proposals:
+        mode, parts = _modes(source, target), len(proposal.share) - 1
+        known = np.flatnonzero(mode >= 0)
+        modes.append(plain.mode_probability.repeat(parts, axis=0))
+        modes[-1][:, mode[known]] = proposal.mode_probability[1:, known]
+        same = np.array_equal(source.loads.probability, target.loads.probability)
+        loads.append(proposal.load_probability[1:] if same else plain.load_probability.repeat(parts, axis=0))
+        forced.append(
+            proposal.forced @ csr_array((np.ones(len(known)), (known, mode[known])), (len(mode), modes[0].size))
+        )
+        share.append(proposal.share[1:])
+    chances, part, column = np.zeros((sum(map(len, share)), sum(sets.shape[0] for sets in forced))), 1, 0
+    chances[0, 0] = 1.0
+    for _, proposal in proposals:
+        own = proposal.forced_probability[1:]
+        chances[part : part + len(own), column : column + own.shape[1]] = own
+        part, column = part + len(own), column + own.shape[1]
+    return Proposal(
+        components=target.components,
+        share=np.concatenate(share) / len(proposals),
+        mode_probability=np.vstack(modes),
+        load_probability=np.vstack(loads),
+        forced=csr_array(vstack(forced)),
+        forced_probability=chances,
+    )
+
+
+def _state_terms(sampler: Sampler, batch: tuple[int, int]) -> Array:
+    scenario, draws, terms = sampler.scenario, sampler.draw(*batch), np.zeros((len(INDICES), batch[1]))
+    losses, price = scenario.evaluator.evaluate(draws.states(scenario)), scenario.places.cost_per_kwh
+    mw, weight = losses.cause_mw.sum(axis=1), sampler.proposal.weights(draws.take(losses.state))
+    terms[:, losses.state] = weight * np.array([mw, 1.0 + 0 * mw, 0 * mw if price is None else losses.shed_mw @ price])
+    return terms * scenario.demand.hours
+
+
+def _year_terms(simulation: Simulation, batch: tuple[int, int]) -> Array:
+    (year, annual), terms = (
+        system_years(simulation.scenario, simulation.run(*batch)),
+        np.zeros((len(INDICES), batch[1])),
+    )
+    terms[:, year] = annual[[MW, LOSS, COST]]
+    return terms * simulation.scenario.demand.hours
+
+
+def _pairs(base: Side, other: Side) -> Iterator[tuple[Array, Array]]:
+    """Batch by batch, each side's terms: a row an index and a column a sample."""
+    options, seed = other.scenario.options, other.result.run["seed"]
+    samples = max(base.result.run["samples"], other.result.run["samples"])
+    if options.method == "sequential":
+        one, two = (Simulation(side.scenario, Years(side.scenario, seed)) for side in (base, other))
+        for batch in two.batches(max(int(_SHARE_OF_SAMPLES * samples), min(samples, 256))):
+            yield _year_terms(one, batch), _year_terms(two, batch)
+    else:
+        first, second = (Sampler(side.scenario, _mixture((base, other), side.scenario), seed) for side in (base, other))
+        share = _SHARE_OF_SAMPLES if options.variance_reduction else 1.0
+        for batch in batches(other.scenario, max(int(share * samples), min(samples, 4 * BLOCK))):
+            yield _state_terms(first, batch), _state_terms(second, batch)
+
+
+def _paired(base: Side, other: Side) -> tuple[Array, Array, str]:
+    """A difference's error is at least what one more sample that differs would add."""
+    count, changed, sums, own = 0, 0, np.zeros((3, len(INDICES))), np.zeros((2, len(INDICES)))
+    for before, after in _pairs(base, other):
+        saved, larger = np.where(np.isclose(before, after, 1e-7, 0), 0.0, before - after), np.maximum(before, after)
+        sums += saved.sum(axis=1), np.abs(saved).sum(axis=1), (saved**2).sum(axis=1)
+        own += larger.sum(axis=1), (larger**2).sum(axis=1)
+        count, changed = count + saved.shape[1], changed + np.count_nonzero(saved[0])
+    value, few = sums[0] / count, changed < FEW_EVENTS
+    with np.errstate(divide="ignore", invalid="ignore"):
+        one_event = np.fmax(sums[2] / sums[1], np.where(few | (sums[1] == 0), own[1] / own[0], np.nan)) / count
+    error = np.maximum(np.sqrt((sums[2] / count - value**2).clip(min=0) / max(count - 1, 1)), one_event)
+    return value, error, f"Only {changed} of {count:,} paired samples differ." if few else ""
+
+
+def savings(base: Side, other: Side, *, same: bool) -> pd.DataFrame:
+    """A row an index: the base's value less the scenario's. `same` says that their inputs are."""
+    before, after = (side.result.system.loc[list(INDICES)] for side in (base, other))
+    value, error, note = before["value"] - after["value"], np.hypot(before["std_error"], after["std_error"]), ""
+    known, methods = (
+        value.notna() & (before["unit"] == after["unit"]),
+        {side.scenario.options.method for side in (base, other)},
+    )
+    if same:
+        error = 0 * error
+    elif methods in ({"sampling"}, {"sequential"}) and error.any():
+        paired, paired_error, note = _paired(base, other)
+        # Where the two have little in common, their own longer runs say more.
+        if paired_error[0] < error.iloc[0]:
+            value, error = pd.Series(paired, before.index), pd.Series(paired_error, before.index).fillna(error)
+        else:
+            note = ""
+    table = pd.DataFrame({"value": value, "std_error": error}, before.index).where(known, axis=0)
+    return table.assign(unit=before["unit"], note=note).reset_index()

@@ -1,0 +1,119 @@
+"""What a scenario changes, what it saves against the base, and what is refused before any work."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from openpyxl import load_workbook
+from pytest import approx
+
+import composite
+from composite.study import Study, read_study
+from composite.sweeps.jobs import Planner
+
+WIND = composite.Resource("wind", 3, 20, states=pd.DataFrame({"output_pu": [0, 1], "probability": 0.5}))
+QUICK = {"seed": 1, "samples": 2048, "workers": 1}
+REINFORCEMENTS = [
+    {"name": "second line", "branch.L9b.like": "L9"},
+    {"name": "quicker repair", "branch.L9.mttr_h": 5},
+    {"name": "new unit", "unit.G12.like": "G5", "unit.G12.bus": 5},
+    {"name": "retired", "unit.G3.remove": True},
+    {"name": "line gone", "branch.L8.remove": True},
+    {"name": "more load", "peak_mw": 190},
+]
+
+
+def systems(base, *scenarios):
+    return [job.system for job in Planner(Study(base, scenarios=scenarios))]
+
+
+def test_network_changes_do_what_they_say():
+    base = composite.load("rbts")
+    second, quicker, new_unit, retired, gone, _ = systems(base, *REINFORCEMENTS)
+    assert second.branches.loc["L9b"].tolist() == approx(base.branches.loc["L9"].tolist(), nan_ok=True)
+    assert quicker.branches.loc["L9", "forced_outage_rate"] == approx(5 / 8765)
+    assert new_unit.generators.loc["G12", ["bus", "capacity_mw"]].tolist() == [5, 5]
+    assert "G3" not in retired.generators.index and "L8" not in gone.branches.index and len(base.branches) == 9
+    added = {"from_bus": 1, "to_bus": 6, "x_pu": 0.3, "failure_rate_per_year": 2, "mttr_h": 12}
+    [built] = systems(base, {"branch": {"N": added, "L1": {"rating_mva": 99}}, "bus.6.load_mw": 30})
+    assert built.branches.loc["N", "forced_outage_rate"] == approx(24 / 8784)
+    assert (built.branches.loc["L1", "rating_mva"], built.buses.loc[6, "load_mw"]) == (99, 30)
+
+
+def test_any_key_of_a_studys_resources_can_change(tmp_path):
+    (tmp_path / "study.toml").write_text(
+        'case = "rbts"\n[[resource]]\nname = "wind"\nbus = 1\ncapacity_mw = 10\nweibull = {scale_m_s = 7}\n'
+        'turbine = {cut_in = 4, rated = 15, cut_out = 25}\n[[storage]]\nname = "a"\nbus = 1\npower_mw = 1\n'
+        "energy_mwh = 2\n[sweep]\nresource.wind.turbine.rated = [10, 15]\n'storage.a.energy_mwh' = [5]\n"
+    )
+    study = read_study(tmp_path / "study.toml")
+    gentle, same = (job.system.resources for job in Planner(study))
+    assert gentle[0].states.eval("output_pu * probability").sum() > same[0].states.eval("output_pu * probability").sum()
+    assert same[0].states.equals(study.resources[0].states) and same[1].energy_mwh == 5
+
+
+def test_paired_savings_agree_with_enumeration_and_rank_the_options():
+    swept = composite.sweep("rbts", REINFORCEMENTS, seed=1, workers=1, load="peak")
+    exact = composite.sweep("rbts", REINFORCEMENTS, method="enumeration", workers=1, load="peak")
+    for name in ("EENS_saved", "EDLC_saved", "EDC_saved"):
+        error = swept.summary[f"{name}_std_error"]
+        assert (
+            (swept.summary[name] - exact.summary[name]).abs() <= 3.5 * error + exact.summary[f"{name}_std_error"]
+        ).all()
+    assert swept.ranking["scenario"].tolist() == exact.ranking["scenario"].tolist()
+    small = swept.summary.set_index("scenario").loc["quicker repair"]
+    assert small["EENS_saved_std_error"] < 0.5 * small["EENS_std_error"]
+
+
+def test_simulated_years_are_paired_too():
+    store = {"storage.s.bus": 6, "storage.s.power_mw": 2, "storage.s.energy_mwh": 1e5}
+    row = composite.sweep("rbts", [store], years=1024, seed=1, workers=1).summary.iloc[0]
+    assert abs(row["EENS_saved"] - 2 * 11.086) < 3.5 * row["EENS_saved_std_error"] < 3.5 * row["EENS_std_error"]
+
+
+def test_a_scenario_has_the_digits_of_its_own_assessment_and_may_ask_for_a_value():
+    system = composite.load("rbts").add(WIND)
+    swept = composite.sweep(system, {"resource.wind.bus": [3, 6], "ask": ["indices", "capacity-value"]}, **QUICK)
+    moved = composite.load("rbts").add(replace(WIND, bus=6))
+    pd.testing.assert_frame_equal(swept.result(2).indices, composite.assess(moved, **QUICK).indices)
+    assert swept.summary.loc[3, "value"] == composite.capacity_value(moved, **QUICK).table.loc[0, "value"]
+    assert swept.summary.loc[0, ["EENS_saved", "EENS_saved_std_error"]].tolist() == [0, 0]
+    assert swept.summary.loc[0, "EENS"] == swept.base.system.loc["EENS", "value"]
+    assert swept.values["resource.wind.bus"].tolist() == [3, 6] and len(swept.indices) == 2 * len(swept.base.indices)
+
+
+@pytest.mark.parametrize(
+    ("scenarios", "message"),
+    [
+        ({"peak_mw": [180, -1]}, "scenario peak_mw=-1: peak_mw cannot be"),
+        ({"peak_mv": [180]}, "Did you mean peak_mw"),
+        ({"peak_mw": 180}, "must be a list"),
+        ({"peak_mw": [180, 180]}, "Two scenarios"),
+        ({"resource.wind.bus": [1, 99]}, "has no bus 99"),
+        ({"resource.wnd.bus": [1]}, "Did you mean wind"),
+        ({"branch.L99.rating_mva": [1]}, "no branch L99"),
+        ({"branch.L1.rating": [1]}, "Did you mean rating_mva"),
+        ({"unit.G1.forced_outage_rate": [0.1, 2]}, "forced_outage_rate is 2"),
+        ({"load": ["hourly", "missing.csv"]}, "missing.csv"),
+        ({"ratings": ["continuous", "short-term"]}, "no branch has a short_term"),
+        ({"capacity_value.buses": [1, 77]}, "has no bus 77"),
+        ({"peak_mw": np.arange(1, 1000), "seed": range(1000)}, "999,000 scenarios"),
+        ([], "nothing to sweep"),
+    ],
+)
+def test_a_fault_anywhere_is_refused_before_any_work(tmp_path, scenarios, message):
+    with pytest.raises(composite.InputError, match=message):
+        composite.sweep(composite.load("rbts").add(WIND), scenarios, out=tmp_path / "runs")
+    assert not (tmp_path / "runs").exists()
+
+
+def test_a_name_stays_text_in_csv_and_excel(tmp_path):
+    swept = composite.sweep("rbts", [{"name": "=1+1", "peak_mw": 190}], out=tmp_path, **QUICK)
+    swept.to_excel(tmp_path / "book.xlsx")
+    cell = load_workbook(tmp_path / "book.xlsx")["summary"]["A2"]
+    assert (cell.value, cell.data_type) == ("=1+1", "s")
+    written = pd.read_csv(tmp_path / "summary.csv")
+    assert written.loc[0, ["scenario", "peak_mw", "EENS"]].tolist() == ["'=1+1", 190, approx(swept.summary["EENS"][0])]
+    with pytest.raises(composite.InputError, match="will not be overwritten"):
+        swept.to_csv(tmp_path / "book.xlsx")
