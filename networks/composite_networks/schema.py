@@ -106,6 +106,8 @@ BUSES = Schema(
         Column("shunt_mvar", "number", "Mvar", "Injected by shunts at 1 p.u."),
         Column("v_min_pu", "number", "p.u.", "Lowest voltage allowed.", low=0),
         Column("v_max_pu", "number", "p.u.", "Highest voltage allowed.", low=0),
+        Column("x", "number", "", "Where plots draw the bus, from left to right: its longitude, say."),
+        Column("y", "number", "", "The same from bottom to top."),
     ),
     key="bus",
 )

@@ -27,6 +27,8 @@ _BUSES = {
     "shunt_mw": "MW Shunt G",
     "shunt_mvar": "MVAR Shunt B",
     "area": "Area",
+    "x": "lng",
+    "y": "lat",
 }
 _UNITS = {
     "name": "GEN UID",
@@ -108,7 +110,7 @@ def read_rts_gmlc(folder: Path) -> System:
         units.frame["kind"].isin(_WEATHER_BOUND) & ~units.frame["name"].isin(output_mw.columns),
         f"{POINTERS} names no DAY_AHEAD series for its output.",
     )
-    buses = read_renamed(source, "bus.csv", _BUSES, schema.BUSES)
+    buses = read_renamed(source, "bus.csv", _BUSES, schema.BUSES, optional=("x", "y"))
     system = from_tables("RTS-GMLC", buses=buses, generators=units, branches=_branches(source), load=load)
 
     stores = system.generators.index[system.generators["kind"] == "STORAGE"]

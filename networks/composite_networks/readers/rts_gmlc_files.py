@@ -40,11 +40,18 @@ def _read(source: Path, relative: str, schema: Schema) -> Table:
     return replace(table, notes=tuple(note for note in table.notes if "columns that are not used" not in note))
 
 
-def read_renamed(source: Path, file: str, headers: Mapping[str, str], schema: Schema) -> Table:
+def read_renamed(
+    source: Path, file: str, headers: Mapping[str, str], schema: Schema, optional: Collection[str] = ()
+) -> Table:
     """A table whose `headers` are checked as the columns of our schema that they stand for."""
     ours = {normal(header): name for name, header in headers.items()}
     columns = tuple(
-        replace(column, name=normal(headers[column.name]), required=True, blank=column.blank or not column.required)
+        replace(
+            column,
+            name=normal(headers[column.name]),
+            required=column.name not in optional,
+            blank=column.blank or not column.required,
+        )
         for column in schema.columns
         if column.name in headers
     )

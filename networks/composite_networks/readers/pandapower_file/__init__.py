@@ -76,7 +76,7 @@ def _net(contents: dict[str, Any]) -> Any:
             if isinstance(net.get(kind), pd.DataFrame) and _ELEMENT_MARKS.intersection(net[kind]):
                 raise InputError(f"net.{kind} is not a table.")
         elif len(rows) and (kind in _CHARACTERISTICS or _ELEMENT_MARKS.intersection([*rows, *net.get(kind, ())])):
-            tables[kind] = _typed(kind, rows, net.get(kind))
+            tables[kind] = _typed(kind, rows.drop(columns="geo", errors="ignore"), net.get(kind))
     if "bus" not in tables:
         raise InputError("has no buses, so it is not a pandapower net.")
     # A controller is an object, of which only the row is kept, for the note that names it.
@@ -88,6 +88,10 @@ def _net(contents: dict[str, Any]) -> Any:
     with _quiet():
         pandapower.convert_format(net)
     net.controller = controllers
+    # Geodata are kept from the conversion, which would parse them and refuse a file for a fault in its drawing.
+    net.bus["geo"] = contents["bus"]["geo"].to_numpy() if "geo" in contents["bus"] else None
+    if isinstance(older := contents.get("bus_geodata"), pd.DataFrame):
+        net["bus_geodata"] = older.set_axis(pd.to_numeric(older.index, errors="coerce"))
     return net
 
 

@@ -19,7 +19,8 @@ _WORDS = {"": None, "true": True, "false": False, "inf": np.inf, "-inf": -np.inf
 
 
 def _wanted(name: str) -> bool:
-    return not (name.startswith(_NOT_WANTED) or name.endswith(("_geodata", "_std_types", "_profiles", "_cost")))
+    endings = ("_geodata", "_std_types", "_profiles", "_cost")
+    return name == "bus_geodata" or not (name.startswith(_NOT_WANTED) or name.endswith(endings))
 
 
 def _plain(value: Any) -> Any:
@@ -49,7 +50,7 @@ def _table(cells: dict[str, Any]) -> pd.DataFrame:
         frame = pd.DataFrame(cells["data"], list(cells["index"]), list(map(str, cells["columns"])), object)
     else:
         frame = pd.DataFrame({name: pd.Series(dict(column), dtype=object) for name, column in cells.items()})
-    return frame.drop(columns="geo", errors="ignore").map(_plain)
+    return frame.map(_plain)
 
 
 def _content(value: Any) -> Any:
@@ -103,7 +104,7 @@ def _sheet_table(sheet: Sheet) -> pd.DataFrame:
         typed = [_stored(cell) if isinstance(cell, Stored) else _WORDS.get(cell.casefold(), cell) for cell in cells]
         values.append((typed + [None] * len(header))[: len(header)])
     frame = pd.DataFrame(values, dtype=object).set_index(0).set_axis(header[1:], axis=1)
-    return frame.drop(columns=["geo", ""], errors="ignore")
+    return frame.drop(columns="", errors="ignore")
 
 
 def _stored(cell: str) -> float:

@@ -12,6 +12,7 @@ from ...schema import BUSES
 from ...tables import Table
 from ...wording import listed
 from .elements import Elements, added, finite, numbers, own_names, placed
+from .geodata import coordinates
 from .model import Model
 from .three_winding import star_buses
 from .units import set_point_mw
@@ -95,6 +96,7 @@ def bus_table(elements: Elements, model: Model) -> Table:
         base_kv=buses["vn_kv"],
         v_min_pu=numbers(buses, "min_vm_pu"),
         v_max_pu=numbers(buses, "max_vm_pu"),
+        **coordinates(elements),
     )
     frame = placed("bus", frame)
     if len(elements["trafo3w"]):
