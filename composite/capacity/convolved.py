@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from math import nan
 from typing import Any
 
 from .exact import ExactRisk
 from .margins import Margins
+from .risk_curve import exact_curve
 from .search import Measure, Root, Setting, largest_within
 from .values import Valuation, Value, out_of_range, standard_not_met, too_reliable
 
@@ -62,4 +64,5 @@ def by_convolution(exact: ExactRisk, measure: Measure, can_harm: bool, *, with_c
     cost, reason = exact.cost_saved() if with_cost else (nan, "")
     note = f"{value.note} There is no EDC_saved. {reason}".strip() if reason else value.note
     value = replace(value, saved=(saved, 0.0, cost, 0.0 * abs(cost)), note=note)
-    return Valuation(values={None: value}, target=target, base_growth_mw=measure.base_growth_mw)
+    curve = partial(exact_curve, exact, measure, value)
+    return Valuation(values={None: value}, target=target, base_growth_mw=measure.base_growth_mw, risk_curve=curve)

@@ -24,6 +24,8 @@ class Pool(ABC):
     def __init__(self, home: Site, workers: Workers, *, least: int, most: int) -> None:
         self.home, self.workers, self.least, self.most = home, workers, least, most
         self.unsettled_probability, self.can_harm = 0.0, home.exports
+        self.evaluated = 0
+        """The draws of every setting so far."""
 
     @abstractmethod
     def _batches(self, samples: int) -> Iterator[tuple[int, int]]: ...
@@ -43,6 +45,7 @@ class Pool(ABC):
         """By index, a row with each draw's term, whose mean is the index. A copper plate has EDC only if `priced`."""
         if setting.conventional:
             return self._with_outages(site, setting, samples)
+        self.evaluated += samples
         numbers, values, unsettled = zip(*self._parts(site, setting, samples, priced), strict=True)
         self.unsettled_probability = max(self.unsettled_probability, min(sum(unsettled) / samples, 1.0))
         number, terms = np.concatenate(numbers), np.hstack(values) * site.scenario.demand.hours

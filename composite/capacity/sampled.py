@@ -25,6 +25,7 @@ from ..sampling.tuning import tune
 from ..scenario import Scenario
 from .paired import Comparison, Solved
 from .pool import Pool
+from .risk_curve import sampled_curve
 from .risks import Risks
 from .search import Measure, Setting
 from .site import Site
@@ -176,4 +177,5 @@ def by_paired_samples(
         base_growth_mw=search.measure.base_growth_mw,
         unsettled_probability=search.risks.pool.unsettled_probability,
         interrupted=interrupted,
+        risk_curve=None if interrupted else partial(sampled_curve, search.risks, search.measure, site_at, values),
     )

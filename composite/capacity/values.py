@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import nan
+
+import pandas as pd
 
 from .search import Measure, Root
 
@@ -33,6 +36,8 @@ class Valuation:
     base_growth_mw: float = 0.0
     unsettled_probability: float = 0.0
     interrupted: bool = False
+    risk_curve: Callable[[], pd.DataFrame | None] | None = None
+    """Finds the risk against load, which only the valuation that is reported needs."""
 
 
 def too_reliable(measure: Measure, can_harm: bool, samples: int = 0) -> Value:
