@@ -14,7 +14,9 @@ from composite_networks.demand import build_demand
 from composite_networks.errors import InputError
 from composite_networks.outage_lists import members
 from composite_networks.readers import load
+from composite_networks.storage import stores_of
 from composite_networks.system import System
+from composite_networks.wording import listed
 from composite_solvers.ac.evaluator import Points
 from composite_solvers.grid import Grid
 from composite_solvers.states import States
@@ -57,22 +59,25 @@ def solve_states(system: Any, states: Sequence[tuple[Iterable[str], float]], **o
     chosen, system = StateOptions.checked(**options), load(system)
     grid = make_grid(system, build_demand(system, load="peak", peak_mw=chosen.peak_mw), chosen)
     number = {name: k for k, name in enumerate(element_names(system))}
-    batch = States.of(({number[name]: 0.0 for name in out} for out, _ in states), scale=[pu for _, pu in states])
+    stores = stores_of(system)
+    outages = ({number[name]: 0.0 for name in (*out, *stores)} for out, _ in states)
+    batch = States.of(outages, scale=[pu for _, pu in states])
     if grid.ac:
         points = make_ac_evaluator(grid, chosen.evaluator).points(batch)
         shed, proof = np.where(points.settled[:, None], points.shed_mw, np.nan), operating_point(system, grid, points)
     else:
         shed, proof = make_evaluator(grid, chosen.evaluator).evaluate(batch).dense(batch.size), {}
     loaded = (highest_load_mw(grid) > 0) | (shed > 0).any(axis=0)
-    return Solved(
-        pd.DataFrame(shed[:, loaded], columns=system.buses.index[loaded]), proof, system_warnings(system, chosen)
-    )
+    warnings = system_warnings(system, chosen)
+    if stores:
+        warnings.append(f"A given state has no history to charge a store, so nothing comes from {listed(stores)}.")
+    return Solved(pd.DataFrame(shed[:, loaded], columns=system.buses.index[loaded]), proof, warnings)
 
 
 def curtailment(system: Any, out: str | Iterable[str] = (), load_pu: float = 1.0, **options: Any) -> pd.Series:
     """MW shed at each load bus, with the named units, branches or groups out and the peak load times `load_pu`.
 
-    The values are NaN if no solver settles the state.
+    Stores give nothing. The values are NaN if no solver settles the state.
     """
     system = load(system)
     if not (isinstance(load_pu, Real) and np.isfinite(float(load_pu)) and load_pu >= 0):

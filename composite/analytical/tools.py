@@ -15,8 +15,10 @@ import pandas as pd
 from composite_networks import schema
 from composite_networks.errors import InputError
 from composite_networks.readers import from_tables
+from composite_networks.storage import stores_of, without_stores
 from composite_networks.system import System
 from composite_networks.tables import TableSource, read_table
+from composite_networks.wording import listed
 
 from ..options import Options
 from ..scenario import Scenario, build_scenario
@@ -58,7 +60,13 @@ def _convolved(source: Any, lead_time_h: Any, options: dict[str, Any], counting:
     if options.get("method", "analytical") != "analytical":
         raise InputError(f"method cannot be {options['method']!r} here: use assess for the other methods.")
     chosen = Options.checked(**options | {"method": "analytical"})
-    scenario = build_scenario(_on_one_bus(source, chosen.peak_mw or 0.0) if _is_unit_table(source) else source, chosen)
+    if chosen.maintenance is not None:
+        raise InputError("Maintenance depends on the order of the hours, which convolution does not see. Use assess.")
+    system = _on_one_bus(source, chosen.peak_mw or 0.0) if _is_unit_table(source) else source
+    if isinstance(system, System) and (stores := stores_of(system)):
+        _log.warning("Convolution cannot follow a store's charge, so it leaves out %s. Use assess.", listed(stores))
+        system = without_stores(system)
+    scenario = build_scenario(system, chosen)
     if lead_time_h is not None:
         scenario = replace(scenario, components=after_lead_time(scenario.components, lead_time_h))
     table = capacity_table(build_fleet(scenario.system, scenario.components))
@@ -88,7 +96,7 @@ def generation_adequacy(
     `system` is as for `outage_table`, and the options are those of `assess`, such as `load` and `peak_mw`.
     With `lead_time_h`, `LOLP_at_peak` is the unit commitment risk of the PJM method, and the yearly figures are
     left out. With `tie_is_loss`, capacity equal to the load counts as a loss, as in some published tables.
-    The risks count the system's resources, and the reserves do not.
+    The risks count the system's resources, and the reserves do not. Neither counts a store.
     """
     if not isinstance(tie_is_loss, bool):
         raise InputError(f"tie_is_loss cannot be {tie_is_loss!r}: it should be True or False.")

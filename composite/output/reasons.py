@@ -1,4 +1,4 @@
-"""The part of a summary that says why load is lost, and what would help most."""
+"""The parts of a summary that say why load is lost, what would help most, and how the years differ."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from composite.output.rounding import format_estimate
 
 _LEAST_SHARE = 0.005
 _MOST_CONTINGENCIES = 3
+_MOST_STORES = 5
 
 
 def _best(table: pd.DataFrame | None, column: str, wording: str) -> list[str]:
@@ -35,4 +36,21 @@ def reasons(tables: Mapping[str, pd.DataFrame]) -> Section:
         rows = tables["shunts_out"].head(_MOST_CONTINGENCIES).itertuples()
         times = (f"bus {row.bus} for {format_estimate(row.hours, row.hours_std_error)} {row.unit}" for row in rows)
         lines.append(f"Shunts switched out, where nothing else was feasible: {'; '.join(times)}.")
+    return [Line(line) for line in lines]
+
+
+def chronology(tables: Mapping[str, pd.DataFrame]) -> Section:
+    """A statistic that rests on too few years to have an error is left out."""
+    lines = []
+    if "annual_eens" in tables and (known := tables["annual_eens"].dropna(subset="std_error"))["value"].any():
+        figures = (f"{row.statistic} {format_estimate(row.value, row.std_error)}" for row in known.itertuples())
+        lines.append(f"Energy not supplied, {known['unit'].iloc[0]}: {'; '.join(figures)}.")
+    if "storage" in tables:
+        stores = tables["storage"]
+        given = [
+            f"{row.store} {format_estimate(row.discharged, row.discharged_std_error) if row.discharged else 'nothing'}"
+            for row in stores.head(_MOST_STORES).itertuples()
+        ]
+        given += [f"and {len(stores) - _MOST_STORES} more"] * (len(stores) > _MOST_STORES)
+        lines.append(f"Given by stores, {stores['unit'].iloc[0]}: {'; '.join(given)}.")
     return [Line(line) for line in lines]

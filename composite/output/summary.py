@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from composite.output.blocks import Column, Line, Section, Table
-from composite.output.reasons import reasons
+from composite.output.reasons import chronology, reasons
 from composite.output.rounding import format_estimate
 
 RUN_KEYS = (
@@ -58,7 +58,7 @@ def summarise(
         sections.append(_worst_places(areas, "area", {}, notes))
     if buses["value"].notna().any():
         sections.append(_worst_places(buses, "bus", bus_names, notes))
-    sections.append(reasons(tables))
+    sections.append([*reasons(tables), *chronology(tables)])
     sections.append([*notes.lines(), *checks(run)])
     return [section for section in sections if section]
 
@@ -89,8 +89,10 @@ def _outcome(run: Mapping[str, Any]) -> Line:
         levels = f": {run['samples']:,} capacity levels" if run["samples"] else ","
         return Line(f"{kind}{levels} in {run['seconds']:.2f} s.")
     counted = "years" if run["method"] == "sequential" else "states"
-    effort = f"{run['samples']:,} {counted} in {run['seconds']:.{1 if run['seconds'] >= 1 else 2}f} s"
-    if run["cov"]:
+    noun = counted.removesuffix("s") if run["samples"] == 1 else counted
+    effort = f"{run['samples']:,} {noun} in {run['seconds']:.{1 if run['seconds'] >= 1 else 2}f} s"
+    # Where losses are too few, the error allows for the worst possible year, and says nothing as a share.
+    if run["cov"] and (run["cov"] < 1 or run["method"] != "sequential"):
         measure = "width of the bounds on" if run["method"] == "enumeration" else "standard error of"
         effort += f"; the {measure} EENS is {100 * run['cov']:.{2 if run['cov'] < 0.1 else 3}g} %"
     if run["interrupted"]:

@@ -37,8 +37,10 @@ def _moments(values: Array) -> Array:
 
 
 def _estimate(name: str, moments: Array, years: int) -> dict[str, Array]:
+    """One year, or years in which nothing happened, tell nothing of the error."""
     value = moments[0] / years
-    return {name: value, f"{name}_std_error": np.sqrt((moments[1] / years - value**2).clip(min=0) / max(years - 1, 1))}
+    error = np.sqrt((moments[1] / years - value**2).clip(min=0) / max(years - 1, 1))
+    return {name: value, f"{name}_std_error": np.where((value > 0) & (years > 1), error, np.nan)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -124,7 +126,7 @@ class Chronicle:
                 (
                     f"CVaR{100 * share:.0f}",
                     start + value / (1 - share),
-                    error / (1 - share) if years[tail].sum() >= 5 else np.nan,
+                    float(error) / (1 - share) if years[tail].sum() >= 5 else np.nan,
                 )
             )
         return pd.DataFrame(rows, columns=["statistic", "value", "std_error"])

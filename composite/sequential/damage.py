@@ -21,7 +21,9 @@ class DamageFunctions:
     def __init__(self, scenario: Scenario, source: Any) -> None:
         table = read_table(source, DAMAGE_FUNCTION)
         frame, buses = table.frame, scenario.system.buses.index
-        table.refuse(frame.duplicated(["bus", "duration_h"]), "this duration appears twice.")
+        table.refuse(
+            frame.duplicated(["bus", "duration_h"]), "this duration appears twice for one bus. Give each curve its bus."
+        )
         self._curves: list[Array] = []
         self._of_bus = np.full(len(buses), -1)
         for bus, rows in frame.sort_values("duration_h").groupby(frame["bus"].fillna("")):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -21,14 +22,26 @@ def year_rows(demand: Demand) -> NDArray[np.int64]:
     if demand.kind == "peak":
         return np.array([0, round(demand.hours)])
     years = max(round(np.count_nonzero(demand.probability) * demand.step_h / demand.hours), 1)
-    return np.linspace(0, len(demand.levels), years + 1).round().astype(np.int64)
+    rows = np.linspace(0, len(demand.levels), years + 1).round().astype(np.int64)
+    if demand.month is not None:
+        # Beside a leap year, equal parts would begin some hours off the date.
+        turns = np.flatnonzero((demand.month == demand.month[0]) & (np.diff(demand.month, prepend=0) != 0))
+        if len(turns) == years:
+            rows[:-1] = turns
+    return rows
 
 
-def with_maintenance(system: System, demand: Demand, source: Any) -> tuple[System, dict[str, NDArray[np.bool_]]]:
-    """The system with the new groups, and for each of those the steps of a year in which it is out."""
+def with_maintenance(
+    system: System, demand: Demand, source: Any, left_out: Collection[str] = ()
+) -> tuple[System, dict[str, NDArray[np.bool_]]]:
+    """The system with the new groups, and for each of those the steps of a year in which it is out.
+
+    The windows of what is `left_out` of the system are passed over.
+    """
     table = read_table(source, MAINTENANCE)
     single = [one.name for one in system.resources if one.units == 1]
-    members = {name: (name,) for name in (*system.generators.index, *system.branches.index, *single)}
+    members: dict[str, tuple[str, ...]] = dict.fromkeys(left_out, ())
+    members |= {name: (name,) for name in (*system.generators.index, *system.branches.index, *single)}
     members |= system.common_mode["members"].to_dict()
     table.refuse(
         ~table.frame["name"].isin(members),
@@ -36,16 +49,24 @@ def with_maintenance(system: System, demand: Demand, source: Any) -> tuple[Syste
             f"{row['name']} is no unit, branch, group or resource of one unit.{did_you_mean(row['name'], members)}"
         ),
     )
-    hour = np.arange(np.diff(year_rows(demand)).max()) * demand.step_h
-    year_h = len(hour) * demand.step_h
+    steps = np.diff(year_rows(demand))
+    hour, year_h, shortest_h = (demand.step_h * rows for rows in (np.arange(steps.max()), steps.max(), steps.min()))
     table.refuse(table.frame["start_h"] >= year_h, f"start_h is beyond the load's {year_h:g} h.")
     out: dict[str, NDArray[np.bool_]] = {}
-    for row in table.frame.itertuples():
-        out[row.name] = out.get(row.name, False) | ((hour - row.start_h) % year_h < row.duration_h)
+    notes = table.notes
+    for row in table.frame[~table.frame["name"].isin(left_out)].itertuples():
+        end_h = row.start_h + row.duration_h
+        window = ((hour >= row.start_h) & (hour < end_h)) | (hour < end_h - shortest_h)
+        out[row.name] = out.get(row.name, False) | window
+        if row.duration_h and not window.any():
+            notes += (
+                f"The maintenance of {row.name} from {row.start_h:g} h falls between two rows of the load, "
+                "so it has no effect.",
+            )
     groups = pd.DataFrame(
-        {"members": [members[name] for name in out], "forced_outage_rate": [steps.mean() for steps in out.values()]},
+        {"members": [members[name] for name in out], "forced_outage_rate": [window.mean() for window in out.values()]},
         [f"{name} in maintenance" for name in out],
     )
     common_mode = pd.concat([system.common_mode, groups]) if len(system.common_mode) else groups.assign(mttr_h=np.nan)
     planned = dict(zip(groups.index, out.values(), strict=True))
-    return replace(system, common_mode=common_mode, notes=system.notes + table.notes), planned
+    return replace(system, common_mode=common_mode, notes=system.notes + notes), planned

@@ -19,6 +19,9 @@ from .maintenance import year_rows
 Array = NDArray[np.float64]
 Index = NDArray[np.int64]
 
+# The kernel holds a year's changes of state at once, and counts them in 32 bits.
+_MOST_CHANGES = 20_000_000
+
 
 def _windows(scenario: Scenario, steps: int) -> Index:
     """The spans of the modes that are planned, or that never end."""
@@ -68,6 +71,12 @@ class Years:
         """The mean number in a year."""
         frequency = float(components.probability @ components.repair_rate) * demand.step_h
         self.changes = 2 * (frequency * self.steps + components.probability.sum() + self.histories.windows) + 1
+        if self.changes > _MOST_CHANGES:
+            busiest = components.names[components.total(components.probability * components.repair_rate).argmax()]
+            raise InputError(
+                f"A year would have {self.changes:.2g} failures and repairs, which is too many to simulate. "
+                f"{busiest} has the most: check that its mttr_h is in hours."
+            )
         self.modes_out = float(components.probability.sum())
 
     def uniform(self, kind: str, name: str, number: Index) -> Array:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
 from .resource import Resource
 from .schema import STORAGE
+from .system import System
 from .tables import Table, read_table
 
 
@@ -20,10 +21,17 @@ class Storage(Resource):
     Each year starts with the share `initial_charge` of `energy_mwh`. While it is out, a store keeps its energy.
     """
 
+    power_mw: float
     energy_mwh: float
     charge_efficiency: float
     discharge_efficiency: float
     initial_charge: float
+    # These follow from the arguments, so `dataclasses.replace` must not pass them on.
+    capacity_mw: float = field(init=False)
+    profile: None = field(init=False)
+    states: None = field(init=False)
+    units: int = field(init=False)
+    notes: tuple[str, ...] = field(init=False)
 
     def __init__(
         self,
@@ -46,7 +54,7 @@ class Storage(Resource):
         super().__init__(
             name,
             bus,
-            sizes.pop("power_mw"),
+            sizes["power_mw"],
             forced_outage_rate=forced_outage_rate,
             mttr_h=mttr_h,
             mttf_h=mttf_h,
@@ -54,9 +62,14 @@ class Storage(Resource):
         )
         vars(self).update(sizes)
 
-    @property
-    def power_mw(self) -> float:
-        return self.capacity_mw
-
     def __repr__(self) -> str:
         return f"<Storage {self.name}: {self.power_mw:g} MW and {self.energy_mwh:g} MWh at bus {self.bus}>"
+
+
+def stores_of(system: System) -> list[str]:
+    return [one.name for one in system.resources if isinstance(one, Storage)]
+
+
+def without_stores(system: System) -> System:
+    """For what has no order of hours, and so cannot know a store's charge."""
+    return replace(system, resources=tuple(one for one in system.resources if not isinstance(one, Storage)))
