@@ -1,4 +1,4 @@
-"""Wind, solar and cluster models. Each makes the `profile` or the `states` of a `Resource`."""
+"""Wind, solar, hydro and cluster models. Each makes the `profile` or the `states` of a `Resource`."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -10,6 +10,7 @@ __all__ = [
     "Turbine",
     "Weather",
     "Weibull",
+    "coordinate_with_hydro",
     "correlation_of",
     "farm_states",
     "hub_speed",
@@ -27,6 +28,7 @@ _HOMES = {
     "Turbine": "turbine",
     "Weather": "weather.reading",
     "Weibull": "speeds",
+    "coordinate_with_hydro": "hydro",
     "correlation_of": "correlation",
     "farm_states": "farm",
     "hub_speed": "speeds",
@@ -40,6 +42,7 @@ if TYPE_CHECKING:
     from .clusters import load_clusters, output_clusters
     from .correlation import correlation_of
     from .farm import farm_states
+    from .hydro import coordinate_with_hydro
     from .reduction import state_table
     from .solar import Panel, SolarArray
     from .speeds import Arma, Weibull, hub_speed

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _WIND_KEYS = ("weibull", "arma", "simulate", "height_m", "hub_height_m", "shear_exponent", "wake_loss")
-MODEL_KEYS = ("weather", "utc_offset_h", "turbine", *_WIND_KEYS, "panel", "array", "reduce")
+MODEL_KEYS = ("weather", "utc_offset_h", "turbine", *_WIND_KEYS, "panel", "array", "hydro", "reduce")
 # Each key, and the keys of which it needs one.
 _NEEDS = {
     "turbine": ("weather", "weibull", "arma"),
@@ -39,7 +39,8 @@ _WEIBULL_LEVELS = 21
 def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     """`profile` or `states`, and `notes`; with an `array`, also `forced_outage_rate` and `mttr_h`.
 
-    `keys` holds some of MODEL_KEYS, and `capacity_mw`. Paths are relative to `folder`.
+    With `hydro`, also the raised `capacity_mw`. `keys` holds some of MODEL_KEYS, `capacity_mw` and, beside `hydro`
+    only, a `profile`. Paths other than that one are relative to `folder`.
     """
     _check_combination(keys)
     notes: list[str] = []
@@ -48,7 +49,9 @@ def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
         weather = models.read_weather(_path("weather", keys["weather"], folder), utc_offset_h=keys.get("utc_offset_h"))
         notes += weather.notes
 
-    if weather is None or "turbine" in keys:
+    if "profile" in keys:
+        output = _given_output(keys, notes)
+    elif weather is None or "turbine" in keys:
         output = _wind_output(keys, weather, folder, notes)
     elif "panel" in keys:
         panel = _call(models.Panel, keys, "panel")
@@ -57,7 +60,10 @@ def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     else:
         output = _recorded_output(weather, keys.get("capacity_mw"))
 
-    fields = _profile_or_states(output, keys)
+    fields: dict[str, Any] = {}
+    if "hydro" in keys:
+        output, fields["capacity_mw"] = _with_hydro(output, keys, notes)
+    fields |= _profile_or_states(output, keys)
     if "array" in keys:
         array = _call(models.SolarArray, keys, "array")
         fields |= {"forced_outage_rate": array.forced_outage_rate, "mttr_h": array.mttr_h}
@@ -65,7 +71,9 @@ def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _check_combination(keys: Mapping[str, Any]) -> None:
-    _refuse_unknown(keys, (*MODEL_KEYS, "capacity_mw"))
+    _refuse_unknown(keys, (*MODEL_KEYS, "capacity_mw", "profile"))
+    if "hydro" in keys and "weibull" in keys and "simulate" not in keys:
+        raise InputError("hydro needs the wind hour by hour. Add simulate = { years = 20, seed = 1 }.")
     for one, other in (("turbine", "panel"), ("turbine", "array"), ("weibull", "arma")):
         if one in keys and other in keys:
             raise InputError(f"give {one} or {other}, not both.")
@@ -75,7 +83,9 @@ def _check_combination(keys: Mapping[str, Any]) -> None:
         if key in _NEEDS and not any(needed in keys for needed in _NEEDS[key]):
             example = ", such as simulate = { years = 20, seed = 1 }" if key == "arma" else ""
             raise InputError(f"{key} needs {' or '.join(_NEEDS[key])}{example}.")
-    if "weather" not in keys and "turbine" not in keys:
+    if not keys.keys() & {"weather", "turbine", "profile"}:
+        if "hydro" in keys:
+            raise InputError("hydro needs the farm's output: a profile, weather or a turbine.")
         raise InputError("a model needs weather: a file of weather or of recorded output.")
 
 
@@ -125,6 +135,23 @@ def _recorded_output(weather: models.Weather, capacity_mw: object) -> pd.Series:
     if "output_pu" not in weather.frame:
         raise InputError(f"{weather.source} holds weather and no output. Add a turbine or a panel.")
     return weather["output_pu"]
+
+
+def _given_output(keys: Mapping[str, Any], notes: list[str]) -> pd.Series:
+    from composite_networks.resource_tables import read_profile
+
+    output, read = read_profile(keys["profile"], checks.number("capacity_mw", keys.get("capacity_mw")))
+    notes += read
+    return output
+
+
+def _with_hydro(output: pd.Series, keys: Mapping[str, Any], notes: list[str]) -> tuple[pd.Series, float]:
+    """The coordinated output, per unit of a capacity that has room for the release, and that capacity."""
+    farm_mw = checks.number("capacity_mw", keys.get("capacity_mw"))
+    output_mw = _call(models.coordinate_with_hydro, keys, "hydro", output, farm_mw)
+    capacity_mw = farm_mw + keys["hydro"]["headroom_mw"]
+    notes.append(f"With the hydro station's headroom, its capacity counts as {capacity_mw:g} MW.")
+    return (output_mw / (capacity_mw or 1.0)).rename("output_pu"), capacity_mw
 
 
 def _wind_output(keys: Mapping[str, Any], weather: models.Weather | None, folder: Path, notes: list[str]) -> pd.Series:
