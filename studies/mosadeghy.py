@@ -1,4 +1,4 @@
-"""Mosadeghy: clusters by hour of the day, correlated farms, and PV beside wind.
+"""Mosadeghy: clusters by hour of the day, correlated farms, PV beside wind, and wind with hydro.
 
 M. Mosadeghy, *Reliability Impacts of Increased Wind Generation in the Australian National Electricity Grid*, PhD
 thesis, University of Queensland, 2015. The system is the RTS, on a copper plate unless a bus is named. ELCC is on EENS
@@ -8,6 +8,7 @@ printed in enough detail to rebuild.
 
 from __future__ import annotations
 
+import time
 from dataclasses import replace
 from functools import cache
 from math import sqrt
@@ -33,6 +34,11 @@ def clustered_load() -> pd.DataFrame:
 
 def clements_gap(mw: float, bus: int = 1) -> composite.Resource:
     return composite.Resource("wind", bus, mw, states=TABLES / "wind_clements_gap_by_hour.csv")
+
+
+def arma_output(mean_m_s: float = 9, sd_m_s: float = 4) -> pd.Series:
+    speeds = models.Arma(ar=[0.9], noise_sd=0.436, mean_m_s=mean_m_s, sd_m_s=sd_m_s).simulate(years=3, seed=SEED)
+    return models.Turbine(cut_in=3, rated=14, cut_out=25).output(speeds)
 
 
 def plate_elcc(*resources: composite.Resource, **options: Any) -> float:
@@ -119,8 +125,7 @@ def clusters_against_series() -> pd.DataFrame:
         Row("Series: EENS, MWh/yr", 1174, series["EENS"], 0.003),
         Row("Clusters: EENS, MWh/yr", 1132, clusters["EENS"], 0.08),
     ]
-    speeds = models.Arma(ar=[0.9], noise_sd=0.436, mean_m_s=9, sd_m_s=4).simulate(years=3, seed=SEED)
-    output = models.Turbine(cut_in=3, rated=14, cut_out=25).output(speeds)
+    output = arma_output()
     states = models.output_clusters(output, count=10)
     for mw, (sequential, clustered) in {250: (84, 90), 500: (144, 141), 1000: (230, 211)}.items():
         full = plate_elcc(composite.Resource("wind", 1, mw, profile=output))
@@ -165,7 +170,84 @@ def pv_beside_wind() -> pd.DataFrame:
     return compare(rows)
 
 
-STUDIES = [clements_gap_elcc, four_farm_spread, clusters_against_series, pv_beside_wind]
+def clusters_against_chronology() -> pd.DataFrame:
+    """Clustered sampling against chronological simulation, on the network (Tables 4.7 and 4.8).
+
+    The system is the RTS with 500 MW of ARMA wind at bus 1, on a DC network. His ELCCs are for a series that is not
+    printed, and his times for an unnamed Australian grid under AC, so all rows are a trend. He prints no EENS for this
+    case, so that row has his ratio for the copper plate without wind. Times are one core's, to a coefficient of
+    variation of 0.03 (his is 0.1), and differ from run to run. He solves every hour and samples plainly. We pass over
+    safe intervals, and so lose less by simulating.
+    """
+    output = arma_output()
+    series = composite.Resource("wind", 1, 500, profile=output)
+    clusters = composite.Resource("wind", 1, 500, states=models.output_clusters(output, count=10))
+    load = clustered_load()
+
+    def timed(wind: composite.Resource, **options: Any) -> tuple[Estimate, float]:
+        system, options = composite.load("rts79").add(wind), options | {"seed": SEED, "workers": 1}
+        composite.assess(system, cov=0.5, **options)  # It loads the kernels.
+        started = time.process_time()
+        return index(composite.assess(system, cov=0.03, **options), "EENS"), time.process_time() - started
+
+    simulated, simulated_s = timed(series, method="sequential")
+    sampled, sampled_s = timed(clusters, load=load)
+    plain_s = timed(clusters, load=load, variance_reduction=False)[1]
+    in_order = worth("rts79", series, years=1000, seed=SEED)
+    clustered = Estimate(*np.divide(worth("rts79", clusters, load=load, seed=SEED), load["load_pu"].max()))
+    eens = f"{sampled.value:.0f} / {simulated.value:.0f} MWh/yr"
+    elcc = f"113 / 121 against {clustered.value:.0f} / {in_order.value:.0f} MW"
+    ratios = {"EENS": (1132 / 1169, sampled.over(simulated), eens), "ELCC": (113 / 121, clustered.over(in_order), elcc)}
+    rows = []
+    for name, (published, ours, note) in ratios.items():
+        kind = "trend" if ours.value < 1 else "trend, not reproduced"
+        rows.append(Row(f"{name}, clusters over chronology", round(published, 3), ours, note=note, kind=kind))
+    for name, seconds in {"plain sampling": plain_s, "variance reduction": sampled_s}.items():
+        note = f"{simulated_s:.2g} / {seconds:.2g} s"
+        kind = "trend" if seconds < simulated_s else "trend, not reproduced"
+        rows.append(Row(f"Time, chronology over {name}", 18.3, round(simulated_s / seconds, 1), note=note, kind=kind))
+    return compare(rows)
+
+
+def hydro_coordination() -> pd.DataFrame:
+    """ELCC against the threshold of wind-hydro coordination, over ELCC without it.
+
+    Tasmania's system and series are not printed, nor are the equations, so this is a trend. The stand-ins are the RTS
+    in its own winter, December to February, and ARMA wind with each farm's mean and standard deviation. The headroom is
+    his 30 MW. His peak hours leave out 12:00 to 17:00, when the RTS's load is high, so each farm is also run with the
+    RTS's twelve highest hours. He prints two thresholds, and finds that the gain stops at about the headroom. That is
+    reproduced, but our gain is smaller than his.
+    """
+    winter, load = [12, 1, 2], rts_hourly_load()
+    load = load[load.index.month.isin(winter)]
+    highest = (load.groupby(load.index.hour + 1).mean().nlargest(12).index).tolist()
+    farms = {"Woolnorth": (140, 9.73, 4.94, 44, {30: 64, 50: 65}), "Musselroe": (168, 6.80, 3.65, 38, {30: 55, 50: 56})}
+    rows = []
+    for name, (mw, mean_m_s, sd_m_s, published_alone, published) in farms.items():
+        output = arma_output(mean_m_s, sd_m_s)
+        alone = plate_elcc(composite.Resource("wind", 1, mw, profile=output), months=winter)
+        for hours, how in {"his hours": {}, "the RTS's hours": {"peak_hours": highest}}.items():
+            elcc = {}
+            for threshold in (10, 20, 30, 50, 70):
+                both = models.coordinate_with_hydro(output, mw, threshold_mw=threshold, headroom_mw=30, **how)
+                elcc[threshold] = plate_elcc(composite.Resource("wind", 1, mw + 30, profile=both), months=winter)
+            curve = ", ".join(f"{value:.1f} at {threshold}" for threshold, value in {0: alone, **elcc}.items())
+            for threshold, value in published.items():
+                figure, ratio = f"{name}, {hours}, {threshold} MW", round(value / published_alone, 3)
+                kind = "trend" if elcc[threshold] > alone else "trend, not reproduced"
+                note = f"ELCC in MW: {curve}" if threshold == min(published) else ""
+                rows.append(Row(figure, ratio, elcc[threshold] / alone, note=note, kind=kind))
+    return compare(rows)
+
+
+STUDIES = [
+    clements_gap_elcc,
+    four_farm_spread,
+    clusters_against_series,
+    clusters_against_chronology,
+    pv_beside_wind,
+    hydro_coordination,
+]
 
 if __name__ == "__main__":
     show(STUDIES)

@@ -1,4 +1,4 @@
-"""Sulaeman: a farm with turbine outages, and its siting.
+"""Sulaeman: a farm with turbine outages, its siting, and a store to firm it up.
 
 S. Sulaeman, *Modeling of Variable Energy Resources in Power System Reliability Assessment*, PhD dissertation, Michigan
 State University, 2017. The system is the RTS. His conventions are not stated, and these are inferred: loads are rounded
@@ -9,9 +9,10 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from comparison import SEED, TABLES, Row, compare, index, rts_hourly_load, show, worth
+from comparison import SEED, TABLES, Estimate, Row, compare, index, rts_hourly_load, show, worth
 
 import composite
+from composite import models
 
 BANDS = TABLES / "wind_bonavista_10.csv"
 
@@ -100,7 +101,37 @@ def siting() -> pd.DataFrame:
     return compare(rows)
 
 
-STUDIES = [base_case, wind_farm, farm_elcc, siting]
+def storage_sizing() -> pd.DataFrame:
+    """A store that firms up a 200 MW farm at bus 18 (Tables 6.4 to 6.6).
+
+    His three wind records are not printed, nor are his AC limits and the outage data of the unit that sets the target.
+    Ours are three years of ARMA wind, a DC network and an outage rate of 0.05, so every row is a trend. The published
+    figures are for his record B, and the notes give the range of all three. His three rules for the duration are
+    presented as one, which is an erratum: they differ by a factor of two. `mean` is the one that he says he uses, and
+    `excess` is not his.
+    """
+    speeds = models.Arma(ar=[0.9], noise_sd=0.436, mean_m_s=9, sd_m_s=4).simulate(years=3, seed=SEED)
+    output = models.Turbine(cut_in=3.5, rated=15, cut_out=25).output(speeds)
+    wind = composite.Resource("wind", 18, 200, profile=output, units=100, mttf_h=3600, mttr_h=150)
+    sized = composite.size_storage("rts79", wind, years=3000, seed=SEED)
+    elcc, target, alpha = (
+        Estimate(*sized.figures.loc[name, ["value", "std_error"]]) for name in ("capacity_value", "PLC_target", "alpha")
+    )
+    power_mw = sized.table["power_mw"].iloc[0]
+    rows = [
+        Row("ELCC, MW", 57, elcc, note="50 to 57"),
+        Row("Power, MW", 150.15, Estimate(power_mw, 1.05 * elcc.std_error), note="150 to 158"),
+        Row("Target LOLP", 0.00036, target, note="AC against DC"),
+        Row("Target over LOLP with the farm", 0.41, alpha, note="0.34 to 0.41"),
+    ]
+    for row in sized.table.itertuples():
+        achieved, note = Estimate(row.PLC, row.PLC_std_error).over(target), f"0.95 to 1.04; our target: {row.verdict}"
+        rows.append(Row(f"Rule `{row.Index}`: duration, h", 6, float(row.duration_h), note="4 to 8"))
+        rows.append(Row(f"Rule `{row.Index}`: LOLP over its target", round(3.434 / 3.6, 3), achieved, note=note))
+    return compare(rows)
+
+
+STUDIES = [base_case, wind_farm, farm_elcc, siting, storage_sizing]
 
 if __name__ == "__main__":
     show(STUDIES)
