@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,9 @@ from composite.sweeps.result import StoredSweep, Sweep
 from composite.topology import StoredTopology, Topology
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _ESTIMATE_COLUMNS = ["value", "std_error", "unit", "lower_bound", "upper_bound", "note"]
 
@@ -91,6 +94,42 @@ class Result:
             topology=StoredTopology.of(self.topology) if self.topology else None,
         )
         return stored.model_dump(exclude_defaults=True)
+
+    def plot_buses(self, ax: Axes | None = None, *, index: str = "EENS", top: int = 25) -> Axes:
+        """An index at the `top` worst buses, with 95 % intervals."""
+        from composite.plots.indices import buses
+
+        return buses(self, ax, index, top)
+
+    def plot_network(self, ax: Axes | None = None, *, index: str = "EENS") -> Axes:
+        """The network, with its buses coloured by an index and its bottlenecks marked."""
+        from composite.plots.network import network
+
+        return network(self, ax, index)
+
+    def plot_convergence(self, ax: Axes | None = None) -> Axes:
+        """System EENS and its 95 % interval as the samples came in."""
+        from composite.plots.indices import convergence
+
+        return convergence(self, ax)
+
+    def plot_heat_map(self, ax: Axes | None = None) -> Axes:
+        """EENS by month and hour of the day."""
+        from composite.plots.indices import heat_map
+
+        return heat_map(self, ax)
+
+    def plot_causes(self, ax: Axes | None = None) -> Axes:
+        """EENS by cause."""
+        from composite.plots.indices import causes
+
+        return causes(self, ax)
+
+    def plot_store_week(self, ax: Axes | None = None, *, store: str | None = None) -> Axes:
+        """The recorded week in which a store, by default the first, gave most."""
+        from composite.plots.storage import store_week
+
+        return store_week(self, ax, store)
 
     def __repr__(self) -> str:
         return terminal.as_text(summarise(self.indices, self.run, self.bus_names, self.tables))

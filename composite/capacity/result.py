@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from pydantic import BaseModel
@@ -12,6 +12,9 @@ from pydantic import BaseModel
 from composite.output import capacity_summary, folders, json_form, notebook, terminal
 from composite.output.stored_tables import StoredTable
 from composite_networks.paths import expanded
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -53,6 +56,18 @@ class CapacityValue:
             tables={name: StoredTable.of(table) for name, table in self.tables.items()},
         )
         return stored.model_dump(exclude_defaults=True)
+
+    def plot_buses(self, ax: Axes | None = None, *, top: int = 25) -> Axes:
+        """The value at the `top` best buses, with 95 % intervals, beside that on a copper plate."""
+        from composite.plots.capacity import by_bus
+
+        return by_bus(self, ax, top)
+
+    def plot_risk(self, ax: Axes | None = None) -> Axes:
+        """Risk against the peak load, without the resources and with them at their best bus."""
+        from composite.plots.capacity import risk
+
+        return risk(self, ax)
 
     def __repr__(self) -> str:
         return terminal.as_text(capacity_summary.summarise(self.table, self.run, self.tables))

@@ -1,0 +1,1 @@
+"""What the `plot_…` methods of results draw. Only this package and the report import matplotlib."""

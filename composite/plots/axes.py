@@ -1,0 +1,110 @@
+"""What the plots share: their axes, colours, labels and intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from composite_networks.errors import InputError
+
+Array = NDArray[np.float64]
+
+BLUE, ORANGE, GREY, PALE, INK = "#2b6ca3", "#d55e00", "#6b7280", "#c5cad1", "#1f2933"
+HEAT = "YlOrRd"
+ERRORS_IN_95 = 1.96
+WIDTH_IN = 7.5
+_LONGEST_LABEL = 40
+
+
+def prepared(ax: Axes | None, height_in: float = 3.6) -> Axes:
+    """The caller's axes, or those of a new pyplot figure. One that `detached` made gets the height too."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.subplots(figsize=(WIDTH_IN, height_in), layout="constrained")[1]
+    if isinstance(ax.figure, _Detached):
+        ax.figure.set_size_inches(WIDTH_IN, height_in)
+    return ax
+
+
+class _Detached(Figure):
+    """A figure that no backend knows of, and whose size the plot chooses."""
+
+
+def detached() -> Axes:
+    return _Detached(layout="constrained").add_subplot()
+
+
+def plain(name: object, longest: int = _LONGEST_LABEL) -> str:
+    """A user's name as a label: on one line, not too long, and never mathtext."""
+    text = "".join(letter if letter.isprintable() else " " for letter in str(name))
+    if len(text) > longest:
+        # Long names tend to differ at one end or the other.
+        text = f"{text[: longest // 2]}…{text[-((longest - 1) // 2) :]}"
+    return text.replace("$", r"\$")
+
+
+def finish(ax: Axes, title: str, x: str = "", y: str = "", grid: Any = "y") -> Axes:
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
+    ax.set(xlabel=x, ylabel=y, axisbelow=True)
+    ax.spines[["top", "right"]].set_visible(False)
+    if grid:
+        ax.grid(axis=grid, color=PALE, linewidth=0.5)
+    return ax
+
+
+def legend(ax: Axes, entries: Iterable[tuple[Any, str]], columns: int = 3) -> None:
+    """Below the axes, where it hides nothing."""
+    handles, labels = zip(*entries, strict=True)
+    drop = 4.2 if ax.get_xlabel() else 0.5
+    where: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": drop}
+    ax.legend(handles, labels, ncols=columns, frameon=False, fontsize="small", **where)
+
+
+def needed(tables: Mapping[str, pd.DataFrame], name: str, reason: str) -> pd.DataFrame:
+    if name not in tables or tables[name].empty:
+        raise InputError(reason)
+    return tables[name]
+
+
+def check_count(top: int) -> None:
+    if isinstance(top, bool) or not isinstance(top, int | np.integer) or top < 1:
+        raise InputError(f"top is {top!r}, but must be a whole number of at least 1.")
+
+
+def interval(rows: pd.DataFrame, value: str = "value", error: str = "std_error") -> tuple[Array, Array]:
+    """The 95 % interval, or the bounds where a row has them."""
+    reach = ERRORS_IN_95 * rows[error].astype(float)
+    low, high = rows[value] - reach, rows[value] + reach
+    if "upper_bound" in rows:
+        low, high = rows["lower_bound"].fillna(low), rows["upper_bound"].fillna(high)
+    return low.to_numpy(float), high.to_numpy(float)
+
+
+def bars(ax: Axes | None, labels: Iterable[object], values: Any, low: Array, high: Array) -> Axes:
+    """A bar a label, from the top down, with a whisker from `low` to `high`."""
+    values, rows = np.asarray(values, float), np.arange(len(low))
+    ax = prepared(ax, 1.3 + 0.24 * max(len(rows), 3))
+    ax.barh(rows, np.nan_to_num(values), height=0.68, color=BLUE)
+    wide = np.isfinite(low) & np.isfinite(high) & (high > low)
+    if wide.any():
+        middle, reach = (high + low)[wide] / 2, (high - low)[wide] / 2
+        ax.errorbar(middle, rows[wide], xerr=reach, fmt="none", ecolor=INK, elinewidth=1, capsize=2.5)
+    ax.set_yticks(rows, [plain(label) for label in labels])
+    ax.set_ylim(len(rows) - 0.4, -0.6)
+    ax.tick_params(axis="y", length=0)
+    return ax
+
+
+def with_interval(label: str, low: Array, high: Array) -> str:
+    return f"{label}, with 95 % intervals or bounds" if (high > low).any() else label
+
+
+def bus_label(bus: Any, names: Mapping[Any, str]) -> str:
+    return f"{bus} ({names[bus]})" if bus in names else str(bus)
