@@ -70,11 +70,11 @@ class Workers:
             finally:
                 should_stop.reset(token)
 
-        if self._pool is None:
+        if (pool := self._pool) is None:
             yield from map(watched, tasks)
             return
         try:
-            yield from _in_order(partial(self._pool.submit, watched), tasks, self.count)
+            yield from _in_order(lambda task: pool.submit(watched, task), tasks, self.count)
         finally:
             abandoned = True
 

@@ -65,4 +65,5 @@ def summarise(summary: pd.DataFrame, run: Mapping[str, Any], most: int = MOST_SC
     table: Section = [Table([column for column in columns if any(column.cells)])]
     if len(done) > len(rows):
         table.append(Line(f"These are the best {len(rows)} of {len(done):,}."))
-    return [section for section in (heading, table, [*notes.lines()], failures) if section]
+    footnotes: Section = [*notes.lines()]
+    return [section for section in (heading, table, footnotes, failures) if section]

@@ -55,7 +55,7 @@ def _mixture(sides: tuple[Side, Side], target: Scenario) -> Proposal:
     proposals = [(side.scenario, side.proposal) for side in sides if side.proposal and len(side.proposal.share) > 1]
     if not proposals:
         return plain
-    share = [sum(proposal.share[:1] for _, proposal in proposals)]
+    share = [np.array([sum(proposal.share[0] for _, proposal in proposals)])]
     modes, loads, forced = [plain.mode_probability], [plain.load_probability], []
     for source, proposal in proposals:
         mode, parts = _modes(source, target), len(proposal.share) - 1
@@ -123,7 +123,7 @@ def _paired(base: Side, other: Side) -> tuple[Array, Array, str]:
         saved, larger = np.where(np.isclose(before, after, 1e-7, 0), 0.0, before - after), np.maximum(before, after)
         sums += saved.sum(axis=1), np.abs(saved).sum(axis=1), (saved**2).sum(axis=1)
         own += larger.sum(axis=1), (larger**2).sum(axis=1)
-        count, changed = count + saved.shape[1], changed + np.count_nonzero(saved[0])
+        count, changed = count + saved.shape[1], changed + int(np.count_nonzero(saved[0]))
     value, few = sums[0] / count, changed < FEW_EVENTS
     with np.errstate(divide="ignore", invalid="ignore"):
         one_event = np.fmax(sums[2] / sums[1], np.where(few | (sums[1] == 0), own[1] / own[0], np.nan)) / count

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from itertools import islice
 from typing import Any
@@ -11,7 +11,7 @@ from ..cluster import cluster_threads
 from .jobs import Job
 from .work import Outcome, work
 
-Done = Iterator[tuple[Job, Outcome]]
+Done = Generator[tuple[Job, Outcome], None, None]
 
 # A worker that has lost its parent leaves after this many seconds without work.
 _IDLE_SECONDS = 10

@@ -53,7 +53,7 @@ def _digested(value: Any) -> Iterator[bytes]:
         for each in sorted(value) if isinstance(value, set | frozenset) else value:
             yield from _digested(each)
     else:
-        yield repr(float(value) if isinstance(value, int | np.number) and abs(value) < 2**53 else value).encode()
+        yield repr(float(value) if isinstance(value, int | np.number) and abs(float(value)) < 2**53 else value).encode()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,8 @@ from ..output import folders, json_form, notebook, spreadsheets, sweep_summary, 
 from ..output.stored_tables import StoredTable
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from ..capacity.result import CapacityValue
     from ..result import Result
 
@@ -43,7 +45,7 @@ class Sweep:
     run: dict[str, Any]
     """`case`, `seed`, `version`, `seconds`, `warnings`, and the scenarios `computed`, `reused` and `failed`."""
     folder: Path
-    _keeps_folder: Any = field(default=None)
+    """Without `out`, a temporary one that lasts as long as this object."""
 
     def _read(self, key: str) -> Any:
         from ..result import read_result
@@ -103,6 +105,18 @@ class Sweep:
         """The summary, the ranking, the indices and the values, a sheet each, as a new file."""
         sheets = {name: getattr(self, name) for name in ("summary", "ranking", "indices", "values")}
         folders.write_new(expanded(path), spreadsheets.as_workbook({name: t for name, t in sheets.items() if len(t)}))
+
+    def plot_curves(self, ax: Axes | None = None, *, x: str | None = None, y: str | None = None) -> Axes:
+        """The summary's column `y`, by default EENS or the capacity value, against the swept key `x`."""
+        from ..plots.sweep import curves
+
+        return curves(self, ax, x, y)
+
+    def plot_ranking(self, ax: Axes | None = None, *, by: str | None = None, top: int = 25) -> Axes:
+        """The `top` best scenarios by a column of the summary, by default EENS saved or the capacity value."""
+        from ..plots.sweep import ranking
+
+        return ranking(self, ax, by, top)
 
     def __repr__(self) -> str:
         return terminal.as_text(sweep_summary.summarise(self.summary, self.run))

@@ -8,8 +8,10 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from os import PathLike, fspath
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any, cast
+from shutil import rmtree
+from tempfile import mkdtemp
+from typing import Any
+from weakref import finalize
 
 import pandas as pd
 
@@ -45,6 +47,11 @@ class _Ledger:
     cells: dict[str, dict[str, Any]] = field(default_factory=dict)
     warnings: dict[str, None] = field(default_factory=dict)
     reused: set[str] = field(default_factory=set)
+
+    @property
+    def keys(self) -> list[str]:
+        """Of all that is to be done, the base first."""
+        return list(dict.fromkeys(filter(None, (self.run["base"], *(key for *_, key in self.rows)))))
 
     def enter(self, key: str, found: Mapping[str, Any]) -> None:
         self.cells[key] = {**found["summary"], "error": found.get("error", "")}
@@ -85,7 +92,7 @@ def _planned(study: Study, folder: Path) -> tuple[Planner, _Ledger]:
 
 
 def _do(planner: Planner, ledger: _Ledger, options: Options, progress: Callable[[Progress], None] | None) -> None:
-    wanted = dict.fromkeys(filter(None, (ledger.run["base"], *(key for *_, key in ledger.rows))))
+    wanted = ledger.keys
     left = {key for key in wanted if key not in ledger.cells}
 
     def jobs() -> Generator[Job, None, None]:
@@ -103,9 +110,9 @@ def _do(planner: Planner, ledger: _Ledger, options: Options, progress: Callable[
             if client
             else in_processes(jobs(), min(options.workers or available_cores(), len(left)))
         )
-        with closing(cast(Generator[Any, None, None], done)):
+        with closing(done):
             for job, outcome in done:
-                failure = {"summary": {}, "warnings": [], "error": outcome}
+                failure: dict[str, Any] = {"summary": {}, "warnings": [], "error": outcome}
                 ledger.enter(job.key, failure if isinstance(outcome, str) else saved.save(ledger.folder, job, outcome))
                 if progress:
                     progress(Progress(len(ledger.cells), 0.0, 0.0, "", len(ledger.cells) / len(wanted), "scenarios"))
@@ -115,7 +122,7 @@ def run_sweep(study: Study, folder: Path, progress: Callable[[Progress], None] |
     started, options = time.perf_counter(), Options.checked(**study.options)
     planner, ledger = _planned(study, folder)
     with saved.claimed(folder):
-        for key in dict.fromkeys(filter(None, (ledger.run["base"], *(key for *_, key in ledger.rows)))):
+        for key in ledger.keys:
             if found := saved.finished(folder, key):
                 ledger.enter(key, found)
                 ledger.reused.add(key)
@@ -153,5 +160,11 @@ def sweep(
         raise InputError("scenarios must be a dict of keys to lists of values, or a list of dicts of changes.")
     if (folder := study.out if out is None else expanded(out)) is not None:
         return run_sweep(study, folder, progress)
-    temporary = TemporaryDirectory(prefix="sweep-")
-    return replace(run_sweep(study, Path(temporary.name), progress), _keeps_folder=temporary)
+    temporary = Path(mkdtemp(prefix="sweep-"))
+    try:
+        found = run_sweep(study, temporary, progress)
+    except BaseException:
+        rmtree(temporary, ignore_errors=True)
+        raise
+    finalize(found, rmtree, temporary, ignore_errors=True)
+    return found

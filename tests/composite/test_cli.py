@@ -146,7 +146,7 @@ def test_states_do_not_replace_a_saved_assessment(hl2, radial):
 def test_warnings_show_once_and_nothing_else_spoils_the_json(hl2, engine):
     def chatter(progress):
         print("a library's chatter")
-        progress(SimpleNamespace(samples=10, eens=1.0, std_error=0.5, unit="MWh/yr", done=0.5))
+        progress(Progress(samples=10, eens=1.0, std_error=0.5, unit="MWh/yr", done=0.5))
         for _ in range(2):
             logging.getLogger("composite").warning("Line [%s] is overloaded.", "L1")
 
