@@ -31,11 +31,12 @@ class _Column(_Strict):
     @classmethod
     def of(cls, column: pd.Series | pd.Index) -> _Column:
         # A float column is the one place where null can stand for NaN without ambiguity.
-        null_is_nan = column.dtype.kind == "f"
+        null_is_nan, values = column.dtype.kind == "f", column.tolist()
+        all_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub" and np.isfinite(column).all()
         return cls(
             name=_python(column.name),
             dtype=str(column.dtype),
-            values=[_stored(value, null_is_nan) for value in column.tolist()],
+            values=values if all_plain else [_stored(value, null_is_nan) for value in values],
             categories=column.dtype.categories.tolist() if column.dtype == "category" else None,
         )
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from platform import python_version
@@ -63,9 +64,14 @@ def _cells(result: Result | CapacityValue) -> dict[str, Any]:
     return json_form.plain(cells | {"samples": result.run["samples"], "converged": result.run["converged"]})
 
 
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": python_version(), **{name: version(name) for name in _LIBRARIES}}
+
+
 def save(folder: Path, job: Job, result: Result | CapacityValue) -> dict[str, Any]:
     """Gives what `finished` will."""
-    versions = {"python": python_version(), **{name: version(name) for name in _LIBRARIES}}
+    versions = _versions()
     record = {"hash": job.key, "changes": json_form.plain(job.changes), "versions": versions, "summary": _cells(result)}
     kind = folders.ASSESSMENT if isinstance(result, Result) else folders.CAPACITY_VALUE
     folders.write(scenario_folder(folder, job.key), kind, {**result._stored(), "scenario": record}, {})

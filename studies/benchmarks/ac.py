@@ -1,35 +1,25 @@
 """AC states per second on one core, corrective action included, against a plain loop of pandapower's `runpp`.
 
-The loop only sets each state's loads, dispatch and outages, and runs one power flow, with numba. It corrects nothing,
+The loop runs pandapower's own RTS, with numba, at the loads of random hours. It takes nothing out and corrects nothing,
 and its clock covers the power flows alone.
 """
 
-import contextlib
-
 import numpy as np
 import pandapower as pp
-from common import plain_states, print_row, timed, use_one_core, warm_up
+from common import print_row, timed, use_one_core, warm_up
+from pandapower.networks import case24_ieee_rts
 
 import composite
-from composite_solvers.ac.conditions import conditions
-from composite_solvers.ac.power_flow import AcState, one_row
-from composite_solvers.pandapower_model import build_net
 
 SAMPLES, LOOP_STATES = 300_000, 300
 
 
 def loop_seconds(system: composite.System) -> float:
-    scenario, states = plain_states(system, LOOP_STATES, network="ac")
-    given, net, seconds = conditions(scenario.grid, states), build_net(scenario.grid), []
-
-    def power_flow() -> None:
-        with contextlib.suppress(pp.LoadflowNotConverged):
-            pp.runpp(net, trafo_model="pi")
-
-    for s in range(states.size):
-        state = AcState(scenario.grid, one_row(given, s))
-        state.write(net, state.in_proportion())
-        seconds.append(timed(power_flow)[1])
+    net, seconds = case24_ieee_rts(), []
+    for load_pu in np.random.default_rng(0).choice(system.load["load_pu"], LOOP_STATES):
+        for table in (net.load, net.gen, net.sgen):
+            table["scaling"] = load_pu
+        seconds.append(timed(pp.runpp, net)[1])
     return float(np.median(seconds))
 
 

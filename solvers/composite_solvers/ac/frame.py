@@ -5,7 +5,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,6 +29,8 @@ def _vector_group_angles(grid: Grid) -> Array:
     """By node, the angle that the transformers' vector groups give it along a spanning tree."""
     turn, angle = _CLOCK_HOUR_RAD * np.round(grid.shift_rad / _CLOCK_HOUR_RAD), np.zeros(grid.nodes)
     if turn.any():
+        import networkx as nx  # A DC run should not wait for it.
+
         graph = nx.Graph()
         graph.add_edges_from((grid.from_node[k], grid.to_node[k], {"k": k}) for k in np.flatnonzero(~grid.is_link))
         for near, far in nx.dfs_edges(graph):
