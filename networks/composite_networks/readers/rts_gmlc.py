@@ -116,7 +116,7 @@ def read_rts_gmlc(folder: Path) -> System:
     stores = system.generators.index[system.generators["kind"] == "STORAGE"]
     resources, notes = _resources(system.generators.loc[output_mw.columns], output_mw)
     if len(stores):
-        notes += (f"Storage is taken to be idle, neither charging nor discharging: {listed(stores)}.",)
+        notes += (f"Storage is taken to be idle, unless you add it as a [[storage]] or a Storage: {listed(stores)}.",)
     gone = {*stores, *output_mw.columns}
     return replace(
         system,

@@ -16,7 +16,7 @@ _REFUSED = {
     "tcsc": "an impedance",
     **dict.fromkeys(("line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc"), "a dcline"),
 }
-_LEFT_OUT = {"storage": "Storage is taken to be idle, neither charging nor discharging"}
+_LEFT_OUT = {"storage": "Storage is taken to be idle, unless you add it as a [[storage]] or a Storage"}
 
 
 def _left_out(elements: Elements) -> Iterator[str]:
