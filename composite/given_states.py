@@ -24,7 +24,7 @@ from composite_solvers.states import States
 from .components import element_names
 from .options import StateOptions
 from .places import highest_load_mw
-from .records import system_warnings
+from .records import said, system_warnings
 from .scenario import make_ac_evaluator, make_evaluator, make_grid
 
 
@@ -82,7 +82,9 @@ def curtailment(system: Any, out: str | Iterable[str] = (), load_pu: float = 1.0
     system = load(system)
     if not (isinstance(load_pu, Real) and np.isfinite(float(load_pu)) and load_pu >= 0):
         raise InputError(f"load_pu cannot be {load_pu!r}: it should be a number from 0 up.")
-    shed = solve_states(system, [(members(system, out), load_pu)], **options).shed_mw.iloc[0].rename("shed_mw")
+    solved = solve_states(system, [(members(system, out), load_pu)], **options)
+    said(solved.warnings)
+    shed = solved.shed_mw.iloc[0].rename("shed_mw")
     if shed.isna().any():
         logging.getLogger("composite").warning("No solver settled this state, so its curtailment is unknown.")
     return shed

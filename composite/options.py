@@ -67,6 +67,12 @@ class StateOptions(Checked):
         "fast", description="The compiled evaluator, or the plain and slow one that gives the same answer."
     )
 
+    def network_warnings(self) -> list[str]:
+        """One warning that names the options that were set and that the network does not use, if there are any."""
+        names = [name for name in ("rating_scale", "ratings") if name in self.model_fields_set]
+        unused = names and self.network == "copperplate"
+        return [f"A copper plate has no branches, so it does not use {', '.join(names)}."] if unused else []
+
 
 class Options(StateOptions):
     """Everything that decides an assessment."""

@@ -41,7 +41,7 @@ def run_record(scenario: Scenario) -> dict[str, Any]:
 
 def system_warnings(system: System, options: StateOptions) -> list[str]:
     if options.network != "ac":
-        return list(system.notes)
+        return [*options.network_warnings(), *system.notes]
     unused = {
         "curtailable_share": options.curtailable_share is not None or (system.buses["curtailable_share"] < 1).any(),
         "priority": options.shedding == "least" and system.buses["priority"].notna().any(),

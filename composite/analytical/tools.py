@@ -70,7 +70,8 @@ def _convolved(source: Any, lead_time_h: Any, options: dict[str, Any], counting:
     if lead_time_h is not None:
         scenario = replace(scenario, components=after_lead_time(scenario.components, lead_time_h))
     table = capacity_table(build_fleet(scenario.system, scenario.components))
-    notes = (*chosen.unused_warnings(), *scenario.system.notes, *scenario.demand.notes, *rounding_warnings(table))
+    unused = (*chosen.unused_warnings(), *chosen.network_warnings())
+    notes = (*unused, *scenario.system.notes, *scenario.demand.notes, *rounding_warnings(table))
     for note in dict.fromkeys((*notes, *resource_warnings(scenario, counting))):
         _log.warning("%s", note)
     return scenario, table

@@ -76,6 +76,10 @@ def _unused(choices: CapacityOptions, chosen: Options, exact: bool) -> list[str]
     idle |= {"damage_function", *(("samples", "variance_reduction") if chosen.method == "sequential" else ("years",))}
     if choices.measure != "ecc":
         idle |= {"unit_outage_rate", "unit_mttr_h"}
+    if choices.metric != "EFLC":
+        idle |= {"unit_mttr_h"}
+    if choices.measure != "elcc" and choices.standard is None:
+        idle |= {"growth"}
     if exact:
         idle |= {"tolerance_mw", "seed", "samples", "max_samples", "max_seconds", "variance_reduction", "evaluator"}
     names = sorted(idle & (choices.model_fields_set | chosen.model_fields_set))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -13,6 +14,18 @@ from composite.cli.reporting import FAILURE, reporting
 from composite.options import Options
 from composite.output import terminal
 from composite_networks.errors import InputError
+from composite_networks.paths import expanded
+
+
+def _check_workbook(name: str, out: Path) -> None:
+    """Before the night's work, and not after it. The sweep makes its own folder."""
+    path = expanded(name)
+    if path.suffix.lower() != ".xlsx":
+        raise InputError(f"--excel needs a file name that ends in .xlsx, not {name!r}.")
+    if path.exists():
+        raise InputError(f"{path}: exists, and will not be overwritten. Move it, or give another name.")
+    if not path.parent.is_dir() and path.parent.resolve() not in (out.resolve(), *out.resolve().parents):
+        raise InputError(f"Cannot save {path}: there is no folder {path.parent}.")
 
 
 @app.command()
@@ -39,6 +52,8 @@ def sweep(
         study = open_study(study_file).overridden(given_options(Options, flags), json=json, out=out)
         if study.out is None:
             raise InputError("A sweep needs a folder for its results. Give --out DIR.")
+        if excel is not None:
+            _check_workbook(excel, study.out)
         with reporter.working() as progress:
             found = run_sweep(study, study.out, progress)
         if study.json:

@@ -83,7 +83,7 @@ def scenarios(grid: Mapping[str, Any], listed: Sequence[Mapping[str, Any]]) -> I
             yield name, point | own
 
 
-def _by_thing(changes: Changes, system: System) -> dict[tuple[str, str], Changes]:
+def by_thing(changes: Changes, system: System) -> dict[tuple[str, str], Changes]:
     """A name may hold dots, and so may what is set in a resource, such as `turbine.rated`."""
     things: dict[tuple[str, str], Changes] = {}
     for key, value in changes.items():
@@ -146,7 +146,7 @@ def group(changes: Changes, kind: str) -> Changes:
 
 
 def changed_system(study: Study, system: System, changes: Changes) -> System:
-    things = _by_thing(changes, system)
+    things = by_thing(changes, system)
     if network := {thing: fields for thing, fields in things.items() if thing[0] in edits.KINDS}:
         system = edits.edited(system, network)
     for (kind, name), fields in things.items():

@@ -14,6 +14,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
+from composite_networks.errors import InputError
+
 from ..estimates import FEW_EVENTS
 from ..kernels.draw import BLOCK
 from ..kernels.sums import COST, LOSS, MW
@@ -21,7 +23,7 @@ from ..result import Result
 from ..sampling.proposal import Proposal
 from ..sampling.run import batches
 from ..sampling.sampler import Sampler
-from ..scenario import Scenario
+from ..scenario import Scenario, build_scenario
 from ..sequential.accounts import system_years
 from ..sequential.simulation import Simulation
 from ..sequential.years import Years
@@ -101,10 +103,33 @@ def _year_terms(simulation: Simulation, batch: tuple[int, int]) -> Array:
     return terms * simulation.scenario.demand.hours
 
 
+def _in_years(side: Side) -> Side | None:
+    """A sampled side as a chronology, whose EENS, EDLC and EDC are the same. None where it cannot be simulated."""
+    options = side.scenario.options
+    if options.method == "sequential":
+        return side
+    try:
+        scenario = build_scenario(side.scenario.system, options.model_copy(update={"method": "sequential"}))
+        Years(scenario, 0)
+    except InputError:
+        return None
+    return side._replace(scenario=scenario)
+
+
+def _pairable(base: Side, other: Side) -> tuple[Side, Side] | None:
+    """The two under one method that draws random numbers."""
+    methods = {side.scenario.options.method for side in (base, other)}
+    if methods == {"sampling"}:
+        return base, other
+    if methods <= {"sampling", "sequential"} and (one := _in_years(base)) and (two := _in_years(other)):
+        return one, two
+    return None
+
+
 def _pairs(base: Side, other: Side) -> Iterator[tuple[Array, Array]]:
     """Batch by batch, each side's terms: a row an index and a column a sample."""
     options, seed = other.scenario.options, other.result.run["seed"]
-    samples = max(base.result.run["samples"], other.result.run["samples"])
+    samples = max(side.result.run["samples"] for side in (base, other) if side.result.run["method"] == options.method)
     if options.method == "sequential":
         one, two = (Simulation(side.scenario, Years(side.scenario, seed)) for side in (base, other))
         for batch in two.batches(max(int(_SHARE_OF_SAMPLES * samples), min(samples, 256))):
@@ -135,14 +160,13 @@ def savings(base: Side, other: Side, *, same: bool) -> pd.DataFrame:
     """A row an index: the base's value less the scenario's. `same` says that their inputs are."""
     before, after = (side.result.system.loc[list(INDICES)] for side in (base, other))
     value, error, note = before["value"] - after["value"], np.hypot(before["std_error"], after["std_error"]), ""
-    known, methods = (
-        value.notna() & (before["unit"] == after["unit"]),
-        {side.scenario.options.method for side in (base, other)},
-    )
+    known = value.notna() & (before["unit"] == after["unit"])
     if same:
         error = 0 * error
-    elif methods in ({"sampling"}, {"sequential"}) and error.any():
-        paired, paired_error, note = _paired(base, other)
+    elif not known.iloc[0]:
+        note = "It cannot be compared with the base, whose indices are for another period."
+    elif error.any() and (sides := _pairable(base, other)):
+        paired, paired_error, note = _paired(*sides)
         # Where the two have little in common, their own longer runs say more.
         if paired_error[0] < error.iloc[0]:
             value, error = pd.Series(paired, before.index), pd.Series(paired_error, before.index).fillna(error)

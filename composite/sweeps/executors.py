@@ -51,10 +51,12 @@ def _in_pool(jobs: Iterator[Job], processes: int, ahead: int, after_death: Calla
         yield from after_death(list(begun.values()))
 
 
+def in_this_process(jobs: Iterator[Job]) -> Done:
+    return ((job, work(job)) for job in jobs)
+
+
 def in_processes(jobs: Iterator[Job], processes: int) -> Done:
     """When a process dies, the jobs that were under way are done again one at a time, so that only the cause fails."""
-    if processes == 1:
-        return ((job, work(job)) for job in jobs)
 
     def singly(suspects: list[Job]) -> Done:
         return _in_pool(iter(suspects), 1, 1, lambda guilty: ((job, _KILLED) for job in guilty))

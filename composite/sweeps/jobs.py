@@ -18,13 +18,17 @@ from composite_networks.schema import DAMAGE_FUNCTION, MAINTENANCE
 from composite_networks.system import System
 from composite_networks.tables import read_table
 
+from ..capacity.options import CapacityOptions
 from ..capacity.valuation import checked_question
-from ..options import Options
+from ..options import METHOD_OPTIONS, Options
 from ..records import recorded
 from ..scenario import build_scenario
+from ..sequential.damage import DamageFunctions
+from ..sequential.years import Years
 from ..study import Study, setting
-from ..study_keys import check_key
+from ..study_keys import check_key, names_in
 from .changes import GROUPS, Changes, changed_system, group, scenarios, shown
+from .idle import idle_changes
 
 INDICES, CAPACITY_VALUE = "indices", "capacity-value"
 # These say where the work is done, and change no digit.
@@ -33,7 +37,10 @@ _KEYS = ("ask", "case", *(key for key in Options.model_fields if key not in _WHE
 
 
 def _digested(value: Any) -> Iterator[bytes]:
-    """Columns that are wholly blank are left out, so that one added by a later version changes no hash."""
+    """Columns that are wholly blank are left out, so that one added by a later version changes no hash.
+
+    So are notes, which name files by paths that depend on the working directory.
+    """
     if isinstance(value, pd.Series):
         value = value.to_frame("value")
     if isinstance(value, pd.DataFrame):
@@ -44,11 +51,13 @@ def _digested(value: Any) -> Iterator[bytes]:
                     repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
                 )
     elif is_dataclass(value):
-        yield from _digested({field.name: getattr(value, field.name) for field in fields(value)})
+        yield from _digested(
+            {field.name: getattr(value, field.name) for field in fields(value) if field.name != "notes"}
+        )
     elif isinstance(value, Mapping):
         for key in sorted(key for key in value if value[key] is not None):
             yield from (key.encode(), *_digested(value[key]))
-    elif isinstance(value, list | tuple | set | frozenset | np.ndarray):
+    elif isinstance(value, list | tuple | set | frozenset | np.ndarray | pd.Index):
         yield str(len(value)).encode()
         for each in sorted(value) if isinstance(value, set | frozenset) else value:
             yield from _digested(each)
@@ -68,6 +77,8 @@ class Job:
     settings: dict[str, Any]
     """The options as they were given."""
     base: Job | None
+    warnings: tuple[str, ...]
+    """From reading its files, and of changes that do less than they seem to."""
 
     @cached_property
     def key(self) -> str:
@@ -79,7 +90,9 @@ class Job:
 class Planner:
     """Makes the jobs again whenever they are asked for, so that only a few are in memory."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, seed: int | None = None) -> None:
+        """`seed` serves the scenarios that draw random numbers and have no seed of their own."""
+        self._seed = seed
         self._study = replace(study, options={key: value for key, value in study.options.items() if key not in _WHERE})
         self._read: dict[str, tuple[Any, Any]] = {}
         self.base = self._job("base", {}, None)
@@ -93,21 +106,27 @@ class Planner:
             known = self._read[kind] = source, read()
         return known[1]
 
-    def _with_tables(self, system: System, options: dict[str, Any]) -> dict[str, Any]:
-        options, source = dict(options), options.get("load")
+    def _with_tables(self, system: System, options: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+        """The options with tables in place of files, and the notes from reading those."""
+        options, source, tables = dict(options), options.get("load"), {}
         if source is not None and not (isinstance(source, str) and source.strip().casefold() in ("hourly", "peak")):
-            options["load"] = self._last(
-                "load", (source, system.buses), lambda: getattr(load_table(system, source), "frame", None)
-            )
+            tables["load"] = self._last("load", (source, system.buses), lambda: load_table(system, source))
         for schema in (MAINTENANCE, DAMAGE_FUNCTION):
             if options.get(schema.name) is not None:
-                options[schema.name] = read_table(options[schema.name], schema).frame
-        return options
+                tables[schema.name] = read_table(options[schema.name], schema)
+        notes = [note for table in tables.values() for note in table.notes]
+        return options | {name: table.frame for name, table in tables.items()}, notes
+
+    def _seeded(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        draws = "seed" in METHOD_OPTIONS[Options.checked(**options).method]
+        return {**options, "seed": self._seed} if draws and options.get("seed") is None else dict(options)
 
     def _job(self, name: str, changes: Changes, base: Job | None) -> Job:
         study, valuation = self._study, group(changes, "capacity_value")
         own = {key: value for key, value in changes.items() if key.partition(".")[0] not in GROUPS}
         for key, value in own.items():
+            if key in _WHERE:
+                raise InputError(f"{key} changes no result, and is set for the whole sweep.")
             check_key(key.partition(".")[0] if "." in key else key, _KEYS)
             if (
                 key != "ask"
@@ -120,20 +139,23 @@ class Planner:
         if valuation and ask == INDICES:
             raise InputError(f"it asks for indices, which capacity_value.{min(valuation)} has no part in.")
         study = replace(study, case=own.pop("case", study.case)).overridden(own, json=None, out=None)
-        options = dict(study.options)
+        settings = self._seeded(study.options)
+        options = dict(settings)
         outage_data = options.pop("outage_data", None)
         system = self._last("system", (study.case, outage_data), lambda: load(study.system(), outage_data=outage_data))
-        system = changed_system(study, system, changes)
-        Options.checked(**options)
-        options = self._with_tables(system, options) | ({**study.valuation, **valuation} if ask != INDICES else {})
+        before, system = system, changed_system(study, system, changes)
+        options, notes = self._with_tables(system, options)
+        if ask != INDICES:
+            options |= _checked_valuation({**study.valuation, **valuation}, system)
         return Job(
             name=name,
             changes={key: shown(value) for key, value in changes.items() if key != "ask"},
             ask=ask,
             system=system,
             options=options,
-            settings=recorded(study.options),
+            settings=recorded(settings),
             base=base if ask == INDICES else None,
+            warnings=(*notes, *idle_changes(changes, before, system, options)),
         )
 
     def __iter__(self) -> Iterator[Job]:
@@ -147,9 +169,13 @@ class Planner:
         """Go as far as its run would before any work."""
         try:
             if job.ask == INDICES:
-                build_scenario(job.system, Options.checked(**job.options))
+                scenario = build_scenario(job.system, Options.checked(**job.options))
             else:
-                checked_question(job.system, **job.options)
+                scenario = checked_question(job.system, **job.options).scenario
+            if scenario.options.method == "sequential":
+                Years(scenario, 0)
+                if job.ask == INDICES and scenario.options.damage_function is not None:
+                    DamageFunctions(scenario, scenario.options.damage_function)
         except InputError as error:
             raise InputError(f"scenario {job.name}: {error}") from error
 
@@ -164,5 +190,15 @@ class Planner:
             yield job
 
 
+def _checked_valuation(keys: dict[str, Any], system: System) -> dict[str, Any]:
+    for key in keys:
+        check_key(key, ("of", *CapacityOptions.model_fields))
+    CapacityOptions.checked(**{key: value for key, value in keys.items() if key != "of"})
+    if isinstance(keys.get("of"), str):
+        return keys | {"of": names_in(keys["of"], [one.name for one in system.resources])}
+    return keys
+
+
 def _is_size(key: str, value: Any) -> bool:
-    return isinstance(value, int | float) and key not in ("step_h", "months", "capacity_value.buses")
+    """A switch is none, and nor is 0, which leaves a resource or a store out."""
+    return type(value) in (int, float) and value != 0 and key not in ("step_h", "months", "capacity_value.buses")

@@ -28,7 +28,7 @@ from ..sampling.method import seed_of
 from ..study import Study, read_study
 from ..workers import available_cores
 from . import folder as saved
-from .executors import in_processes, on_cluster
+from .executors import in_processes, in_this_process, on_cluster
 from .jobs import INDICES, Job, Planner
 from .result import StoredSweep, Sweep
 
@@ -55,7 +55,10 @@ class _Ledger:
 
     def enter(self, key: str, found: Mapping[str, Any]) -> None:
         self.cells[key] = {**found["summary"], "error": found.get("error", "")}
-        new = [warning for warning in found["warnings"] if warning not in self.warnings]
+        self.warn(found["warnings"])
+
+    def warn(self, warnings: Sequence[str]) -> None:
+        new = [warning for warning in warnings if warning not in self.warnings]
         self.warnings |= dict.fromkeys(said(new[: _MOST_WARNINGS - len(self.warnings)]))
 
     def write(self, seconds: float) -> Sweep:
@@ -65,6 +68,8 @@ class _Ledger:
         found = found.astype({name: float for name in found if name not in (*last, "bus")})
         found = found[[*(name for name in found if name not in last), *last]].fillna({"note": "", "period": ""})
         named = pd.DataFrame([{"scenario": name, **changes} for name, changes, _ in self.rows])
+        if "samples" in keys and "samples" in found:
+            named["samples"] = named["samples"].fillna(found["samples"])
         summary = named.join(found.drop(columns=keys, errors="ignore")).assign(hash=[key for *_, key in self.rows])
         done, reused = summary["error"] == "", summary["hash"].isin(self.reused)
         counts = {"computed": (done & ~reused).sum(), "reused": reused.sum(), "failed": (~done).sum()}
@@ -78,16 +83,21 @@ class _Ledger:
 def _planned(study: Study, folder: Path) -> tuple[Planner, _Ledger]:
     """Everything is checked before anything is written."""
     seed = study.options.get("seed")
-    seed = saved.earlier_seed(folder) if seed is None else seed
-    study = replace(study, options={**study.options, "seed": seed_of(Options.checked(seed=seed))})
-    planner = Planner(study)
-    run = {"case": planner.base.system.name, "version": version(), "seed": study.options["seed"], "base": None}
+    seed = seed_of(Options.checked(seed=saved.earlier_seed(folder) if seed is None else seed))
+    planner, asks = Planner(study, seed), set()
+    run = {"case": planner.base.system.name, "version": version(), "seed": seed, "base": None}
     ledger = _Ledger(folder, run | {"options": planner.base.settings})
     for job in planner.checked():
         ledger.rows.append((job.name, job.changes, job.key))
+        ledger.warn(job.warnings)
+        asks.add(job.ask)
         if job.ask == INDICES and not ledger.run["base"]:
             planner.check(planner.base)
             ledger.run["base"] = planner.base.key
+    if study.valuation and asks == {INDICES}:
+        ledger.warn(['No scenario uses [capacity_value]. For capacity values, add ask = "capacity-value" to [sweep].'])
+    if all(study.options.get(name) is not None for name in ("workers", "scheduler")):
+        ledger.warn(["A sweep on a cluster does not use workers."])
     return planner, ledger
 
 
@@ -105,11 +115,12 @@ def _do(planner: Planner, ledger: _Ledger, options: Options, progress: Callable[
     if not left:
         return
     with connected(options.scheduler) as client:
-        done = (
-            on_cluster(jobs(), client)
-            if client
-            else in_processes(jobs(), min(options.workers or available_cores(), len(left)))
-        )
+        if client:
+            done = on_cluster(jobs(), client)
+        elif options.workers == 1:
+            done = in_this_process(jobs())
+        else:  # Even for one job: the last one left may be the one that kills its process.
+            done = in_processes(jobs(), min(options.workers or available_cores(), len(left)))
         with closing(done):
             for job, outcome in done:
                 failure: dict[str, Any] = {"summary": {}, "warnings": [], "error": outcome}

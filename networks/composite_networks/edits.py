@@ -46,8 +46,14 @@ def _edit(kind: str, rows: dict[str, dict[str, Any]], name: str, edit: Mapping[s
     if "like" in edit and name in rows:
         raise InputError(f"{kind} {name} exists, and like is for a new one.")
     rows[name] = _with_cells(rows.get(source, {}), cells) | {str(table.key): name}
-    if edit.get("remove"):
-        del rows[name]
+
+
+def _derated(table: pd.DataFrame, edits: Mapping[tuple[str, str], Mapping[str, Any]]) -> pd.DataFrame:
+    """A copy of a unit has its derated states too."""
+    for (kind, name), edit in edits.items():
+        if kind == "unit" and "like" in edit:
+            table = pd.concat([table, table[table["name"] == str(edit["like"])].assign(name=name)], ignore_index=True)
+    return table
 
 
 def edited(system: System, edits: Mapping[tuple[str, str], Mapping[str, Any]]) -> System:
@@ -58,10 +64,13 @@ def edited(system: System, edits: Mapping[tuple[str, str], Mapping[str, Any]]) -
         for (edited_kind, name), edit in edits.items():
             if edited_kind == kind:
                 _edit(kind, rows, name, edit)
+        # Last, so that a scenario can replace a thing by a copy of it.
+        rows = {name: row for name, row in rows.items() if not edits.get((kind, name), {}).get("remove")}
         tables[table.name] = pd.DataFrame(list(rows.values()), dtype=object) if rows else tables[table.name][:0]
         kept |= set(rows) if kind != "bus" else set()
     if "derated" in tables:
-        tables["derated"] = tables["derated"][tables["derated"]["name"].isin(kept)]
+        derated = _derated(tables["derated"], edits)
+        tables["derated"] = derated[derated["name"].isin(kept)]
     if "common_mode" in tables:
         members = [join_names([name for name in group if name in kept]) for group in system.common_mode["members"]]
         tables["common_mode"] = tables["common_mode"].assign(members=members).query("members != ''")

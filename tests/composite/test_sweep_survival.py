@@ -46,6 +46,19 @@ def test_two_processes_give_the_same_digits_even_if_one_is_killed(expected):
     pd.testing.assert_frame_equal(swept.summary, expected)
 
 
+class Fatal(int):
+    """Ends the process that it is sent to."""
+
+    def __reduce__(self):
+        return os._exit, (1,)
+
+
+def test_a_scenario_whose_process_always_dies_is_recorded_even_when_it_is_the_only_one_left(tmp_path):
+    composite.sweep("rbts", [{"peak_mw": 180}], out=tmp_path, workers=1, **QUICK)
+    swept = composite.sweep("rbts", [{"peak_mw": 180}, {"peak_mw": Fatal(190)}], out=tmp_path, workers=2, **QUICK)
+    assert swept.summary["error"].tolist() == ["", "Its process died, perhaps for want of memory."]
+
+
 def test_a_cluster_runs_the_blocks_of_one_assessment(client):
     for options in ({"samples": 30_000}, {"years": 600}):
         here, there = (composite.assess("rbts", seed=1, scheduler=where, **options) for where in (None, client))

@@ -99,6 +99,10 @@ def test_a_scenario_has_the_digits_of_its_own_assessment_and_may_ask_for_a_value
         ({"ratings": ["continuous", "short-term"]}, "no branch has a short_term"),
         ({"capacity_value.buses": [1, 77]}, "has no bus 77"),
         ({"peak_mw": np.arange(1, 1000), "seed": range(1000)}, "999,000 scenarios"),
+        ({"capacity_value.tolerance_mw": [1, -1]}, "tolerance_mw cannot be -1"),
+        ({"capacity_value.peak_mw": [190]}, "unknown key peak_mw"),
+        ({"workers": [1, 2]}, "set for the whole sweep"),
+        ([{"years": 9, "unit.N.bus": 1, "unit.N.capacity_mw": 5, "unit.N.forced_outage_rate": 0.1}], "no mttr_h for N"),
         ([], "nothing to sweep"),
     ],
 )
@@ -117,3 +121,61 @@ def test_a_name_stays_text_in_csv_and_excel(tmp_path):
     assert written.loc[0, ["scenario", "peak_mw", "EENS"]].tolist() == ["'=1+1", 190, approx(swept.summary["EENS"][0])]
     with pytest.raises(composite.InputError, match="will not be overwritten"):
         swept.to_csv(tmp_path / "book.xlsx")
+
+
+def test_a_copy_has_the_derated_states_and_may_replace_its_source():
+    states = pd.DataFrame({"name": ["G1"], "available_mw": 20.0, "probability": 0.05, "mttr_h": 10.0})
+    base = replace(composite.load("rbts"), derated=states)
+    [system] = systems(base, {"unit.G1.remove": True, "unit.new.like": "G1"})
+    assert "G1" not in system.generators.index
+    assert system.derated[["name", "available_mw", "probability"]].to_numpy().tolist() == [["new", 20, 0.05]]
+
+
+def test_a_store_is_paired_with_a_base_that_was_sampled():
+    store = {"storage.s.bus": 6, "storage.s.power_mw": 2, "storage.s.energy_mwh": 1e5}
+    swept = composite.sweep("rbts", [store], cov=0.05, seed=1, workers=1)
+    row = swept.summary.iloc[0]
+    assert (swept.base.run["method"], swept.result(0).run["method"]) == ("sampling", "sequential")
+    assert abs(row["EENS_saved"] - 2 * 11.086) < 3.5 * row["EENS_saved_std_error"] < 3.5 * row["EENS_std_error"] / 2
+
+
+def test_a_seed_that_was_drawn_gets_no_warning_and_every_scenario_shows_its_samples():
+    assert composite.sweep("rbts", {"peak_mw": [180]}, method="analytical", workers=1).run["warnings"] == []
+    assert composite.sweep("rbts", [{"samples": 1024}, {}], **QUICK).summary["samples"].tolist() == [1024, 2048]
+
+
+def test_a_sweep_resumes_from_another_working_directory_and_keeps_the_warnings_of_its_files(tmp_path, monkeypatch):
+    (tmp_path / "wind.csv").write_text("output_pu,probability,remark\n0,0.5,a\n1,0.498,b\n")
+    (tmp_path / "load.csv").write_text("load_pu,remark\n1,a\n0.5,b\n")
+    (tmp_path / "study.toml").write_text(
+        'case = "rbts"\nout = "runs"\nload = "load.csv"\n[sweep]\npeak_mw = [180]\n'
+        '[[resource]]\nname = "wind"\nbus = 1\ncapacity_mw = 10\nstates = "wind.csv"\n[capacity_value]\nof = "wind"\n'
+    )
+    warnings = " ".join(composite.sweep(tmp_path / "study.toml", **QUICK).run["warnings"])
+    assert all(word in warnings for word in ("wind.csv", "load.csv", "No scenario uses [capacity_value]"))
+    monkeypatch.chdir(tmp_path)
+    assert composite.sweep("study.toml", **QUICK).run["reused"] == 1
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"bus.6.load_mw": 30, "peak_mw": 190}, "share of peak_mw"),
+        ({"bus.6.load_mw": 30, "load": pd.DataFrame({"bus:6:mw": [10, 20]})}, "share of the load table's bus:6:mw"),
+        ({"branch.L1.rating_mva": 99, "ratings": "long-term"}, "Change long_term_rating_mva"),
+        ({"resource.wind.bus": 2, "capacity_value.buses": [1]}, "has its own buses"),
+        ({"resource.wind.capacity_mw": 40}, "given in MW"),
+    ],
+)
+def test_a_change_that_another_input_overrides_gets_a_warning(changes, message):
+    states = {"output_mw": [0, 20], "probability": [0.5, 0.5]}
+    written = {"wind": {"name": "wind", "bus": 3, "capacity_mw": 20, "states": states}}
+    [job] = Planner(Study("rts79", resources=(WIND,), written=written, scenarios=[changes]))
+    assert message in job.warnings[-1]
+
+
+@pytest.mark.parametrize("name", ["taken.xlsx", "missing/book.xlsx", "book.csv"])
+def test_a_workbook_that_cannot_be_written_is_refused_before_any_work(hl2, tmp_path, name):
+    (tmp_path / "taken.xlsx").touch()
+    (tmp_path / "study.toml").write_text('case = "rbts"\n[sweep]\npeak_mw = [180]\n')
+    assert hl2(f"sweep study.toml --out runs --excel {name}").status == 2 and not (tmp_path / "runs").exists()
