@@ -15,7 +15,7 @@ from .errors import InputError
 from .outage_keys import match_rows
 from .schema import OUTAGE_COLUMNS, OUTAGE_DATA
 from .tables import Table, TableSource, read_table
-from .typical_outages import typical_outage_data
+from .typical_outages import grouped_windings, typical_outage_data
 from .wording import closest, listed
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def reduce_outage_data(table: Table) -> Table:
 
 
 def _blank_notes(system: System) -> tuple[str, ...]:
-    windings = system.windings
+    windings = grouped_windings(system)
     names = [name for name in system.without_outage_data if name not in windings]
     if not (system.has_outage_data and names):
         return ()

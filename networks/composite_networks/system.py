@@ -53,12 +53,6 @@ class System:
         """Whether any component came with outage data. A rate of 0 counts, and a blank does not."""
         return len(self.without_outage_data) < len(self.generators) + len(self.branches) + len(self.common_mode)
 
-    @property
-    def windings(self) -> frozenset[str]:
-        """The branches that need no outage data of their own, since they fail together as one transformer."""
-        grouped = {member for members in self.common_mode["members"] for member in members}
-        return frozenset(grouped.intersection(self.branches.index[self.branches["kind"] == "winding"]))
-
     def add(self, *resources: Resource, correlation: Any = None) -> System:
         """A copy of the system with these resources too.
 

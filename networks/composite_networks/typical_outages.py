@@ -81,9 +81,15 @@ def _branches(branches: pd.DataFrame, buses: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def grouped_windings(system: System) -> frozenset[str]:
+    """The branches that need no outage data of their own, since they fail together as one transformer."""
+    grouped = {member for members in system.common_mode["members"] for member in members}
+    return frozenset(grouped.intersection(system.branches.index[system.branches["kind"] == "winding"]))
+
+
 def typical_outage_data(system: System) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Outage data by name for what has none, and the notes that say so. Other common-mode groups stay blank."""
-    blank, windings = set(system.without_outage_data), system.windings
+    blank, windings = set(system.without_outage_data), grouped_windings(system)
     generators = system.generators[system.generators.index.isin(blank)]
     units = _units(generators)
     branches = _branches(system.branches[system.branches.index.isin(blank)], system.buses)
