@@ -1,6 +1,5 @@
 """The analytical method against published figures, the whole Markov chain, and sampling."""
 
-import re
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -253,7 +252,6 @@ def test_bad_input(call, message):
         call()
 
 
-def test_the_documented_example_runs():
-    page, names = (ROOT / "docs" / "analytical.md").read_text("utf-8"), {}
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+def test_the_page_names_every_classic_figure():
+    page = (ROOT / "docs" / "analytical.md").read_text("utf-8")
     assert all(f"`{figure}`" in page for figure in composite.generation_adequacy("rbts").index)

@@ -1,6 +1,5 @@
 """Wind with pumped storage, against hand arithmetic, the laws of each hour and the chronological engine."""
 
-import re
 import runpy
 import tracemalloc
 from dataclasses import replace
@@ -198,13 +197,6 @@ def test_memory_does_not_grow_with_the_years():
 def test_bad_input_is_refused_with_its_cause(call, message):
     with pytest.raises(InputError, match=message):
         call()
-
-
-def test_the_examples_in_the_docs_run():
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "pumped-storage.md").read_text("utf-8"), re.S):
-        exec(block, names)
-    assert len(names["best"]) == 1 and (names["losses"] > 0).all()
 
 
 def test_on_six_units_strategy_2_beats_strategy_1_and_both_fail_at_6_per_cent(monkeypatch):

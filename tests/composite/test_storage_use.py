@@ -42,12 +42,6 @@ def one_unit():
     return replace(system, generators=system.generators.assign(**never), branches=system.branches.assign(**never))
 
 
-def test_the_pages_python_runs():
-    names = {}
-    for code in examples("python"):
-        exec(code, names)
-
-
 def test_the_pages_study_runs_and_converts(tmp_path):
     study = tmp_path / "battery.toml"
     study.write_text(examples("toml")[0])

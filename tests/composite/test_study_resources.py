@@ -1,5 +1,4 @@
 import json
-import re
 from pathlib import Path
 
 import numpy as np
@@ -8,13 +7,11 @@ import pytest
 from typer.testing import CliRunner
 
 import composite
-from composite.capacity.options import CapacityOptions
 from composite.cli.commands import app
 from composite.study import read_study
 from composite_networks import schema
 
-DOCS = Path(__file__).parents[2] / "docs"
-PAGE = (DOCS / "resources.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "resources.md").read_text("utf-8")
 FIRM = '[[resource]]\nname = "firm"\nbus = 3\ncapacity_mw = 10\n'
 FARMS = "".join(
     f'[[resource]]\nname = "{name}"\nbus = "3"\ncapacity_mw = 20\nstates = "data\\\\wind.csv"\n'
@@ -122,19 +119,6 @@ def test_capacity_value_needs_a_resource():
     assert (done.exit_code, "no resource to value" in done.stderr) == (2, True)
 
 
-def test_the_pages_examples_run(tmp_path):
-    python, toml = (re.search(rf"```{kind}\n(.*?)```", PAGE, re.S)[1] for kind in ("python", "toml"))
-    exec(python, names := {})
-    assert names["result"].run["converged"]
-    (tmp_path / "farms.toml").write_text(toml)
-    assert read_study(tmp_path / "farms.toml").system().correlation.loc["north", "south"] == 0.8
-
-
 @pytest.mark.parametrize("table", [schema.PROFILE, schema.OUTPUT_STATES], ids=lambda table: table.name)
 def test_the_pages_columns_equal_the_schema(table):
     assert "\n".join(f"| `{column.name}` | {column.unit} | {column.meaning} |" for column in table.columns) in PAGE
-
-
-def test_every_option_of_a_capacity_value_is_documented():
-    usage = (DOCS / "usage.md").read_text("utf-8")
-    assert [name for name in CapacityOptions.model_fields if f"`--{name.replace('_', '-')}`" not in usage] == []

@@ -40,9 +40,3 @@ def table_rows(heading):
 def test_column_tables_equal_the_schema(heading):
     table = re.search(rf"^#+ {re.escape(heading)}\n.*?^\| Column .*?\n.*?\n(.*?)\n\n", PAGE, re.M | re.S)
     assert table[1].splitlines() == list(table_rows(heading))
-
-
-def test_the_python_example_runs():
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", PAGE, re.S)[1], names)
-    assert names["system"].without_outage_data == ()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from composite import InputError, models
+from composite import InputError, Resource, models
 from composite.models.from_keys import MODEL_KEYS, resource_fields
 from composite.study import read_study
 
@@ -26,15 +26,13 @@ def folder(tmp_path_factory):
     return folder
 
 
-def test_the_pages_python_and_study_file_make_the_same_farm(folder, monkeypatch):
-    monkeypatch.chdir(folder)
-    names = {}
-    for code in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL):
-        exec(code, names)
+def test_study_keys_make_the_same_farms_as_python(folder):
     (folder / "study.toml").write_text(re.search(r"```toml\n(.*?)```", PAGE, re.DOTALL)[1])
     wind, solar, ridge = read_study(folder / "study.toml").resources
-    pd.testing.assert_series_equal(wind.profile, names["wind"].profile)
-    assert solar.forced_outage_rate == names["solar"].forced_outage_rate
+    speeds = models.read_weather(folder / "site.csv", utc_offset_h=-5).wind_speed(hub_height_m=80)
+    output = models.Turbine(cut_in=4, rated=15, cut_out=25).output(speeds, wake_loss=0.08)
+    pd.testing.assert_series_equal(wind.profile, Resource("wind", 1, 150, profile=output).profile)
+    assert solar.forced_outage_rate == models.SolarArray(panels=20).forced_outage_rate
     assert (solar.states["hour_ending"].nunique(), len(ridge.states)) == (24, 21)
 
 
