@@ -95,7 +95,7 @@ class Result:
         )
         return stored.model_dump(exclude_defaults=True)
 
-    def plot_buses(self, ax: Axes | None = None, *, index: str = "EENS", top: int = 25) -> Axes:
+    def plot_buses(self, ax: Axes | None = None, *, index: str = "EENS", top: int = 15) -> Axes:
         """An index at the `top` worst buses, with 95 % intervals."""
         from composite.plots.indices import buses
 

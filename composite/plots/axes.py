@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,15 +12,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from composite.output.rounding import format_estimate
 from composite_networks.errors import InputError
 
 Array = NDArray[np.float64]
 
 BLUE, ORANGE, GREY, PALE, INK = "#2b6ca3", "#d55e00", "#6b7280", "#c5cad1", "#1f2933"
+BAR, GREEN = "#8fb8de", "#00805e"
 HEAT = "YlOrRd"
 ERRORS_IN_95 = 1.96
 WIDTH_IN = 7.5
-_LONGEST_LABEL = 40
+_LONGEST_LABEL, _LOOSE = 40, 2.5
 
 
 def prepared(ax: Axes | None, height_in: float = 3.6) -> Axes:
@@ -48,6 +51,12 @@ def plain(name: object, longest: int = _LONGEST_LABEL) -> str:
         # Long names tend to differ at one end or the other.
         text = f"{text[: longest // 2]}…{text[-((longest - 1) // 2) :]}"
     return text.replace("$", r"\$")
+
+
+def _wrapped(name: object) -> str:
+    """The scenarios of a grid differ anywhere in their long names, so those get a few lines."""
+    lines = textwrap.wrap(str(name), _LONGEST_LABEL, break_on_hyphens=False)
+    return "\n".join(map(plain, filter(None, (*lines[:2], " ".join(lines[2:])))))
 
 
 def finish(ax: Axes, title: str, x: str = "", y: str = "", grid: Any = "y") -> Axes:
@@ -87,23 +96,40 @@ def interval(rows: pd.DataFrame, value: str = "value", error: str = "std_error")
     return low.to_numpy(float), high.to_numpy(float)
 
 
-def bars(ax: Axes | None, labels: Iterable[object], values: Any, low: Array, high: Array) -> Axes:
-    """A bar a label, from the top down, with a whisker from `low` to `high`."""
-    values, rows = np.asarray(values, float), np.arange(len(low))
-    ax = prepared(ax, 1.3 + 0.24 * max(len(rows), 3))
-    ax.barh(rows, np.nan_to_num(values), height=0.68, color=BLUE)
+def bars(
+    ax: Axes | None, labels: Iterable[object], table: pd.DataFrame, value: str = "value", error: str = "std_error"
+) -> Axes:
+    """A bar a row, from the top down, with its interval. Some are too short to read, so figures stand beside."""
+    values, (low, high), rows = table[value].to_numpy(float), interval(table, value, error), np.arange(len(table))
+    texts = [_wrapped(label) for label in labels]
+    lines = 1 + max(text.count("\n") for text in texts)
+    ax = prepared(ax, 1.3 + (0.06 + 0.16 * lines) * max(len(rows), 3))
+    ax.barh(rows, np.nan_to_num(values), height=0.68, color=BAR)
     wide = np.isfinite(low) & np.isfinite(high) & (high > low)
     if wide.any():
         middle, reach = (high + low)[wide] / 2, (high - low)[wide] / 2
         ax.errorbar(middle, rows[wide], xerr=reach, fmt="none", ecolor=INK, elinewidth=1, capsize=2.5)
-    ax.set_yticks(rows, [plain(label) for label in labels])
+    ax.set_yticks(rows, texts)
     ax.set_ylim(len(rows) - 0.4, -0.6)
+    beside: dict[str, Any] = {"xytext": (6, 0), "textcoords": "offset points", "color": GREY, "fontsize": "small"}
+    if (table[error] > 0).any():
+        ax.annotate("± std. error", (1, 1), xycoords="axes fraction", va="bottom", **beside)
+    for row, figures in enumerate(table.reindex(columns=[value, error, "lower_bound", "upper_bound"]).to_numpy(float)):
+        ax.annotate(format_estimate(*figures), (1, row), xycoords=("axes fraction", "data"), va="center", **beside)
     ax.tick_params(axis="y", length=0)
     return ax
 
 
-def with_interval(label: str, low: Array, high: Array) -> str:
-    return f"{label}, with 95 % intervals or bounds" if (high > low).any() else label
+def from_zero(ax: Axes, values: pd.Series) -> None:
+    """A loose bound runs off the axis, where it would leave the bars no room."""
+    ax.set_xlim(0, min(ax.get_xlim()[1], _LOOSE * values.max() or np.inf))
+
+
+def with_interval(label: str, rows: pd.DataFrame, error: str = "std_error") -> str:
+    bounded = rows["upper_bound"].notna() if "upper_bound" in rows else np.zeros(len(rows), bool)
+    kinds = {"95 % intervals": (rows[error][~bounded] > 0).any(), "bounds": bounded.any()}
+    shown = " or ".join(kind for kind, present in kinds.items() if present)
+    return f"{label}, with {shown}" if shown else label
 
 
 def bus_label(bus: Any, names: Mapping[Any, str]) -> str:

@@ -31,11 +31,10 @@ def by_bus(value: CapacityValue, ax: Axes | None, top: int) -> Axes:
     if table["value"].isna().all():
         raise InputError(f"No value was resolved at any bus. {table['note'].iloc[0]}".strip())
     rows = table.sort_values("value", ascending=False, kind="stable").head(top)
-    low, high = axes.interval(rows)
     labels = (f"{row.bus} (unresolved)" if np.isnan(row.value) else row.bus for row in rows.itertuples())
-    ax = axes.bars(ax, labels, rows["value"], low, high)
+    ax = axes.bars(ax, labels, rows)
     title = f"{measure} of {_valued(value)} by bus" + f": the best {top} of {len(table):,}" * (len(table) > top)
-    finish(ax, title, axes.with_interval(f"{measure}, MW", low, high), "Bus", "x")
+    finish(ax, title, axes.with_interval(f"{measure}, MW", rows), "Bus", "x")
     if value.run["network"] != "copperplate" and np.isfinite(plate_mw := rows["copperplate_mw"].iloc[0]):
         line = ax.axvline(plate_mw, color=ORANGE, linestyle="--", linewidth=1.2)
         axes.legend(ax, [(line, f"On a copper plate: {plate_mw:.1f} MW")])

@@ -37,27 +37,35 @@ def buses(result: Result, ax: Axes | None, index: str, top: int) -> Axes:
     axes.check_count(top)
     every = bus_estimates(result, index)
     rows = every.head(top)
-    low, high = axes.interval(rows)
-    ax = axes.bars(ax, (axes.bus_label(bus, result.bus_names) for bus in rows.index), rows["value"], low.clip(0), high)
-    ax.set_xlim(left=0)
+    ax = axes.bars(ax, (axes.bus_label(bus, result.bus_names) for bus in rows.index), rows)
+    axes.from_zero(ax, rows["value"])
     title = f"{index} by bus" + (f": the worst {len(rows)} of {len(every):,}" if len(every) > len(rows) else "")
-    return finish(ax, title, axes.with_interval(f"{index}, {plain(rows['unit'].iloc[0])}", low, high), "Bus", "x")
+    return finish(ax, title, axes.with_interval(f"{index}, {plain(rows['unit'].iloc[0])}", rows), "Bus", "x")
+
+
+def _breakdown(result: Result, name: str, reason: str) -> tuple[pd.DataFrame, str]:
+    """A table of parts of EENS, and what to call them. An enumeration's errors are no sampling errors."""
+    table = axes.needed(result.tables, name, reason)
+    if result.run["method"] == "enumeration":
+        return table.assign(EENS_std_error=0.0), "EENS of the enumerated states"
+    return table, "EENS"
 
 
 def causes(result: Result, ax: Axes | None) -> Axes:
     reason = "This result has no causes: they need a run that is not analytical, and that met a loss."
-    rows = axes.needed(result.tables, "causes", reason).sort_values("EENS", ascending=False, kind="stable")
-    low, high = axes.interval(rows, "EENS", "EENS_std_error")
+    table, name = _breakdown(result, "causes", reason)
+    rows = table.sort_values("EENS", ascending=False, kind="stable")
     shares = ("< 0.1" if 0 < share < 0.001 else f"{100 * share:.1f}" for share in rows["share"])
     labels = (f"{cause}: {share} %" for cause, share in zip(rows["cause"], shares, strict=True))
-    ax = axes.bars(ax, labels, rows["EENS"], low.clip(0), high)
-    ax.set_xlim(left=0)
-    return finish(ax, "EENS by cause", axes.with_interval(f"EENS, {plain(rows['unit'].iloc[0])}", low, high), grid="x")
+    ax = axes.bars(ax, labels, rows, "EENS", "EENS_std_error")
+    axes.from_zero(ax, rows["EENS"])
+    label = axes.with_interval(f"EENS, {plain(rows['unit'].iloc[0])}", rows, "EENS_std_error")
+    return finish(ax, f"{name} by cause", label, grid="x")
 
 
 def heat_map(result: Result, ax: Axes | None) -> Axes:
     reason = "This result has no EENS by month and hour: that needs an hourly load with dates, and a loss."
-    table = axes.needed(result.tables, "months_and_hours", reason)
+    table, name = _breakdown(result, "months_and_hours", reason)
     cells = table.pivot(index="month", columns="hour", values="EENS")
     ax = axes.prepared(ax, 1.5 + 0.21 * max(len(cells), 4))
     mesh = ax.pcolormesh(np.arange(25), np.arange(len(cells) + 1), cells.to_numpy(), cmap=HEAT, vmin=0)
@@ -65,7 +73,11 @@ def heat_map(result: Result, ax: Axes | None) -> Axes:
     ax.set_xticks(range(0, 25, 3))
     ax.set_yticks(np.arange(len(cells)) + 0.5, [_MONTHS[month - 1] for month in cells.index])
     ax.set_ylim(len(cells), 0)
-    return finish(ax, "EENS by month and hour", "Hour of the day", grid=None)
+    # The speckle of a short run would pass for a pattern.
+    title, worst = f"{name} by month and hour", table.loc[table["EENS"].idxmax()]
+    if worst["EENS_std_error"] > 0:
+        title += f" (standard error of the worst cell: {100 * worst['EENS_std_error'] / worst['EENS']:.0f} %)"
+    return finish(ax, title, "Hour of the day", grid=None)
 
 
 def convergence(result: Result, ax: Axes | None) -> Axes:
@@ -79,6 +91,8 @@ def convergence(result: Result, ax: Axes | None) -> Axes:
         ax.vlines(samples, low.clip(0), high, color=BLUE, alpha=0.3, linewidth=6)
     ax.axhline(rows["EENS"].iloc[-1], color=GREY, linewidth=0.8, linestyle="--")
     ax.plot(samples, rows["EENS"], color=BLUE, marker="o", markersize=3)
+    if ax.get_ylim()[1] > (most := 3 * rows["EENS"].max()) > 0:
+        ax.set_ylim(0, most)  # The first intervals allow for losses that have not been seen, and are vast.
     if samples.max() > 30 * samples.min():
         ax.set_xscale("log")
     else:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import coo_array, csr_array, triu
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 Points = NDArray[np.complex128]
@@ -14,6 +14,7 @@ Index = NDArray[np.int64]
 # networkx's layouts weigh every pair of buses, which takes minutes for thousands.
 _MOST_FOR_NETWORKX = 150
 _PIVOTS, _SWEEPS, _MOST_TERMS = 60, 80, 20_000_000
+_NUDGES, _CLEARANCE = 30, 0.2
 
 
 def positions(given: Points, ends: Index) -> Points:
@@ -29,7 +30,7 @@ def positions(given: Points, ends: Index) -> Points:
         return _level(_relaxed(start, graph, pivots, hops))
     first = dict(enumerate(np.column_stack((start.real, start.imag))))
     found = nx.kamada_kawai_layout(nx.from_scipy_sparse_array(graph), pos=first, weight=None)
-    return _level(np.array([complex(*found[bus]) for bus in range(len(given))]))
+    return _level(_off_the_lines(np.array([complex(*found[bus]) for bus in range(len(given))]), graph))
 
 
 def _graph(buses: int, ends: Index) -> csr_array:
@@ -84,6 +85,23 @@ def _relaxed(points: Points, graph: csr_array, pivots: Index, hops: NDArray[np.f
     for _ in range(min(_SWEEPS, _MOST_TERMS // len(moved))):
         apart = points[moved] - points[other]
         points = (points + pull @ (points[other] + apart * (length / abs(apart).clip(min=1e-9)))) / 2
+    return points
+
+
+def _off_the_lines(points: Points, graph: csr_array) -> Points:
+    """A bus that lies on another's branch would seem to be joined to it."""
+    first, second = triu(graph).nonzero()
+    clearance = _CLEARANCE * np.median(abs(points[second] - points[first]))
+    for _ in range(_NUDGES):
+        line = points[second] - points[first]
+        length = abs(line).clip(min=1e-9)
+        # Along each branch from its first bus, and across it.
+        seen = (points[:, None] - points[first]) * line.conj() / length
+        near = (seen.real > 0.05 * length) & (seen.real < 0.95 * length) & (abs(seen.imag) < clearance)
+        push = 0.25 * near * (np.copysign(clearance, seen.imag) - seen.imag) * 1j * line / length
+        points = points + push.sum(axis=1) / near.sum(axis=1).clip(min=1)
+        for end in (first, second):
+            np.subtract.at(points, end, push.sum(axis=0) / near.sum(axis=0).clip(min=1) / 2)
     return points
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
 from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 
 from composite_networks.errors import InputError
@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 # A network with more buses than this has small markers, and labels on its worst buses alone.
 _SMALL = 40
 _MOST_LABELS, _MOST_BOTTLENECKS, _MOST_BOTTLENECK_LABELS = 10, 10, 4
-_LEAST_RELIEF = 0.01
+# Each is a share of the largest of its kind.
+_LEAST_RELIEF, _SKEWED, _LEAST_SHOWN = 0.01, 0.02, 1e-4
 _MANY_SHAPES = 500
 _SIDES = (1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j)
 
@@ -43,14 +44,15 @@ class _Labels:
 
     def __init__(self, ax: Axes, points: Points) -> None:
         box = ax.get_position().transformed(ax.figure.transSubfigure)
-        width, height = 72 * box.size / ax.figure.dpi
+        width, height = (72 * side / ax.figure.dpi for side in (box.width, box.height))
         self.ax, self.taken = ax, list[tuple[complex, float]]()
         self.scale = 0.9 / max(np.ptp(points.real) / width, np.ptp(points.imag) / height, 1e-300)
         """Roughly, the typographic points in a unit of the coordinates."""
 
-    def put(self, text: str, point: complex, gap: float, colour: str) -> None:
+    def put(self, text: str, point: complex, gap: float, colour: str, towards: Points) -> None:
+        """Lines run from the point `towards` others, and the label keeps off them where it can."""
         half = 2.7 * len(text)
-        for side in _SIDES:
+        for side in sorted(_SIDES, key=lambda side: -abs(np.angle((towards - point) / side)).min(initial=1.0)):
             centre = self.scale * point + complex(side.real * (gap + half), side.imag * (gap + 4))
             if all(abs((centre - at).real) > half + wide or abs((centre - at).imag) > 10 for at, wide in self.taken):
                 self.taken.append((centre, half))
@@ -70,34 +72,39 @@ class _Labels:
 
 
 def _bottlenecks(result: Result) -> pd.DataFrame:
-    """The branches on which a MW more rating saves most."""
+    """The branches on which a MW more rating saves most, where that saving stands clear of its error."""
     table = result.tables.get("branch_relief")
     if table is None:
         return pd.DataFrame(columns=["branches", "from_bus", "to_bus", "EENS_saved"])
-    saved = table["EENS_saved"]
-    return table[(saved > 0) & (saved >= _LEAST_RELIEF * saved.max())].nlargest(_MOST_BOTTLENECKS, "EENS_saved")
-
-
-def _draw_buses(ax: Axes, points: Points, at: Index, values: pd.Series, label: str) -> None:
-    """`values` fall, and `at` has their buses. The worst are drawn last and largest."""
-    small, many, largest = len(points) <= _SMALL, len(points) > _MANY_SHAPES, values.iloc[0] if len(values) else 1.0
-    least, most = (60, 300) if small else (4 if many else 16, 130)
-    ax.scatter(*_xy(points).T, s=least / 3, color=GREY, linewidths=0, zorder=2, rasterized=many)
-    if values.empty:
-        return
-    share = values.to_numpy()[::-1] / largest
-    dots = ax.scatter(
-        *_xy(points[at[::-1]]).T,
-        s=least + (most - least) * share,
-        c=values.to_numpy()[::-1],
-        norm=Normalize(0, largest),
-        cmap=HEAT,
-        edgecolors=INK,
-        linewidths=0.15 + 0.45 * share if many else 0.6,
-        zorder=4,
-        rasterized=many,
+    clear = table[table["EENS_saved"] > 2 * table["EENS_saved_std_error"].fillna(0.0)]
+    return clear[clear["EENS_saved"] >= _LEAST_RELIEF * clear["EENS_saved"].max()].nlargest(
+        _MOST_BOTTLENECKS, "EENS_saved"
     )
-    ax.figure.colorbar(dots, ax=ax, label=label, shrink=0.7, pad=0.02)
+
+
+def _scale(values: pd.Series) -> Normalize:
+    """A few buses often bear nearly all, and then the others show only on a logarithmic scale."""
+    largest = values.max()
+    if values.median() > _SKEWED * largest:
+        return Normalize(0, largest)
+    return LogNorm(max(values.min(), _LEAST_SHOWN * largest), largest, clip=True)
+
+
+def _draw_buses(ax: Axes, points: Points, at: Index, values: pd.Series, label: str) -> dict[int, float]:
+    """`values` fall, and `at` has their buses. The worst are drawn last and largest. Gives their radii in points."""
+    small, many = len(points) <= _SMALL, len(points) > _MANY_SHAPES
+    least, most = (50, 280) if small else (4 if many else 16, 130)
+    ax.scatter(points.real, points.imag, s=least / 3, color=GREY, linewidths=0, zorder=2, rasterized=many)
+    if values.empty:
+        return {}
+    scale, rising, spots = _scale(values), values.to_numpy()[::-1], points[at[::-1]]
+    area = least + (most - least) * np.asarray(scale(rising)) ** 2
+    edges = {"edgecolors": INK, "linewidths": 0.2 + 0.5 * area / most if many else 0.6}
+    dots = ax.scatter(spots.real, spots.imag, area, rising, norm=scale, cmap=HEAT, zorder=4, **cast(Any, edges))
+    dots.set_rasterized(many)
+    beyond: Any = "min" if values.min() < scale.vmin else "neither"
+    ax.figure.colorbar(dots, ax=ax, label=label, shrink=0.7, pad=0.02, format="{x:g}", extend=beyond)
+    return dict(zip(at[::-1].tolist(), area**0.5 / 2, strict=True))
 
 
 def network(result: Result, ax: Axes | None, index: str) -> Axes:
@@ -115,22 +122,22 @@ def network(result: Result, ax: Axes | None, index: str) -> Axes:
     tight = _bottlenecks(result)
     tight_ends, saved = points[_ends(buses.index, tight)], tight["EENS_saved"].to_numpy(float)
     widths = 1.8 + 3.2 * saved / saved.max(initial=1e-300)
-    ax.add_collection(LineCollection(_xy(tight_ends), colors=BLUE, linewidths=widths, zorder=3 if small else 5))
+    ax.add_collection(LineCollection(_xy(tight_ends), colors=BLUE, linewidths=widths, zorder=5 if many else 3))
     values = rows["value"][rows["value"] > 0]
     at = buses.index.get_indexer(values.index)
-    _draw_buses(ax, points, at, values, f"{index}, {plain(rows['unit'].iloc[0])}")
+    radius = _draw_buses(ax, points, at, values, f"{index}, {plain(rows['unit'].iloc[0])}")
 
-    labels, share = _Labels(ax, points), dict(zip(at.tolist(), values / values.max(), strict=True))
+    labels = _Labels(ax, points)
     for bus in dict.fromkeys([*at, *range(len(buses))]) if small else at[:_MOST_LABELS]:
         text = plain(axes.bus_label(buses.index[bus], result.bus_names), 22)
-        labels.put(text, points[bus], 2.5 + (4.0 if small else 2.0) * share.get(bus, 0.0) ** 0.5, INK)
+        labels.put(text, points[bus], 1 + 0.7 * radius.get(bus, 2.0), INK, points[ends[:, ::-1][ends == bus]])
     for name, pair in zip(tight["branches"].head(_MOST_BOTTLENECK_LABELS), tight_ends, strict=False):
-        labels.put(plain(name, 22), pair.mean(), 3.0, BLUE)
+        labels.put(plain(name, 22), pair.mean(), 3.0, BLUE, pair)
 
     entries = [(Line2D([], [], color=BLUE, linewidth=3), "Bottleneck: wider where a MW more rating saves more EENS")]
     entries = entries[: len(tight)]
     if len(values) < len(buses):
-        entries.append((Line2D([], [], color=GREY, marker="o", markersize=4, linestyle=""), "No load, or none lost"))
+        entries.append((Line2D([], [], color=GREY, marker="o", markersize=4, linestyle=""), "No load, or no loss seen"))
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.07)
     ax.set_axis_off()

@@ -100,7 +100,7 @@ def curves(sweep: Sweep, ax: Axes | None, x: str | None, y: str | None) -> Axes:
     if rows[y].max() > _WIDE * rows[y].min() > 0:
         ax.set_yscale("log")
     name, label = _wording(rows, y)
-    title = axes.with_interval(f"{name} by scenario", *axes.interval(rows, y, _error(y)))
+    title = axes.with_interval(f"{name} by scenario", rows, _error(y))
     finish(ax, title + f": {len(shown)} of {len(every):,} curves" * (len(every) > len(shown)), plain(x, 80), label)
     if len(shown) > 1:
         axes.legend(ax, entries, max(min(95 // max(len(text) + 8 for _, text in entries), 4), 1))
@@ -111,9 +111,8 @@ def ranking(sweep: Sweep, ax: Axes | None, by: str | None, top: int) -> Axes:
     axes.check_count(top)
     every, by = _estimated(sweep, by, "EENS_saved")
     rows = every.sort_values(by, ascending=not (by == "value" or by.endswith("_saved")), kind="stable").head(top)
-    low, high = axes.interval(rows, by, _error(by))
-    ax = axes.bars(ax, rows["scenario"], rows[by], low, high)
+    ax = axes.bars(ax, rows["scenario"], rows, by, _error(by))
     ax.axvline(0, color=GREY, linewidth=0.8)
     name, label = _wording(rows, by)
     title = name + (f": the best {top} of {len(every):,}" if len(every) > top else " by scenario")
-    return finish(ax, title, axes.with_interval(label, low, high), grid="x")
+    return finish(ax, title, axes.with_interval(label, rows, _error(by)), grid="x")

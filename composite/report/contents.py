@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -28,7 +28,7 @@ _HEADLINES = {
 }
 _TITLES = {
     "contingencies": "Worst contingencies",
-    "components": "EENS while each component is out, and saved if it never failed",
+    "components": "EENS while each component is out",
     "bus_relief": "EENS saved by a firm MW at each bus",
     "branch_relief": "EENS saved by a MW more rating",
     "causes": "EENS by cause",
@@ -43,7 +43,8 @@ _MOST_STORES = 4
 _RULES = (
     "The figures measure adequacy in the steady state. Stability, protection and cascades are outside them.",
     "A unit runs anywhere from zero to its available capacity, and every island balances itself with its own units.",
-    "A figure after ± is one standard error of sampling. It does not cover errors in the input.",
+    "A figure after ± is one standard error or, in an enumeration, the width of the bounds. It does not cover errors "
+    "in the input.",
 )
 
 
@@ -83,7 +84,11 @@ def _assumptions(settings: Mapping[str, Any]) -> Section:
 
 def _settings(run: Mapping[str, Any], *keys: str) -> dict[str, Any]:
     own = {key: run[key] for key in ("method", "seed", *keys, "version") if key in run}
-    return {"case": run["case"], **run["options"], **own}
+    settings = {"case": run["case"], **run["options"], **own}
+    method = settings.get("method", "sampling")
+    if settings.get("samples") or settings.get("years") or method == "analytical":
+        settings["cov"] = None
+    return settings if method == "sampling" else settings | {"variance_reduction": None}
 
 
 def _further(found: Mapping[str, pd.DataFrame]) -> list[Chapter]:
@@ -112,7 +117,11 @@ def of_result(result: Result) -> Contents:
     run = {**result.run, "warnings": []}
     heading, system, *weak = summary.summarise(result.indices, run, result.bus_names, result.tables)
     stores = result.tables["storage"]["store"].head(_MOST_STORES) if "storage" in result.tables else []
-    when = [result.plot_heat_map, *(partial(result.plot_store_week, store=store) for store in stores)]
+    when: list[Callable[[Any], Any]] = [
+        result.plot_heat_map,
+        *(partial(result.plot_store_week, store=store) for store in stores),
+    ]
+    has_course = len(result.tables.get("convergence", [])) > 1
     areas = tables.places(result.indices, "area", {}) if len(result.areas) > 1 else []
     return Contents(
         kind="Reliability assessment",
@@ -122,7 +131,7 @@ def of_result(result: Result) -> Contents:
             Chapter("System indices", system),
             Chapter("Weak points", _joined(weak), images([result.plot_buses, result.plot_network])),
             Chapter("Why and when load is lost", images=images([result.plot_causes, *when])),
-            Chapter("Precision", images=images([result.plot_convergence])),
+            Chapter("Precision", images=images([result.plot_convergence] if has_course else [])),
         ],
         tables=[
             Chapter("Load buses", tables.places(result.indices, "bus", result.bus_names)),
@@ -172,7 +181,11 @@ def _base_headlines(sweep: Sweep) -> list[Headline]:
         base = sweep.base
     except InputError:
         return []
-    return [one._replace(meaning=f"Base {one.meaning}") for one in _headlines(base)] if base else []
+    return (
+        [one._replace(meaning=f"{one.meaning.partition(':')[0]} of the base") for one in _headlines(base)]
+        if base
+        else []
+    )
 
 
 def of_sweep(sweep: Sweep) -> Contents:

@@ -21,7 +21,7 @@ from . import contents
 
 DEFAULT_NAME = "report.html"
 _START = "<!DOCTYPE html>\n<!-- Written by hl2 report, which replaces this file when it is run again. -->\n"
-_PRINTED_ROWS = 40
+_PRINTED_ROWS = 40  # As in page.css.
 
 
 def _asset(name: str) -> str:

@@ -15,6 +15,9 @@ from composite.output.summary import Footnotes
 
 MOST_ROWS = 5000
 _LABELS = ("bus", "from_bus", "to_bus", "year")
+_UNITS = {"mw": "MW", "mwh": "MWh", "mva": "MVA"}
+# They follow from EDLC and EENS, or are seldom read by place, and a page has no room for them.
+_MINOR_INDICES = ("PLC", "EDNS", "ENLC", "ELC")
 
 
 def cell(value: Any) -> str:
@@ -33,7 +36,7 @@ def _cut(rows: int) -> Section:
 
 
 def _column(frame: pd.DataFrame, name: Any, errors: Any) -> Column:
-    values, header = frame[name].tolist(), str(name).replace("_", " ")
+    values, header = frame[name].tolist(), " ".join(_UNITS.get(word, word) for word in str(name).split("_"))
     if errors in frame:
         pairs = zip(frame[name].astype(float), frame[errors].astype(float), strict=True)
         cells = ["" if math.isnan(value) else format_estimate(value, error) for value, error in pairs]
@@ -48,14 +51,15 @@ def whole(table: pd.DataFrame) -> Section:
     """Each estimate with its standard error in one cell. A unit that all rows share goes below them."""
     frame = with_index_as_columns(table).head(MOST_ROWS)
     errors = {name: "std_error" if name == "value" else f"{name}_std_error" for name in frame}
-    hidden, remarks = set(errors.values()), _cut(len(table))
+    hidden, remarks, notes = {*errors.values(), "note"}, _cut(len(table)), Footnotes()
     if "unit" in frame and frame["unit"].nunique() == 1:
         estimated = [str(name).replace("_", " ") for name in frame if errors[name] in frame]
         if len(estimated) == 1:
             hidden.add("unit")
             remarks.insert(0, Line(f"The unit of {estimated[0]} is {frame['unit'].iloc[0]}.", "note"))
-    columns = (_column(frame, name, errors[name]) for name in frame if name not in hidden)
-    return [Table([column for column in columns if any(column.cells)]), *remarks]
+    columns = [_column(frame, name, errors[name]) for name in frame if name not in hidden]
+    columns.append(Column("", [notes.marks([cell(note)]) for note in frame.get("note", [])]))
+    return [Table([column for column in columns if any(column.cells)]), *remarks, *notes.lines()]
 
 
 def scenarios(summary: pd.DataFrame, keys: list[str]) -> Section:
@@ -63,12 +67,15 @@ def scenarios(summary: pd.DataFrame, keys: list[str]) -> Section:
     named = [key for key in keys if all(f"{key}=" in str(name).replace(" =", "=") for name in summary["scenario"])]
     period = "period" if "period" in set(summary.get("period", [])) else "yr"
     units = f"EENS is in MWh/{period}, EDLC in h/{period}, EFLC in 1/{period}, EDC in k$/{period} and a value in MW."
-    return [*whole(summary.drop(columns=[*named, "hash", "period"], errors="ignore")), Line(units, "note")]
+    remarks = summary.reindex(columns=["error", "note", "converged"]).fillna("").itertuples(index=False)
+    notes = [f"Failed: {error}" if error else note + " Not converged." * (not done) for error, note, done in remarks]
+    hidden = [*named, "hash", "period", "samples", "converged", "error", "PLC", "PLC_std_error"]
+    return [*whole(summary.drop(columns=hidden, errors="ignore").assign(note=notes)), Line(units, "note")]
 
 
 def places(indices: pd.DataFrame, level: str, names: Mapping[Any, str]) -> Section:
     """A row for each bus or area, worst first, and a column for each index that the input can give."""
-    rows, notes = indices[indices["level"] == level], Footnotes()
+    rows, notes = indices[(indices["level"] == level) & ~indices["index"].isin(_MINOR_INDICES)], Footnotes()
     by_index = {
         name: part.set_index("place") for name, part in rows.groupby("index", sort=False) if part["value"].notna().any()
     }
