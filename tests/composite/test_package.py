@@ -6,7 +6,7 @@ import pytest
 
 import composite
 
-HEAVY = {"numpy", "pandas", "scipy", "numba", "pandapower", "pyomo", "highspy"}
+HEAVY = {"numpy", "pandas", "scipy", "numba", "pandapower", "pyomo", "highspy", "matplotlib", "jinja2"}
 
 
 def test_every_public_name_resolves_and_no_submodule_can_shadow_one():
