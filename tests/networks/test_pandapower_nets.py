@@ -197,7 +197,7 @@ def test_assumptions_are_noted(net):
     assert not system.has_outage_data
     for words in (
         "no limit",
-        "neither charging nor discharging: storage:0 (Battery)",
+        "or a Storage: storage:0 (Battery)",
         "left out: svc:0",
         "constant power, whatever the voltage: index 0, 1",
         "both ways: index 0",
