@@ -18,7 +18,9 @@ def format_estimate(
     bounds = _bounds(lower_bound, upper_bound)
     if not bounds:
         return _with_error(value, std_error)
-    return bounds if value == 0 or lower_bound == 0 else f"{_with_error(value, std_error)} ({bounds})"
+    # Rounded to an error several times its size, a value would show as 0.
+    is_lost = value == 0 or lower_bound == 0 or (lower_bound > 0 and std_error > 3 * value)
+    return bounds if is_lost else f"{_with_error(value, std_error)} ({bounds})"
 
 
 def _with_error(value: float, std_error: float) -> str:

@@ -32,3 +32,7 @@ from composite.output.rounding import format_estimate
 )
 def test_an_estimate_shows_the_digits_that_its_error_supports(figures, text):
     assert format_estimate(*figures) == text
+
+
+def test_a_value_that_its_error_would_round_away_shows_as_its_bounds():
+    assert format_estimate(440, 5900, 440, 6340) == "440 to 6400"
