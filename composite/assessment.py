@@ -77,5 +77,5 @@ def assess_scenario(
     record["warnings"] = warnings + said(found.warnings + _run_warnings(record))
     record["seconds"] = time.perf_counter() - started
     names, topology = _bus_names(scenario), Topology.of(scenario.system)
-    result = Result(indices=found.indices, run=record, bus_names=names, tables=found.tables, topology=topology)
+    result = Result(indices=found.indices, run=record, bus_names=names, tables=found.tables, _topology=topology)
     return result, found

@@ -40,7 +40,7 @@ class Result:
     """The names of the buses whose name differs from their label."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Further findings of the run, by name: flat tables of numbers and text."""
-    topology: Topology | None = None
+    _topology: Topology | None = None
     """The network's buses, coordinates and branches, for `plot_network`."""
 
     @property
@@ -91,7 +91,7 @@ class Result:
             indices=StoredTable.of(self.indices),
             bus_names=json_form.plain(list(self.bus_names.items())),
             tables={name: StoredTable.of(table) for name, table in self.tables.items()},
-            topology=StoredTopology.of(self.topology) if self.topology else None,
+            topology=StoredTopology.of(self._topology) if self._topology else None,
         )
         return stored.model_dump(exclude_defaults=True)
 
@@ -189,7 +189,7 @@ class _Stored(BaseModel):
             raise ValueError(f"its run has no {missing[0]}")
         tables = {name: table.to_frame() for name, table in self.tables.items()}
         topology = self.topology.to_topology() if self.topology else None
-        return Result(indices=indices, run=self.run, bus_names=dict(self.bus_names), tables=tables, topology=topology)
+        return Result(indices=indices, run=self.run, bus_names=dict(self.bus_names), tables=tables, _topology=topology)
 
 
 def _side_by_side(values: pd.DataFrame, std_errors: pd.DataFrame) -> pd.DataFrame:

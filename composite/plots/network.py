@@ -108,11 +108,11 @@ def _draw_buses(ax: Axes, points: Points, at: Index, values: pd.Series, label: s
 
 
 def network(result: Result, ax: Axes | None, index: str) -> Axes:
-    if result.topology is None:
+    if result._topology is None:
         raise InputError("This result was saved without its network. Assess the case again to draw it.")
-    rows, buses = bus_estimates(result, index), result.topology.buses
+    rows, buses = bus_estimates(result, index), result._topology.buses
     switches = np.column_stack((np.arange(len(buses)), buses.index.get_indexer(buses["joined_to"])))
-    ends = np.vstack((_ends(buses.index, result.topology.branches), switches[switches[:, 0] != switches[:, 1]]))
+    ends = np.vstack((_ends(buses.index, result._topology.branches), switches[switches[:, 0] != switches[:, 1]]))
     points = positions(buses["x"].to_numpy(float) + 1j * buses["y"].to_numpy(float), ends)
     small, many = len(buses) <= _SMALL, len(buses) > _MANY_SHAPES
     shape = np.ptp(points.imag) / max(np.ptp(points.real), 1e-300)

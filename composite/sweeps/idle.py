@@ -47,7 +47,7 @@ def idle_changes(changes: Changes, before: System, after: System, options: Mappi
         thing = f"{kind}.{name}"
         if kind == "bus" and "load_mw" in fields and (cause := _fixed_loads(after, options).get(name)):
             yield f"{thing}.load_mw adds no load: it only changes that bus's share of {cause}."
-        other_rating = RATINGS[ratings] not in fields and ratings in before.given_ratings
+        other_rating = RATINGS[ratings] not in fields and ratings in before._given_ratings
         if kind == "branch" and "rating_mva" in fields and other_rating and name in before.branches.index:
             yield f"{thing}.rating_mva has no effect with the {ratings} ratings. Change {RATINGS[ratings]}."
         if "bus" in fields and name in new and options.get("buses") is not None:

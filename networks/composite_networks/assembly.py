@@ -198,7 +198,7 @@ def from_tables(
         common_mode=components(groups),
         load=None if load_table is None else load_table.frame,
         notes=tuple(note for table in tables if table for note in table.notes),
-        given_ratings=given_ratings,
+        _given_ratings=given_ratings,
     )
     blank = (table.frame["name"][table.frame["forced_outage_rate"].isna()] for table in (units, lines, groups))
     return with_blanks(system, tuple(name for names in blank for name in names))

@@ -49,7 +49,7 @@ def _ratings(system: System) -> dict[str, pd.Series]:
     ratings, lower = {}, np.inf
     for kind, name in schema.RATINGS.items():
         values = system.branches[name]
-        ratings[name] = values if kind in system.given_ratings else values.replace(np.inf, 0).mask(values == lower)
+        ratings[name] = values if kind in system._given_ratings else values.replace(np.inf, 0).mask(values == lower)
         lower = values
     return ratings
 

@@ -45,7 +45,7 @@ class System:
     """What was assumed or looked doubtful on reading. Every result repeats these as warnings."""
     without_outage_data: tuple[str, ...] = ()
     """The units, branches and groups whose outage data were left blank. They never fail."""
-    given_ratings: frozenset[str] = frozenset()
+    _given_ratings: frozenset[str] = frozenset()
     """Which of `continuous`, `long-term` and `short-term` the input gave for at least one branch."""
 
     @property

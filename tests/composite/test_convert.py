@@ -79,7 +79,7 @@ def test_a_folder_gives_the_same_digits(tmp_path, load):
     assert_same_indices(study, written)
     system = composite.load(written)
     assert system.without_outage_data == ("G3",)
-    assert system.given_ratings == {"continuous", "long-term"}
+    assert system._given_ratings == {"continuous", "long-term"}
 
 
 def test_a_pandapower_net_gives_the_same_digits(tmp_path):

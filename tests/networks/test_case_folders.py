@@ -41,7 +41,7 @@ def test_defaults(case):
     assert system.buses["area"].tolist() == [None, 4, 4]
     assert system.branches.loc["L1", ["tap", "shift_deg"]].tolist() == [1, 0]
     assert system.load is None
-    assert system.given_ratings == {"continuous"}
+    assert system._given_ratings == {"continuous"}
 
 
 def test_blank_ratings_fall_back_and_zero_is_unlimited(case):
@@ -49,7 +49,7 @@ def test_blank_ratings_fall_back_and_zero_is_unlimited(case):
     system = case(branches=header + "A,1,2,1,10,,\nB,1,2,1,10,12,\nC,1,2,1,0,,\nD,1,2,1,,,\nE,1,2,1,10,0,\n")
     expected = [[10, 10, 10], [10, 12, 12], [np.inf] * 3, [np.inf] * 3, [10, np.inf, np.inf]]
     assert system.branches.filter(like="rating").to_numpy().tolist() == expected
-    assert system.given_ratings == {"continuous", "long-term"}
+    assert system._given_ratings == {"continuous", "long-term"}
 
 
 def test_joined_buses_share_the_first_of_their_chain(case):
