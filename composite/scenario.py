@@ -135,6 +135,17 @@ def _load_points(demand: Demand, grid: Grid, supply: Supply, options: Options) -
     return LoadPoints(row, scale, probability, total_mw, net_mw, median)
 
 
+def _short_year_notes(demand: Demand) -> list[str]:
+    """The peak load takes its rows from the profiles, and keeps its 8760 h."""
+    hours = len(demand.levels) * demand.step_h
+    hours /= max(round(hours / demand.hours), 1)
+    note = (
+        f"With the peak load a simulated year follows the profiles, so it lasts {hours:g} h and is scaled to a year. "
+        "That distorts stores and the percentiles of a year. Give profiles of whole years, or a load series."
+    )
+    return [note] if abs(hours - demand.hours) > 24 else []
+
+
 def build_scenario(source: Any, options: Options) -> Scenario:
     system = load(source, outage_data=options.outage_data)
     options = options.with_method(any(isinstance(one, Storage) for one in system.resources))
@@ -148,7 +159,9 @@ def build_scenario(source: Any, options: Options) -> Scenario:
             'figures with --outage-data typical (outage_data="typical" in Python and study files).'
         )
     demand = build_demand(system, load=options.load, **options.model_dump(include={"peak_mw", "months", "step_h"}))
-    demand, profile = align(demand, system.resources)
+    at_peak, (demand, profile) = demand.kind == "peak", align(demand, system.resources)
+    if options.method == "sequential" and at_peak and demand.kind == "series":
+        demand = replace(demand, notes=(*demand.notes, *_short_year_notes(demand)))
     if options.method == "sequential" and demand.kind == "steps":
         raise InputError("Load steps have no order in time, which the sequential method needs. Give a series, or peak.")
     planned: dict[str, NDArray[np.bool_]] = {}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from json import detect_encoding
@@ -30,6 +30,7 @@ _PATH_KEYS = {"case": BUNDLED, "load": ("hourly", "peak"), "outage_data": ("typi
 # These take a path too, or the table itself.
 _TABLE_KEYS = ("maintenance", "damage_function")
 _KEYS = ("case", "out", "json", *Options.model_fields)
+STATE_KEYS = (*StateOptions.model_fields, "outage_data")
 _TABLES = ("resource", "storage", "correlation", "capacity_value", "sweep", "scenario")
 # A flag also displaces the study's other way of saying when to stop.
 _DISPLACES = {"cov": ("samples", "years")} | dict.fromkeys(("samples", "years"), ("cov", "max_samples", "max_seconds"))
@@ -72,10 +73,15 @@ class Study:
             out=self.out if out is None else expanded(out),
         )
 
+    def unused_warnings(self, used: Collection[str]) -> list[str]:
+        """One file may serve several commands. `used` has the options and the tables that this one reads."""
+        tables = {"[capacity_value]": self.valuation, "[sweep]": self.grid, "[[scenario]]": self.scenarios}
+        names = [name for name in (*self.options, *filter(tables.get, tables)) if name not in used]
+        return [f"This command does not use the study's {', '.join(names)}."] if names else []
+
     def for_states(self) -> Study:
         """The part that bears on given states. The study's `out` is for its assessment."""
-        keys = {*StateOptions.model_fields, "outage_data"}
-        return replace(self, options={key: self.options[key] for key in keys & set(self.options)}, out=None)
+        return replace(self, options={key: value for key, value in self.options.items() if key in STATE_KEYS}, out=None)
 
     def for_capacity_value(self, of: str | None = None) -> Study:
         """The study with the keys of `[capacity_value]` among its options. `of` displaces its own, or all resources."""

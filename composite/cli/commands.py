@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -81,7 +81,8 @@ def run(case: Case, json: Json = None, out: Out = None, **flags: Any) -> None:
         from composite.output import folders
         from composite.output.summary import summarise
 
-        study = _open(case, reporter).overridden(given_options(Options, flags), json=json, out=out)
+        study = _open(case, reporter, Options.model_fields)
+        study = study.overridden(given_options(Options, flags), json=json, out=out)
         if study.out:
             folders.check_writable(study.out, folders.ASSESSMENT)
         with reporter.working() as progress:
@@ -108,9 +109,11 @@ def states(
         from composite.given_states import solve_states
         from composite.output import folders
         from composite.output.state_list import StateList
+        from composite.study import STATE_KEYS
         from composite_networks.outage_lists import read_states
 
-        study = _open(case, reporter).for_states().overridden(given_options(StateOptions, flags), json=json, out=out)
+        study = _open(case, reporter, STATE_KEYS).for_states()
+        study = study.overridden(given_options(StateOptions, flags), json=json, out=out)
         if study.out:
             folders.check_writable(study.out, folders.STATES)
         with reporter.working():
@@ -144,7 +147,8 @@ def capacity_value(
         from composite.output.capacity_summary import summarise
 
         given = given_options(CapacityOptions, flags) | given_options(Options, flags)
-        study = _open(study_file, reporter).for_capacity_value(of).overridden(given, json=json, out=out)
+        study = _open(study_file, reporter, (*Options.model_fields, "[capacity_value]"))
+        study = study.for_capacity_value(of).overridden(given, json=json, out=out)
         if study.out:
             folders.check_writable(study.out, folders.CAPACITY_VALUE)
         with reporter.working() as progress:
@@ -164,7 +168,7 @@ def check(case: Case, json: Json = None, **flags: Any) -> None:
         from composite.output import json_form
         from composite.output.check_summary import summarise
 
-        study = _open(case, reporter).overridden(given_options(Options, flags), json=json, out=None)
+        study = _open(case, reporter, _CHECK_OPTIONS).overridden(given_options(Options, flags), json=json, out=None)
         with reporter.working():
             found = check(study.system(), **{key: study.options[key] for key in _CHECK_OPTIONS if key in study.options})
         if study.json:
@@ -187,14 +191,15 @@ def convert(
 
         if not folder.strip():
             raise InputError("DIR is empty. Give a folder.")
-        study = _open(case, reporter).overridden(given_options(Options, flags), json=None, out=None)
+        study = _open(case, reporter, (*Options.model_fields, "[capacity_value]"))
+        study = study.overridden(given_options(Options, flags), json=None, out=None)
         with reporter.working():
             written, notes = convert(study, expanded(folder))
         reporter.warn(notes)
         terminal.show([[Line(f"Written, and read back the same. The case is now {written}")]], Console())
 
 
-def _open(case: str, reporter: Reporter) -> Study:
+def _open(case: str, reporter: Reporter, used: Collection[str]) -> Study:
     """The study that CASE names. A converted folder has its resources in a study file, which is easily missed."""
     from composite.convert import STUDY_FILE
     from composite.study import open_study
@@ -204,7 +209,9 @@ def _open(case: str, reporter: Reporter) -> Study:
         reporter.warn(
             [f"Only the tables of {case} are read. For the resources and options of {beside}, give that file."]
         )
-    return open_study(case)
+    study = open_study(case)
+    reporter.warn(study.unused_warnings(used))
+    return study
 
 
 def _deliver(found: Result | StateList | CapacityValue, study: Study, summary: Callable[[], list[Section]]) -> None:

@@ -82,3 +82,17 @@ def test_flags_override_the_file_and_its_stopping_rule():
     assert study.overridden({}, json=None, out=None) == study
     changed = study.overridden({"cov": 0.1, "seed": 0}, json=False, out="b")
     assert changed == Study("rbts", {"cov": 0.1, "seed": 0, "audit": 5}, Path("b"), json=False)
+
+
+@pytest.mark.parametrize(
+    ("command", "unused"),
+    [
+        ("run study.toml", "[sweep]"),
+        ("states study.toml states.csv", "method, [sweep]"),
+        ("check study.toml", "method, [sweep]"),
+    ],
+)
+def test_a_command_names_the_keys_of_a_study_that_it_does_not_use(hl2, tmp_path, command, unused):
+    (tmp_path / "study.toml").write_text('case = "rbts"\nmethod = "analytical"\npeak_mw = 180\n[sweep]\nmonths = [1]\n')
+    (tmp_path / "states.csv").write_text("out,load_pu\nG1,1\n")
+    assert f"does not use the study's {unused}." in hl2(command).err
