@@ -21,8 +21,8 @@ __all__ = [
     "load",
     "outage_table",
     "read_result",
-    "sweep",
     "size_storage",
+    "sweep",
 ]
 
 # Each name is imported on first use, which keeps the numerical libraries out of `hl2 --help`.
