@@ -53,7 +53,7 @@ class Study:
     scenarios: Sequence[Mapping[str, Any]] = ()
     written: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """By name, the keys that made each resource, for a scenario to change."""
-    folder: Path = Path()
+    folder: Path = field(default=Path(), compare=False)
     """What the paths in those keys are relative to."""
 
     def system(self) -> System:

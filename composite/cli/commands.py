@@ -168,7 +168,8 @@ def check(case: Case, json: Json = None, **flags: Any) -> None:
         from composite.output import json_form
         from composite.output.check_summary import summarise
 
-        study = _open(case, reporter, _CHECK_OPTIONS).overridden(given_options(Options, flags), json=json, out=None)
+        study = _open(case, reporter, (*_CHECK_OPTIONS, "[capacity_value]"))
+        study = study.overridden(given_options(Options, flags), json=json, out=None)
         with reporter.working():
             found = check(study.system(), **{key: study.options[key] for key in _CHECK_OPTIONS if key in study.options})
         if study.json:

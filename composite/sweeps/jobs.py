@@ -163,7 +163,7 @@ class Planner:
             try:
                 yield self._job(name, changes, self.base)
             except InputError as error:
-                raise InputError(f"scenario {name}: {error}") from error
+                raise InputError(f"scenario {name.removeprefix('scenario ')}: {error}") from error
 
     def check(self, job: Job) -> None:
         """Go as far as its run would before any work."""
@@ -177,7 +177,7 @@ class Planner:
                 if job.ask == INDICES and scenario.options.damage_function is not None:
                     DamageFunctions(scenario, scenario.options.damage_function)
         except InputError as error:
-            raise InputError(f"scenario {job.name}: {error}") from error
+            raise InputError(f"scenario {job.name.removeprefix('scenario ')}: {error}") from error
 
     def checked(self) -> Iterator[Job]:
         """The jobs, with a full check of each kind. Those that differ only in sizes were checked as they were made."""
