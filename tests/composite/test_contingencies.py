@@ -59,7 +59,7 @@ def test_no_examples_give_no_rows():
 
 def test_interpolation_is_marked_and_close(monkeypatch):
     exact = low_order("rbts").head(4)
-    monkeypatch.setattr(load_curve, "_common_level", lambda scenario: None)
+    monkeypatch.setattr(load_curve, "common_level", lambda scenario: None)
     table = low_order("rbts", max_samples=1).head(4)
     assert table["interpolated"].all()
     assert not exact["interpolated"].any()
