@@ -52,7 +52,10 @@ class Draws:
         `output` takes the place of the resources' own, by draw and with all their units up.
         """
         parts, loads, supply = scenario.components, scenario.loads, scenario.supply
-        row, scale = loads.row.take(self.load), loads.scale.take(self.load)
+        if scenario.has_plain_loads:
+            row, scale = self.load, np.ones(self.size)
+        else:
+            row, scale = loads.row.take(self.load), loads.scale.take(self.load)
         if steps_back:
             row = (row - steps_back) % len(scenario.grid.levels)
         if not (count := len(supply.resources)):
@@ -68,7 +71,7 @@ class Draws:
 
     def _outages(self, scenario: Scenario, row: NDArray[np.int64], scale: NDArray[np.float64]) -> States:
         parts = scenario.components
-        available = parts.available.take(self.mode)
+        available = parts.available.take(self.mode) if parts.available.any() else np.zeros(len(self.mode))
         if parts.are_elements:
             return States(row, scale, self.start, parts.member[parts.component].take(self.mode), available)
         first, entries = gather(parts.first_member, parts.component[self.mode])

@@ -62,6 +62,11 @@ class Scenario:
         own = {field.name: getattr(self, field.name) for field in fields(self)}
         return own | {"options": self.options.model_copy(update={"scheduler": None})}
 
+    @cached_property
+    def has_plain_loads(self) -> bool:
+        """Whether each load point is the row of its own number, unscaled."""
+        return np.array_equal(self.loads.row, np.arange(len(self.loads.row))) and bool((self.loads.scale == 1).all())
+
     @property
     def state_cost(self) -> int:
         """Roughly, in nodes and branches of a DC network."""

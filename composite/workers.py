@@ -21,6 +21,8 @@ from .options import Options
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
+_KEPT_BYTES = 30_000_000
+
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -40,6 +42,8 @@ class Workers:
     """Kernels release the interpreter's lock, so threads serve. Unlike processes they start at no cost."""
 
     def __init__(self, count: int | None, client: Any = None) -> None:
+        # Having freed a block this large, glibc keeps each batch's memory for the next and does not fault it in anew.
+        bytes(_KEPT_BYTES)
         self._client = client
         self.count = count or available_cores()
         self.deadline = float("inf")

@@ -66,7 +66,10 @@ def build_choice(key: int, probability: NDArray[np.float64]) -> Choice:
     size = probability.shape[1]
     cumulative = np.cumsum(probability, axis=1)
     cumulative /= cumulative[:, -1:]
-    guide = np.array([np.searchsorted(sums, np.arange(size) / size, side="right") for sums in cumulative])
+    # Entry k counts the sums below k / size. One too few costs a draw a step, and one too many would change it.
+    guide = np.array(
+        [np.bincount((sums * size).astype(np.int64) + 1, minlength=size).cumsum()[:size] for sums in cumulative]
+    )
     return Choice(size, np.array([key], np.uint64), cumulative, guide.astype(np.int64))
 
 
