@@ -8,7 +8,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import partial
+from functools import cache, partial
 from operator import call
 from types import TracebackType
 from typing import Any, Self, TypeVar
@@ -21,7 +21,11 @@ from .options import Options
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
-_KEPT_BYTES = 30_000_000
+
+@cache
+def _keep_freed_memory() -> None:
+    """Having freed a block this large, glibc keeps each batch's memory for the next and does not fault it in anew."""
+    bytes(30_000_000)
 
 
 def available_cores() -> int:
@@ -42,8 +46,7 @@ class Workers:
     """Kernels release the interpreter's lock, so threads serve. Unlike processes they start at no cost."""
 
     def __init__(self, count: int | None, client: Any = None) -> None:
-        # Having freed a block this large, glibc keeps each batch's memory for the next and does not fault it in anew.
-        bytes(_KEPT_BYTES)
+        _keep_freed_memory()
         self._client = client
         self.count = count or available_cores()
         self.deadline = float("inf")
