@@ -73,6 +73,11 @@ def timed(work: Callable[..., T], *arguments: Any, **keywords: Any) -> tuple[T, 
     return work(*arguments, **keywords), time.perf_counter() - started
 
 
+def in_turns(*works: Callable[[], object], rounds: int) -> list[float]:
+    """The median seconds of each. They take turns, so that a machine whose speed drifts favours none."""
+    return np.median([[timed(work)[1] for work in works] for _ in range(rounds)], axis=0).tolist()
+
+
 def plain_states(system: composite.System, count: int, **options: Any) -> tuple[Scenario, States]:
     scenario = build_scenario(system, Options(**options))
     draws = Sampler(scenario, Proposal.plain(scenario.components, scenario.loads), seed=0).draw(0, count)

@@ -5,9 +5,10 @@ Each network runs in a process of its own, so that the peak memory is its own.
 
 import resource
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
-from common import case, print_row, tiled, timed, use_one_core, warm_up
+from common import case, in_turns, print_row, tiled, timed, use_one_core, warm_up
 
 import composite
 
@@ -37,7 +38,9 @@ def main() -> None:
     system = case("texas2000")
     runs = {"EENS to 2 %": {"cov": 0.02}, "EENS to 0.5 %": {"cov": 0.005}}
     for label, options in (runs | {"200,000 plain states": {"samples": 200_000, "variance_reduction": False}}).items():
-        one, two = (timed(composite.assess, system, seed=1, workers=n, **options)[1] for n in (1, 2))
+        one, two = in_turns(
+            *(partial(composite.assess, system, seed=1, workers=n, **options) for n in (1, 2)), rounds=5
+        )
         print_row(label, f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}×")
 
 

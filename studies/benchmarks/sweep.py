@@ -6,7 +6,7 @@ The sweep's time includes checking every scenario, starting its processes, the p
 import resource
 
 import numpy as np
-from common import print_row, timed, warm_up
+from common import in_turns, print_row, timed, warm_up
 from distributed import Client, LocalCluster
 
 import composite
@@ -21,10 +21,13 @@ def peaks(count: int) -> dict[str, list[float]]:
 def main() -> None:
     warm_up()
     system = composite.load("rts79")
-    apart = timed(lambda: [composite.assess(system, peak_mw=mw, seed=1, workers=1).run for mw in peaks(100)["peak_mw"]])
-    swept = timed(composite.sweep, system, peaks(100), seed=1, workers=2)
+    apart, swept = in_turns(
+        lambda: [composite.assess(system, peak_mw=mw, seed=1, workers=1).run for mw in peaks(100)["peak_mw"]],
+        lambda: composite.sweep(system, peaks(100), seed=1, workers=2),
+        rounds=3,
+    )
     print_row("100 assessments, one core", "A sweep, two cores", "Ratio", header=True)
-    print_row(f"{apart[1]:.1f} s", f"{swept[1]:.1f} s", f"{swept[1] / apart[1]:.2f}")
+    print_row(f"{apart:.1f} s", f"{swept:.1f} s", f"{swept / apart:.2f}")
 
     print()
     print_row("Scenarios of one state", "Time a scenario", "Parent's peak memory", header=True)
