@@ -24,6 +24,7 @@ from composite_networks.wording import did_you_mean
 from .assessment import assess
 from .capacity.valuation import capacity_value, with_resources
 from .options import Checked, Options, Positive
+from .records import said
 from .result import Result
 
 Array = NDArray[np.float64]
@@ -122,7 +123,8 @@ def _plc(result: Result) -> tuple[float, float]:
 def _elcc(system: System, farm: Resource, tolerance_mw: float | None, options: dict[str, Any]) -> tuple[float, float]:
     """On EDLC, with flat growth. State sampling finds it sooner, wherever nothing needs the order of the hours."""
     in_order = options.get("maintenance") is not None or any(isinstance(one, Storage) for one in system.resources)
-    unused = {"method", "cov", "audit", "damage_function", *(() if in_order else ("years",))}
+    unused = {"method", "cov", "audit", "damage_function", "samples", "variance_reduction"}
+    unused |= set() if in_order else {"years"}
     kept = {name: value for name, value in options.items() if name not in unused}
     tolerance_mw = tolerance_mw or _DEFAULT_TOLERANCE * farm.capacity_mw or None
     found = capacity_value(system, farm.name, metric="EDLC", growth="flat", tolerance_mw=tolerance_mw, **kept)
@@ -183,6 +185,8 @@ def size_storage(system: Any, of: Any = None, **options: Any) -> StorageSizing:
     farm = next(one for one in system.resources if one.name == names[0])
     if len(names) > 1 or isinstance(farm, Storage):
         raise InputError(f"of: name the one farm to firm up, not {' and '.join(names)}.")
+    if choices.capacity_value_mw is not None and choices.tolerance_mw is not None:
+        said(["With capacity_value_mw given, the sizing does not use tolerance_mw."])
     with _each_warning_once():
         return _sized(system, farm, choices, options | {"method": "sequential"})
 
@@ -204,6 +208,10 @@ def _sized(system: System, farm: Resource, choices: SizingOptions, options: dict
     target, given = _plc(_simulated(with_unit, same)), choices.capacity_value_mw
     elcc = _elcc(system, farm, choices.tolerance_mw, same) if given is None else (given, 0.0)
     alpha, power_mw = target[0] / _plc(alone)[0], max(farm.capacity_mw - elcc[0], 0.0) * (1 + choices.power_margin)
+    alpha_error = hypot(target[1], alpha * _plc(alone)[1]) / _plc(alone)[0]
+    if _STANDARD_ERRORS * alpha_error > alpha:
+        rough = f"After {alone.run['years']:,} years alpha is {alpha:.2g} ± {alpha_error:.2g}"
+        said([f"{rough}, which is too rough for the sizes and the verdicts to mean much. Simulate more years."])
 
     hours, events = durations[["duration_h", "events"]].to_numpy(float).T
     rows, stores, achieved = {}, {}, {0: _plc(alone)}
@@ -220,7 +228,7 @@ def _sized(system: System, farm: Resource, choices: SizingOptions, options: dict
         "capacity_value": (*elcc, "MW"),
         "PLC_with_farm": (*_plc(alone), "probability"),
         "PLC_target": (*target, "probability"),
-        "alpha": (alpha, hypot(target[1], alpha * _plc(alone)[1]) / _plc(alone)[0], "ratio"),
+        "alpha": (alpha, alpha_error, "ratio"),
     }
     return StorageSizing(
         table=pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("rule"),

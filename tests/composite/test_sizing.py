@@ -71,3 +71,23 @@ def test_a_farm_that_is_firm_already_needs_no_store(caplog):
 def test_mistakes_are_named(options, message):
     with pytest.raises(composite.InputError, match=message):
         composite.size_storage(certain(), **{"of": composite.Resource("wind", 2, 5), "years": 5} | options)
+
+
+def test_too_few_years_are_warned_of(caplog):
+    wind, options = with_lulls()
+    composite.size_storage(certain(), wind, capacity_value_mw=10, years=1000, **options)
+    assert "too rough" not in caplog.text
+    composite.size_storage(certain(), wind, capacity_value_mw=10, years=3, **options | {"unit_outage_rate": 0.05})
+    assert "too rough" in caplog.text
+
+
+def test_options_that_it_does_not_use_are_named_and_change_nothing(caplog):
+    wind = composite.Resource("wind", 3, 10, profile=np.tile([0, 0.5, 1], 2912))
+    plain, other = (
+        composite.size_storage("rbts", wind, years=20, seed=1, rules="mean", tolerance_mw=1, **more)
+        for more in ({}, {"samples": 100, "variance_reduction": False})
+    )
+    assert other.figures.equals(plain.figures)
+    assert "does not use variance_reduction, samples" in caplog.text
+    composite.size_storage("rbts", wind, years=20, seed=1, rules="mean", tolerance_mw=1, capacity_value_mw=3)
+    assert "does not use tolerance_mw" in caplog.text
