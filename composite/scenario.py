@@ -113,7 +113,7 @@ def make_ac_evaluator(grid: Grid, name: str) -> AcEvaluator:
 def make_grid(system: System, demand: Demand, options: StateOptions) -> Grid:
     if options.shedding == "cost" and damage_cost_per_kwh(system.buses) is None:
         raise InputError(f"{system.name}: shedding by cost needs damage_cost_per_kwh, and no bus has one.")
-    if options.ratings != "continuous" and options.ratings not in system._given_ratings:
+    if options.network != "copperplate" and options.ratings not in {"continuous", *system._given_ratings}:
         raise InputError(
             f"{system.name}: no branch has a {RATING_COLUMNS[options.ratings]}. "
             "Add that column, or use the continuous ratings with a rating_scale."

@@ -68,6 +68,8 @@ def _split(options: dict[str, Any]) -> tuple[CapacityOptions, Options]:
         raise InputError(
             "A capacity value needs the risk at many loads, which enumeration is too slow for. Use sampling."
         )
+    if chosen.damage_function is not None:  # It has no part in the value, so it must not choose the method.
+        chosen = chosen.model_copy(update={"damage_function": None})
     return choices, chosen
 
 

@@ -94,7 +94,8 @@ def _document(path: Path, *kinds: str) -> dict[str, Any]:
             f"{path}: saved in format {version}, and this version reads up to {FORMAT}. Upgrade composite-reliability."
         )
     if document.get("kind") not in kinds:
-        raise InputError(f"{path}: holds a result of the kind {document.get('kind')!r}, not {kinds[0]!r}.")
+        wanted = " or ".join(map(repr, kinds))
+        raise InputError(f"{path}: holds a result of the kind {document.get('kind')!r}, not {wanted}.")
     return document
 
 

@@ -94,7 +94,8 @@ def _outcome(run: Mapping[str, Any]) -> Line:
     # Where losses are too few, the error allows for the worst possible year, and says nothing as a share.
     if run["cov"] and (run["cov"] < 1 or run["method"] != "sequential"):
         measure = "width of the bounds on" if run["method"] == "enumeration" else "standard error of"
-        effort += f"; the {measure} EENS is {100 * run['cov']:.{2 if run['cov'] < 0.1 else 3}g} %"
+        share = f"{100 * run['cov']:,.0f}" if run["cov"] >= 0.1 else f"{100 * run['cov']:.2g}"
+        effort += f"; the {measure} EENS is {share} %"
     if run["interrupted"]:
         return Line(f"INTERRUPTED, so this is the result so far: {effort}.", "alert")
     if run["converged"]:

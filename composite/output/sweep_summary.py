@@ -37,7 +37,10 @@ def _estimates(rows: pd.DataFrame, name: str) -> list[str]:
 def summarise(summary: pd.DataFrame, run: Mapping[str, Any], most: int = MOST_SCENARIOS) -> list[Section]:
     counts = ", ".join(f"{run[key]:,} {key}" for key in ("computed", "reused", "failed") if run[key])
     heading: Section = [
-        Line(f"{run['case']}: a sweep of {len(summary):,} scenarios, seed {run['seed']}", "title"),
+        Line(
+            f"{run['case']}: a sweep of {len(summary):,} scenario{'s' * (len(summary) != 1)}, seed {run['seed']}",
+            "title",
+        ),
         Line(
             f"{counts.capitalize() or 'None finished'}, in {run['seconds']:.1f} s.",
             "alert" if run["failed"] else "plain",

@@ -41,7 +41,9 @@ def findings_of(
 ) -> Findings:
     """With what every run that stops at a precision has to say."""
     tally, capped = sampled.tally, not sampled.converged and sampled.stopped_by in ("max_samples", "max_seconds")
-    short = f"The run met its {sampled.stopped_by} before EENS reached a cov of {scenario.options.cov:g}."
+    size, counted = scenario.options.fixed_size, "years" if scenario.options.method == "sequential" else "samples"
+    aim = f"it had its {size:,} {counted}" if size else f"EENS reached a cov of {scenario.options.cov:g}"
+    short = f"The run met its {sampled.stopped_by} before {aim}."
     convergence = pd.DataFrame(sampled.course, columns=["samples", "EENS", "EENS_std_error"])
     return Findings(
         samples=tally.samples,

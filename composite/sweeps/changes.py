@@ -62,7 +62,10 @@ def scenarios(grid: Mapping[str, Any], listed: Sequence[Mapping[str, Any]]) -> I
     """Each listed scenario with every combination of the grid's values, under a name of its own."""
     axes = {key: _values(key, values) for key, values in _flat(grid).items()}
     if not (listed or axes.keys() - {"ask"}):
-        raise InputError("There is nothing to sweep. Give a [sweep] table of lists, or [[scenario]] tables.")
+        raise InputError(
+            "There is nothing to sweep. Give [sweep] a list of values, such as peak_mw = [180, 190], "
+            "or add [[scenario]] tables."
+        )
     check_scenarios(max(len(listed), 1) * prod(map(len, axes.values())), "the sweep")
     names: set[str] = set()
     for number, own in enumerate(listed or [{"name": ""}], 1):

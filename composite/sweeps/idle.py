@@ -1,4 +1,4 @@
-"""Changes that another input of the same scenario overrides."""
+"""Changes that another input of the same scenario overrides, or leaves unused."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ import pandas as pd
 
 from composite_networks.load_table import followers
 from composite_networks.resource import Resource
-from composite_networks.schema import RATINGS
+from composite_networks.schema import OUTAGE_COLUMNS, RATINGS
 from composite_networks.system import System
 
+from ..options import Options
 from .changes import Changes, by_thing
 
 
@@ -40,11 +41,27 @@ def _gives_the_same(old: Resource | None, new: Resource | None) -> bool:
     return bool(_output_mw(old).any() and np.allclose(_output_mw(old), _output_mw(new)))
 
 
+def _unused(kind: str, name: str, fields: Changes, options: Mapping[str, Any]) -> str | None:
+    """Why the run does not look at what was changed."""
+    chosen = Options.checked(**{key: options[key] for key in ("method", "network", "failures") if key in options})
+    if kind == "branch" and chosen.network == "copperplate":
+        return f"branch.{name} has no effect: a copper plate has no branches."
+    if fields.get("remove") and (others := fields.keys() - {"remove"}):
+        return f"{kind}.{name}.{min(others)} has no effect: the scenario removes that {kind}."
+    rates = fields.keys() & {column.name for column in OUTAGE_COLUMNS}
+    if rates and (kind, chosen.failures) in (("branch", "units"), ("unit", "branches")):
+        return f"{kind}.{name}.{min(rates)} has no effect: only {chosen.failures} fail."
+    return None
+
+
 def idle_changes(changes: Changes, before: System, after: System, options: Mapping[str, Any]) -> Iterator[str]:
     ratings = options.get("ratings", "continuous")
     old, new = ({one.name: one for one in system.resources} for system in (before, after))
     for (kind, name), fields in by_thing(changes, before).items():
         thing = f"{kind}.{name}"
+        if unused := _unused(kind, name, fields, options):
+            yield unused
+            continue
         if kind == "bus" and "load_mw" in fields and (cause := _fixed_loads(after, options).get(name)):
             yield f"{thing}.load_mw adds no load: it only changes that bus's share of {cause}."
         other_rating = RATINGS[ratings] not in fields and ratings in before._given_ratings

@@ -110,7 +110,7 @@ def settings(row, column):
     context = {}
     if row in STOPS[2:] and column in SIZES:
         context = {"samples": None, "years": None, "tolerance_mw" if column == "capacity value" else "cov": 0.3}
-    if column == "capacity value" and row in ("storage", "maintenance", "years", "damage_function"):
+    if column == "capacity value" and row in ("storage", "maintenance", "years"):
         context = {"samples": None, "years": 200}
     if row == "months":
         context = {"load": pd.DataFrame({"load_pu": np.linspace(0.6, 1, 40)}), "step_h": 24}
@@ -196,3 +196,12 @@ def test_the_methods_agree(network, load, resource):
 def test_the_cases_below_the_table(options, warning, caplog):
     run("capacity value", **options)
     assert warning in caplog.text
+
+
+def test_a_damage_function_does_not_choose_the_method_of_a_capacity_value(plain):
+    assert run("capacity value", damage_function=OPTIONS["damage_function"]) == plain["capacity value"]
+
+
+def test_a_copper_plate_does_not_ask_for_ratings_that_the_case_lacks(plain, caplog):
+    assert run("analytical", ratings="short-term") == plain["analytical"]
+    assert "does not use ratings" in caplog.text

@@ -112,6 +112,23 @@ def test_a_fault_anywhere_is_refused_before_any_work(tmp_path, scenarios, messag
     assert not (tmp_path / "runs").exists()
 
 
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"method": "analytical", "branch.L10.like": "L9"}, "branch.L10 has no effect: a copper plate"),
+        ({"network": "copperplate", "branch.L1.rating_mva": 9}, "branch.L1 has no effect: a copper plate"),
+        ({"failures": "units", "branch.L9.mttr_h": 5}, "branch.L9.mttr_h has no effect: only units fail"),
+        ({"failures": "branches", "unit.G1.mttr_h": 5}, "unit.G1.mttr_h has no effect: only branches fail"),
+        ({"unit.G1.remove": True, "unit.G1.capacity_mw": 5}, "unit.G1.capacity_mw has no effect"),
+        ({"peak_mw": 190, "bus.2.load_mw": 30}, "bus.2.load_mw adds no load"),
+        ({"failures": "units", "unit.G1.mttr_h": 5, "branch.L1.rating_mva": 80}, None),
+    ],
+)
+def test_a_change_that_does_nothing_is_named(changes, warning, caplog):
+    composite.sweep("rbts", [changes], **QUICK)
+    assert warning in caplog.text if warning else "no effect" not in caplog.text
+
+
 def test_a_name_stays_text_in_csv_and_excel(tmp_path):
     swept = composite.sweep("rbts", [{"name": "=1+1", "peak_mw": 190}], out=tmp_path, **QUICK)
     swept.to_excel(tmp_path / "book.xlsx")
