@@ -59,6 +59,24 @@ def test_a_scenario_whose_process_always_dies_is_recorded_even_when_it_is_the_on
     assert swept.summary["error"].tolist() == ["", "Its process died, perhaps for want of memory."]
 
 
+class DiesInALongWrite(int):
+    """The process that it is sent to ends at any message that a pipe would not take in one piece."""
+
+    def __reduce__(self):
+        code = """
+import os, select
+from multiprocessing.connection import Connection
+send = Connection._send_bytes
+Connection._send_bytes = lambda self, data: os._exit(1) if len(data) > select.PIPE_BUF else send(self, data)
+"""
+        return eval, (f"exec({code!r}, {{}}) or {int(self)}",)
+
+
+def test_a_process_cannot_die_halfway_through_a_message(expected):
+    swept = composite.sweep("rbts", [{"peak_mw": DiesInALongWrite(180)}], workers=2, **QUICK)
+    assert swept.summary.loc[0, ["error", "EENS"]].tolist() == ["", expected.loc[0, "EENS"]]
+
+
 def test_a_cluster_runs_the_blocks_of_one_assessment(client):
     for options in ({"samples": 30_000}, {"years": 600}):
         here, there = (composite.assess("rbts", seed=1, scheduler=where, **options) for where in (None, client))
