@@ -53,6 +53,28 @@ def test_boundary_lines_and_hvdc_lines(powsybl, read):
     assert "Not modelled, and left out: SVC." in system.notes
 
 
+def test_only_a_unit_that_holds_its_own_bus_has_a_set_point(powsybl, read):
+    def set_points(network):
+        return read("grid.xiidm", network.save_to_string()).generators["v_set_pu"]
+
+    units = set_points(powsybl.network.create_four_substations_node_breaker_network())
+    assert units.dropna().to_dict() == {"GH1": 1, "GH2": 1, "GH3": 1, "GTH2": 1}  # GTH1's regulator is off.
+    # One of the two units holds a remote bus.
+    assert set_points(powsybl.network.create_micro_grid_be_network()).dropna().tolist() == pytest.approx([21.987 / 21])
+
+
+def test_a_regulation_with_a_terminal_has_its_own_value_and_mode(read):
+    network = pytest.importorskip("pypowsybl", minversion="1.17").network.create_ieee14()
+    network.update_generators(id="B2-G", regulated_element_id="B2-L", regulation_value=139.0)
+    network.update_generators(id="B3-G", regulated_element_id="B3-G", regulation_value=138.0)
+    network.update_generators(
+        id="B6-G", regulated_element_id="B6-L", regulation_mode="REACTIVE_POWER", regulation_value=5.0
+    )
+    set_pu = read("grid.xiidm", network.save_to_string()).generators["v_set_pu"]
+    assert set_pu[["B1-G", "B2-G", "B3-G"]].tolist() == pytest.approx([1.06, 139 / 135, 138 / 135])
+    assert np.isnan(set_pu["B6-G"])
+
+
 def test_other_xml_is_refused(powsybl, read):
     with pytest.raises(InputError, match="cannot read it as XIIDM, CGMES or UCTE"):
         read("page.xml", "<html/>")

@@ -19,22 +19,24 @@ from .rows import at_bus, names, placed, table
 
 def _boundaries(network: Any, buses: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The lines to the boundary, and the buses there. Two lines that are paired share theirs."""
-    lines = table(network, "boundary_lines")
+    lines = table(network, "boundary_lines", "name", "bus_id", "tie_line_id", "p0", "q0", "r", "x", "g", "b")
     paired = lines["tie_line_id"] != ""
     lines = lines.assign(end=lines["tie_line_id"].where(paired, lines.index.to_series()) + " boundary")
     live = lines[lines["bus_id"] != ""]
     drawn = live[["p0", "q0"]].mask(paired, 0.0, axis=0).set_axis(["load_mw", "load_mvar"], axis=1)
-    drawn["load_mw"] -= (
-        table(network, "boundary_lines_generation")["target_p"].reindex(live.index).fillna(0).mask(paired, 0)
-    )
+    generated_mw = table(network, "boundary_lines_generation", "target_p")["target_p"]
+    drawn["load_mw"] -= generated_mw.reindex(live.index).fillna(0).mask(paired, 0)
     ends = drawn.assign(base_kv=live["bus_id"].map(buses["base_kv"]), shunt_mw=0.0, shunt_mvar=0.0)
     return lines, ends.groupby(live["end"]).first()
 
 
 def _buses(network: Any) -> pd.DataFrame:
     """Of the bus view, in which closed switches have joined their ends."""
-    buses, loads, shunts = table(network, "buses"), table(network, "loads"), table(network, "shunt_compensators")
-    levels = table(network, "voltage_levels").loc[buses["voltage_level_id"]].set_axis(buses.index)
+    buses = table(network, "buses", "name", "voltage_level_id")
+    loads = table(network, "loads", "bus_id", "p0", "q0")
+    shunts = table(network, "shunt_compensators", "bus_id", "g", "b")
+    levels = table(network, "voltage_levels", "nominal_v", "low_voltage_limit", "high_voltage_limit")
+    levels = levels.loc[buses["voltage_level_id"]].set_axis(buses.index)
     kv = levels["nominal_v"]
     columns = {
         "name": buses["name"],
@@ -46,17 +48,30 @@ def _buses(network: Any) -> pd.DataFrame:
         "shunt_mw": at_bus(shunts, "g", buses) * kv**2,
         "shunt_mvar": at_bus(shunts, "b", buses) * kv**2,
     }
-    areas = table(network, "areas_voltage_levels").reset_index().groupby("voltage_level_id")["id"].first()
+    members = table(network, "areas_voltage_levels", "voltage_level_id").reset_index()
+    areas = members.groupby("voltage_level_id")["id"].first()
     return pd.DataFrame(columns).assign(area=buses["voltage_level_id"].map(areas))
 
 
+def _held_kv(network: Any) -> pd.Series:
+    """By unit, the voltage that it holds at its regulated bus, if it holds one."""
+    try:
+        units = table(network, "generators", "regulating", "regulation_mode", "regulation_value", "local_target_v")
+    except KeyError:  # Before pypowsybl 1.17.
+        units = table(network, "generators", "voltage_regulator_on", "target_v")
+        return units["target_v"].where(units["voltage_regulator_on"].astype(bool))
+    holding = units["regulating"].astype(bool) & (units["regulation_mode"] == "VOLTAGE")
+    # A regulation that names a terminal has a value of its own, even where the terminal is the unit's.
+    return units["regulation_value"].fillna(units["local_target_v"]).where(holding)
+
+
 def _units(network: Any) -> pd.DataFrame:
-    units = table(network, "generators", all_attributes=True)
+    units = table(network, "generators", "name", "energy_source", "bus_id", "regulated_bus_id", "voltage_level_id")
+    limits = table(network, "generators", "max_p", "min_q_at_target_p", "max_q_at_target_p")
     # A limit that was never set is the largest number that there is.
-    limits = units[["max_p", "min_q_at_target_p", "max_q_at_target_p"]]
     limits = limits.mask(limits.abs() > np.finfo(np.float32).max / 2, np.copysign(np.inf, limits))
-    local = units["voltage_regulator_on"] & (units["regulated_bus_id"] == units["bus_id"])
-    kv = units["voltage_level_id"].map(table(network, "voltage_levels")["nominal_v"])
+    local = units["regulated_bus_id"] == units["bus_id"]
+    kv = units["voltage_level_id"].map(table(network, "voltage_levels", "nominal_v")["nominal_v"])
     columns = {
         "name": units["name"],
         "bus": units["bus_id"],
@@ -65,13 +80,13 @@ def _units(network: Any) -> pd.DataFrame:
         "kind": units["energy_source"].str.lower().replace("other", ""),
         "q_min_mvar": limits["min_q_at_target_p"],
         "q_max_mvar": limits["max_q_at_target_p"],
-        "v_set_pu": (units["target_v"] / kv).where(local),
+        "v_set_pu": (_held_kv(network) / kv).where(local),
     }
     return pd.DataFrame(columns)
 
 
 def _listing(network: Any, source: str) -> Listing:
-    if len(nodes := table(network, "dc_nodes")):
+    if len(nodes := table(network, "dc_nodes", "name")):
         raise InputError(f"{source}, {nodes.index[0]}: detailed DC networks are not modelled. Use HVDC lines.")
     buses = _buses(network)
     boundary_lines, ends = _boundaries(network, buses)
@@ -83,8 +98,8 @@ def _listing(network: Any, source: str) -> Listing:
     unit_names, branch_names = names(units, branches)
     units, branches = units.assign(name=unit_names), branches.assign(name=branch_names)
 
-    loads, unpaired = table(network, "loads"), boundary_lines[boundary_lines["tie_line_id"] == ""]
-    others = (*table(network, "batteries").index, *table(network, "static_var_compensators").index)
+    loads, unpaired = table(network, "loads", "bus_id"), boundary_lines[boundary_lines["tie_line_id"] == ""]
+    others = (*table(network, "batteries", "name").index, *table(network, "static_var_compensators", "name").index)
     links = branches["name"][branches["in_service"] & (branches["controllable"] == 1)]
     notes = (
         *noted("Not modelled, and left out", others),

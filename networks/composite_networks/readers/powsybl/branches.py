@@ -19,7 +19,7 @@ def _limits(network: Any) -> pd.DataFrame:
 
     A transformer's rated power is not among them, since exporters make one up where they have none.
     """
-    limits = table(network, "loading_limits").reset_index()
+    limits = table(network, "loading_limits", "value").reset_index()
     limits = limits[(limits["acceptable_duration"] == _PERMANENT) & (limits["value"] < np.finfo(np.float32).max)]
     current = limits["type"] == "CURRENT"
     values = pd.DataFrame({"a": limits["value"].where(current), "mva": limits["value"].mask(current)})
@@ -53,9 +53,10 @@ def _series(rows: pd.DataFrame, kv: pd.Series, kind: str) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _at_tap(rows: pd.DataFrame, leg: str = "") -> pd.DataFrame:
-    values = {name: rows[f"{name}{leg}_at_current_tap"] for name in "rxgb"}
-    return rows.assign(**values, rho=rows[f"rho{leg}"], alpha=rows[f"alpha{leg}"])
+def _at_tap(network: Any, name: str, *columns: str, leg: str = "") -> pd.DataFrame:
+    """These columns of a table of transformers, and the values of one leg at its present tap."""
+    plain = {f"{value}{leg}_at_current_tap": value for value in "rxgb"} | {f"rho{leg}": "rho", f"alpha{leg}": "alpha"}
+    return table(network, name, *columns, *plain).rename(columns=plain)
 
 
 def _two_ended(rows: pd.DataFrame, kv: pd.Series, limits: pd.DataFrame, kind: str) -> pd.DataFrame:
@@ -63,13 +64,17 @@ def _two_ended(rows: pd.DataFrame, kv: pd.Series, limits: pd.DataFrame, kind: st
     return _series(rows, kv, kind).assign(rating_mva=np.fmin(first, second))
 
 
-def _windings(rows: pd.DataFrame, kv: pd.Series, limits: pd.DataFrame) -> tuple[list[pd.DataFrame], pd.DataFrame]:
+def _windings(network: Any, kv: pd.Series, limits: pd.DataFrame) -> tuple[list[pd.DataFrame], pd.DataFrame]:
     """A branch from each winding's bus to the star point, and the buses at the star points."""
+    rows = table(network, "3_windings_transformers", "rated_u0")
+    if rows.empty:
+        return [], pd.DataFrame()
     star = rows.index.to_series() + " star"
     stars = pd.DataFrame({"base_kv": rows["rated_u0"], "load_mw": 0.0}).set_axis(star)
     legs = []
     for leg, side in enumerate(_SIDES, 1):
-        own = _at_tap(rows, str(leg)).assign(bus1_id=rows[f"bus{leg}_id"], bus2_id=star)
+        own = _at_tap(network, "3_windings_transformers", "name", f"bus{leg}_id", leg=str(leg))
+        own = own.assign(bus1_id=own[f"bus{leg}_id"], bus2_id=star)
         rating_mva = _rating_mva(limits, own["bus1_id"].map(kv), side)
         frame = _series(own, pd.concat([kv, stars["base_kv"]]), "winding")
         frame = frame.assign(rating_mva=rating_mva, transformer=rows.index, name="")
@@ -78,8 +83,9 @@ def _windings(rows: pd.DataFrame, kv: pd.Series, limits: pd.DataFrame) -> tuple[
 
 
 def _links(network: Any) -> pd.DataFrame:
-    rows = table(network, "hvdc_lines")
-    bus = {**table(network, "vsc_converter_stations")["bus_id"], **table(network, "lcc_converter_stations")["bus_id"]}
+    rows = table(network, "hvdc_lines", "name", "max_p", "converter_station1_id", "converter_station2_id")
+    vsc, lcc = (table(network, f"{kind}_converter_stations", "bus_id")["bus_id"] for kind in ("vsc", "lcc"))
+    bus = {**vsc, **lcc}
     start, end = (rows[f"converter_station{side}_id"].map(bus) for side in (1, 2))
     # A limit of 0 holds a line at 0, while a rating of 0 would be none.
     columns = {"name": rows["name"], "from_bus": start.where(rows["max_p"] > 0, ""), "to_bus": end}
@@ -95,18 +101,18 @@ def end_shunts_mvar(branches: pd.DataFrame) -> pd.Series:
 
 def branch_table(network: Any, boundary_lines: pd.DataFrame, kv: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
     """By identifier, the branches, and the buses at the star points of three-winding transformers."""
-    limits, lines = _limits(network), table(network, "lines")
+    limits = _limits(network)
+    lines = table(network, "lines", "name", "bus1_id", "bus2_id", "r", "x", "g1", "g2", "b1", "b2")
     lines = lines.assign(g=lines["g1"] + lines["g2"], b=lines["b1"] + lines["b2"], side_2_b=lines["b2"])
     halves = boundary_lines.assign(bus1_id=boundary_lines["bus_id"], bus2_id=boundary_lines["end"])
+    transformers = _at_tap(network, "2_windings_transformers", "name", "bus1_id", "bus2_id")
+    legs, stars = _windings(network, kv, limits)
     parts = [
         _two_ended(lines, kv, limits, "line"),
-        _two_ended(_at_tap(table(network, "2_windings_transformers", all_attributes=True)), kv, limits, "transformer"),
+        _two_ended(transformers, kv, limits, "transformer"),
         _series(halves, kv, "line").assign(rating_mva=_rating_mva(limits, halves["bus_id"].map(kv), "NONE")),
         _links(network),
+        *legs,
     ]
-    stars = pd.DataFrame()
-    if len(three := table(network, "3_windings_transformers", all_attributes=True)):
-        legs, stars = _windings(three, kv, limits)
-        parts += legs
     frame = pd.concat([part for part in parts if len(part)] or parts[:1])
     return frame.assign(in_service=(frame["from_bus"] != "") & (frame["to_bus"] != "")), stars

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 
-def table(network: Any, name: str, **options: bool) -> pd.DataFrame:
-    """One of the network's tables. Without rows, its columns of text would come as numbers."""
-    rows = getattr(network, f"get_{name}")(**options)
+def table(network: Any, name: str, *columns: str) -> pd.DataFrame:
+    """These columns of one of the network's tables, whose default columns include deprecated ones that warn."""
+    rows = getattr(network, f"get_{name}")(attributes=list(columns))
     if len(rows):
         return rows
+    # Without rows, the columns of text come as numbers.
     texts = {column: object for column in rows if column.endswith(("_id", "name", "type", "source"))}
     return rows.astype(texts).set_axis(rows.index if rows.index.nlevels > 1 else rows.index.astype(object))
 
