@@ -1,3 +1,4 @@
+import subprocess
 import sys
 
 import numpy as np
@@ -73,6 +74,20 @@ def test_a_regulation_with_a_terminal_has_its_own_value_and_mode(read):
     set_pu = read("grid.xiidm", network.save_to_string()).generators["v_set_pu"]
     assert set_pu[["B1-G", "B2-G", "B3-G"]].tolist() == pytest.approx([1.06, 139 / 135, 138 / 135])
     assert np.isnan(set_pu["B6-G"])
+
+
+def test_the_output_of_a_unit_without_capacity_is_not_dropped_in_silence(powsybl, read):
+    network = powsybl.network.create_ieee14()
+    network.update_generators(id=["B2-G", "B3-G"], min_p=[0, 0], max_p=[0, 0], target_p=[40, 0])
+    (note,) = (note for note in read("grid.xiidm", network.save_to_string()).notes if "target_p" in note)
+    assert note.endswith(": B2-G.")
+
+
+def test_reading_prints_nothing(powsybl, tmp_path):
+    powsybl.network.create_ieee14().save(tmp_path / "grid.xiidm")
+    code = "import pathlib, composite_networks.readers.powsybl as p; p.read_powsybl(pathlib.Path('grid.xiidm'))"
+    done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
 
 
 def test_other_xml_is_refused(powsybl, read):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -100,10 +101,13 @@ def _listing(network: Any, source: str) -> Listing:
 
     loads, unpaired = table(network, "loads", "bus_id"), boundary_lines[boundary_lines["tie_line_id"] == ""]
     others = (*table(network, "batteries", "name").index, *table(network, "static_var_compensators", "name").index)
+    power = table(network, "generators", "max_p", "target_p")
+    fixed = units["name"][units["in_service"] & (power["max_p"] <= 0) & (power["target_p"].abs() > 0)]
     links = branches["name"][branches["in_service"] & (branches["controllable"] == 1)]
     notes = (
         *noted("Not modelled, and left out", others),
         *noted("Loads that are disconnected are left out", loads.index[loads["bus_id"] == ""]),
+        *noted("Units without capacity, such as equivalent injections, give nothing, whatever their target_p", fixed),
         *noted("The exchange over these lines to the boundary counts as load, an import as negative", unpaired.index),
         *noted("HVDC lines carry up to their max_p either way, without losses or reactive power", links),
     )
@@ -111,8 +115,14 @@ def _listing(network: Any, source: str) -> Listing:
     return Listing(placed(buses, source), placed(units, source), placed(branches, source), notes)
 
 
+def _concerns_reading(record: logging.LogRecord) -> bool:
+    """On import, pypowsybl warns that its optimal power flow is not installed, which reading does not need."""
+    return "'opf' extra" not in record.getMessage()
+
+
 def read_powsybl(path: Path) -> System:
     """A bus's label is its identifier in the bus view."""
+    logging.getLogger("powsybl").addFilter(_concerns_reading)
     pypowsybl = optional_module("pypowsybl", extra="powsybl", purpose=f"{path.name}: reading it")
     check_file_size(path)
     try:
@@ -121,6 +131,7 @@ def read_powsybl(path: Path) -> System:
         cause = " ".join(str(error).split()).rstrip(".")
         raise InputError(
             f"{path.name}: pypowsybl cannot read it as XIIDM, CGMES or UCTE: {cause}. "
-            "A CGMES case is one .zip of all its profiles, the boundary's included."
+            "A CGMES case is one .zip of all its profiles, the boundary's included. "
+            "A recent XIIDM file may need a newer pypowsybl."
         ) from error
     return assemble(path, listing)
