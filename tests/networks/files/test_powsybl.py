@@ -83,6 +83,13 @@ def test_the_output_of_a_unit_without_capacity_is_not_dropped_in_silence(powsybl
     assert note.endswith(": B2-G.")
 
 
+def test_a_unit_that_only_draws_power_is_noted_once(powsybl, read):
+    network = powsybl.network.create_ieee14()
+    network.update_generators(id="B2-G", max_p=-5, target_p=-10)
+    notes = [note for note in read("grid.xiidm", network.save_to_string()).notes if "B2-G" in note]
+    assert notes == ["These units can only draw power, and are taken as off: B2-G."]
+
+
 def test_reading_prints_nothing(powsybl, tmp_path):
     powsybl.network.create_ieee14().save(tmp_path / "grid.xiidm")
     code = "import pathlib, composite_networks.readers.powsybl as p; p.read_powsybl(pathlib.Path('grid.xiidm'))"

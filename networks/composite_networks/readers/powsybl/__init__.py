@@ -101,8 +101,8 @@ def _listing(network: Any, source: str) -> Listing:
 
     loads, unpaired = table(network, "loads", "bus_id"), boundary_lines[boundary_lines["tie_line_id"] == ""]
     others = (*table(network, "batteries", "name").index, *table(network, "static_var_compensators", "name").index)
-    power = table(network, "generators", "max_p", "target_p")
-    fixed = units["name"][units["in_service"] & (power["max_p"] <= 0) & (power["target_p"].abs() > 0)]
+    target_mw = table(network, "generators", "target_p")["target_p"]
+    fixed = units["name"][units["in_service"] & (units["capacity_mw"] == 0) & (target_mw.abs() > 0)]
     links = branches["name"][branches["in_service"] & (branches["controllable"] == 1)]
     notes = (
         *noted("Not modelled, and left out", others),
