@@ -72,7 +72,7 @@ def farm_elcc() -> pd.DataFrame:
     His figures are for another wind record, which is not printed. Bonavista stands in for it, so only the fall with the
     outage rate compares.
     """
-    options = {"network": "copperplate", "load": whole_mw_load(), "metric": "EDLC", "growth": "flat"}
+    options = {"method": "analytical", "load": whole_mw_load(), "metric": "EDLC", "growth": "flat"}
     published = {0: 40, 0.04: 38, 0.08: 35, 0.12: 34}
     return compare(
         Row(f"Outage rate {rate}", mw, worth("rts79", farm(rate), **options)) for rate, mw in published.items()
