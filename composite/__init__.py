@@ -29,33 +29,33 @@ __all__ = [
 # A submodule must not be called by one of these names: importing it would replace the function.
 _HOMES = {
     "InputError": "composite_networks.errors",
-    "Resource": "composite_networks.resource",
-    "Result": "composite.result",
-    "Storage": "composite_networks.storage",
+    "Resource": "composite_networks.resources.resource",
+    "Result": "composite.results.assessment",
+    "Storage": "composite_networks.resources.storage",
     "System": "composite_networks.system",
-    "assess": "composite.assessment",
-    "capacity_value": "composite.capacity.valuation",
-    "curtailment": "composite.given_states",
-    "generation_adequacy": "composite.analytical.tools",
+    "assess": "composite.analyses.assessment",
+    "capacity_value": "composite.analyses.capacity.valuation",
+    "curtailment": "composite.analyses.given_states",
+    "generation_adequacy": "composite.methods.analytical.tools",
     "load": "composite_networks.readers",
-    "outage_table": "composite.analytical.tools",
-    "read_result": "composite.result",
-    "sweep": "composite.sweeps.run",
-    "size_storage": "composite.sizing",
+    "outage_table": "composite.methods.analytical.tools",
+    "read_result": "composite.results.assessment",
+    "sweep": "composite.analyses.sweeps.run",
+    "size_storage": "composite.analyses.sizing",
 }
 
 if TYPE_CHECKING:
-    from composite.analytical.tools import generation_adequacy, outage_table
-    from composite.assessment import assess
-    from composite.capacity.valuation import capacity_value
-    from composite.given_states import curtailment
-    from composite.result import Result, read_result
-    from composite.sizing import size_storage
-    from composite.sweeps.run import sweep
+    from composite.analyses.assessment import assess
+    from composite.analyses.capacity.valuation import capacity_value
+    from composite.analyses.given_states import curtailment
+    from composite.analyses.sizing import size_storage
+    from composite.analyses.sweeps.run import sweep
+    from composite.methods.analytical.tools import generation_adequacy, outage_table
+    from composite.results.assessment import Result, read_result
     from composite_networks.errors import InputError
     from composite_networks.readers import load
-    from composite_networks.resource import Resource
-    from composite_networks.storage import Storage
+    from composite_networks.resources.resource import Resource
+    from composite_networks.resources.storage import Storage
     from composite_networks.system import System
 
     __version__: str

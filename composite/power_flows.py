@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from composite_networks.demand import build_demand
+from composite_networks.arrays import Array
+from composite_networks.demand.model import build_demand
 from composite_networks.errors import InputError
 from composite_networks.readers import load
 from composite_networks.system import System, bus_label
@@ -26,8 +27,6 @@ from composite_solvers.pandapower_model import build_net
 from composite_solvers.states import States
 
 __all__ = ["losses", "losses_by_store_bus", "voltages"]
-
-Array = NDArray[np.float64]
 
 
 def _series(name: str, values: ArrayLike, length: int | None = None) -> Array:

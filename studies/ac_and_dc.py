@@ -14,8 +14,8 @@ def main(files: list[str]) -> None:
             result = composite.assess(system, network=network, load=load, cov=0.02 if files else 0.003, seed=1)
             figures = (result.system.loc[index] for index in ("EDLC", "EENS", "EDNS"))
             cells = [f"{figure['value']:.4g} ± {figure['std_error']:.2g}" for figure in figures]
-            unsettled = f"{result.run['unsettled_probability']:.1g}"
-            print("| " + " | ".join([f"`{system.name}`", network.upper(), *cells, unsettled]) + " |", flush=True)
+            unsolved = f"{result.run['unsettled_probability']:.1g}"
+            print("| " + " | ".join([f"`{system.name}`", network.upper(), *cells, unsolved]) + " |", flush=True)
 
 
 if __name__ == "__main__":

@@ -11,21 +11,21 @@ import typer
 from rich.console import Console
 
 import composite
-from composite.capacity.options import CapacityOptions
-from composite.cli.flags import given_options, with_flags
-from composite.cli.reporting import FAILURE, Reporter, reporting
-from composite.options import Options, StateOptions
-from composite.output import terminal
-from composite.output.blocks import Line
+from composite.options import CapacityOptions, Options, StateOptions
+from composite.results.output import terminal
+from composite.results.output.blocks import Line
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
 
+from .flags import given_options, with_flags
+from .reporting import FAILURE, Reporter, reporting
+
 if TYPE_CHECKING:
-    from composite.capacity.result import CapacityValue
-    from composite.output.blocks import Section
-    from composite.output.state_list import StateList
-    from composite.result import Result
-    from composite.study import Study
+    from composite.results.assessment import Result
+    from composite.results.capacity import CapacityValue
+    from composite.results.output.blocks import Section
+    from composite.results.output.state_list import StateList
+    from composite.study.study import Study
 
 app = typer.Typer(
     add_completion=False,
@@ -78,8 +78,8 @@ def run(case: Case, json: Json = None, out: Out = None, **flags: Any) -> None:
     Flags override a study file. Ctrl-C stops the run and gives the result so far.
     """
     with reporting() as reporter:
-        from composite.output import folders
-        from composite.output.summary import summarise
+        from composite.results.output import folders
+        from composite.results.output.summary import summarise
 
         study = _open(case, reporter, Options.model_fields)
         study = study.overridden(given_options(Options, flags), json=json, out=out)
@@ -106,11 +106,11 @@ def states(
 ) -> None:
     """Find the load shed at each bus in given outage states."""
     with reporting() as reporter:
-        from composite.given_states import solve_states
-        from composite.output import folders
-        from composite.output.state_list import StateList
-        from composite.study import STATE_KEYS
-        from composite_networks.outage_lists import read_states
+        from composite.analyses.given_states import solve_states
+        from composite.results.output import folders
+        from composite.results.output.state_list import StateList
+        from composite.study.study import STATE_KEYS
+        from composite_networks.outages.lists import read_states
 
         study = _open(case, reporter, STATE_KEYS).for_states()
         study = study.overridden(given_options(StateOptions, flags), json=json, out=out)
@@ -143,8 +143,8 @@ def capacity_value(
     Flags override the study file.
     """
     with reporting() as reporter:
-        from composite.output import folders
-        from composite.output.capacity_summary import summarise
+        from composite.results.output import folders
+        from composite.results.output.capacity_summary import summarise
 
         given = given_options(CapacityOptions, flags) | given_options(Options, flags)
         study = _open(study_file, reporter, (*Options.model_fields, "[capacity_value]"))
@@ -164,9 +164,9 @@ def capacity_value(
 def check(case: Case, json: Json = None, **flags: Any) -> None:
     """Show what was read, what was assumed and what looks wrong. It needs no outage data."""
     with reporting() as reporter:
-        from composite.check import check
-        from composite.output import json_form
-        from composite.output.check_summary import summarise
+        from composite.analyses.check import check
+        from composite.results.output import json_form
+        from composite.results.output.check_summary import summarise
 
         study = _open(case, reporter, (*_CHECK_OPTIONS, "[capacity_value]"))
         study = study.overridden(given_options(Options, flags), json=json, out=None)
@@ -188,7 +188,7 @@ def convert(
     Resources and a study's options go into a study.toml beside the tables.
     """
     with reporting() as reporter:
-        from composite.convert import convert
+        from composite.analyses.convert import convert
 
         if not folder.strip():
             raise InputError("DIR is empty. Give a folder.")
@@ -202,8 +202,8 @@ def convert(
 
 def _open(case: str, reporter: Reporter, used: Collection[str]) -> Study:
     """The study that CASE names. A converted folder has its resources in a study file, which is easily missed."""
-    from composite.convert import STUDY_FILE
-    from composite.study import open_study
+    from composite.analyses.convert import STUDY_FILE
+    from composite.study.study import open_study
 
     beside = Path(case, STUDY_FILE)
     if os.path.isfile(beside):  # noqa: PTH113 (Path.is_file raises on a name that the system refuses)
@@ -217,7 +217,7 @@ def _open(case: str, reporter: Reporter, used: Collection[str]) -> Study:
 
 def _deliver(found: Result | StateList | CapacityValue, study: Study, summary: Callable[[], list[Section]]) -> None:
     """Save and print. Neither a closed pipe nor a full disk may cost both copies of a long run."""
-    from composite.output import json_form
+    from composite.results.output import json_form
 
     try:
         if study.out:

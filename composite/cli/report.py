@@ -7,12 +7,13 @@ from typing import Annotated
 import typer
 from rich.console import Console
 
-from composite.cli.commands import app
-from composite.cli.reporting import reporting
-from composite.output import terminal
-from composite.output.blocks import Line
+from composite.results.output import terminal
+from composite.results.output.blocks import Line
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
+
+from .commands import app
+from .reporting import reporting
 
 
 @app.command()

@@ -13,12 +13,12 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
-from composite.output.rounding import format_estimate
-from composite.output.terminal import printable
+from composite.results.output.rounding import format_estimate
+from composite.results.output.terminal import printable
 from composite_networks.errors import InputError
 
 if TYPE_CHECKING:
-    from composite.assessment import Progress
+    from composite.analyses.assessment import Progress
 
 FAILURE = 1
 BAD_INPUT = 2

@@ -8,13 +8,14 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
-from composite.cli.commands import Json, app
-from composite.cli.flags import given_options, with_flags
-from composite.cli.reporting import FAILURE, reporting
 from composite.options import Options
-from composite.output import terminal
+from composite.results.output import terminal
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
+
+from .commands import Json, app
+from .flags import given_options, with_flags
+from .reporting import FAILURE, reporting
 
 
 def _check_workbook(name: str, out: Path) -> None:
@@ -44,10 +45,10 @@ def sweep(
     Flags override the study file.
     """
     with reporting() as reporter:
-        from composite.output import json_form
-        from composite.output.sweep_summary import summarise
-        from composite.study import open_study
-        from composite.sweeps.run import run_sweep
+        from composite.analyses.sweeps.run import run_sweep
+        from composite.results.output import json_form
+        from composite.results.output.sweep_summary import summarise
+        from composite.study.study import open_study
 
         study = open_study(study_file).overridden(given_options(Options, flags), json=json, out=out)
         if study.out is None:

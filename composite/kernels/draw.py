@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from composite_solvers.kernels.jit import bare, kernel, routine, row
+from composite_networks.arrays import Array, Index
+from composite_solvers.jit import bare, kernel, routine, row
 
 BLOCK = 1024
 """The states that share one start of the streams. A change here changes every seeded result."""
@@ -19,8 +20,8 @@ class Choice(NamedTuple):
 
     size: int
     key: NDArray[np.uint64]
-    cumulative: NDArray[np.float64]
-    guide: NDArray[np.int64]
+    cumulative: Array
+    guide: Index
 
 
 class Plan(NamedTuple):
@@ -32,37 +33,37 @@ class Plan(NamedTuple):
     load: Choice
     forced: Choice
     """Which set of modes a part imposes. Set 0 is empty."""
-    first_forced: NDArray[np.int64]
-    forced_mode: NDArray[np.int64]
+    first_forced: Index
+    forced_mode: Index
     key: NDArray[np.uint64]
-    first_mode: NDArray[np.int64]
-    gap_scale: NDArray[np.float64]
+    first_mode: Index
+    gap_scale: Array
     """1 / log of the probability that a component is up."""
-    mode_cumulative: NDArray[np.float64]
+    mode_cumulative: Array
     """Given that it is not."""
 
 
 class Drawn(NamedTuple):
     """State s has the load point `load[s]` and the modes `mode[start[s]:start[s + 1]]`."""
 
-    load: NDArray[np.int64]
-    start: NDArray[np.int64]
-    mode: NDArray[np.int64]
+    load: Index
+    start: Index
+    mode: Index
 
 
 class Events(NamedTuple):
     """Room for one block's outages, in the order in which they are drawn."""
 
     room: int
-    state: NDArray[np.int64]
-    mode: NDArray[np.int64]
-    forced: NDArray[np.int64]
+    state: Index
+    mode: Index
+    forced: Index
     """By state of the block, as is `cursor`."""
-    cursor: NDArray[np.int64]
-    in_part: NDArray[np.int64]
+    cursor: Index
+    in_part: Index
 
 
-def build_choice(key: int, probability: NDArray[np.float64]) -> Choice:
+def build_choice(key: int, probability: Array) -> Choice:
     size = probability.shape[1]
     cumulative = np.cumsum(probability, axis=1)
     cumulative /= cumulative[:, -1:]
@@ -147,7 +148,7 @@ def _fail(plan: Plan, events: Events, block: int, part: int, span: tuple[int, in
 
 
 @routine
-def _draw_block(plan: Plan, events: Events, block: int, size: int, load: NDArray[np.int64], at: int) -> int:
+def _draw_block(plan: Plan, events: Events, block: int, size: int, load: Index, at: int) -> int:
     """Each state takes its part at random, so the states are independent. They are laid out part by part."""
     for part in range(plan.parts):
         events.in_part[part] = size if plan.parts == 1 else 0
@@ -200,7 +201,7 @@ def draw(arrays: Plan, scratch: Events, first_block: int, drawn: Drawn) -> bool:
 
 
 @kernel
-def fill_uniform(key: NDArray[np.uint64], first_block: int, out: NDArray[np.float64]) -> None:
+def fill_uniform(key: NDArray[np.uint64], first_block: int, out: Array) -> None:
     """A number for each state from this block on, a column for each key."""
     for column in range(len(key)):
         for at in range(0, len(out), BLOCK):

@@ -8,7 +8,8 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from composite_solvers.kernels.jit import bare, kernel, routine, row
+from composite_networks.arrays import Array, Index
+from composite_solvers.jit import bare, kernel, routine, row
 
 from .draw import stream, uniform
 
@@ -21,17 +22,17 @@ class Histories(NamedTuple):
 
     components: int
     key: NDArray[np.uint64]
-    first_mode: NDArray[np.int64]
-    up: NDArray[np.float64]
+    first_mode: Index
+    up: Array
     """By component, the probability; and in the next, the mean stay. That is 0 for one without a history."""
-    mean_up: NDArray[np.float64]
-    probability: NDArray[np.float64]
+    mean_up: Array
+    probability: Array
     """By mode, as are the next three."""
-    entry_share: NDArray[np.float64]
-    mean_down: NDArray[np.float64]
-    lost_mw: NDArray[np.float64]
+    entry_share: Array
+    mean_down: Array
+    lost_mw: Array
     windows: int
-    window: NDArray[np.int64]
+    window: Index
     """A row for each span in which a mode is certain: the mode, the first step and the end."""
 
 
@@ -40,26 +41,26 @@ class Calendar(NamedTuple):
 
     first_year: int
     stride: int
-    first_row: NDArray[np.int64]
-    steps: NDArray[np.int64]
-    forecast: NDArray[np.int64]
+    first_row: Index
+    steps: Index
+    forecast: Index
 
 
 class Margins(NamedTuple):
     """A row for each forecast error. An interval that takes out less than these is left out."""
 
-    spare_mw: NDArray[np.float64]
-    least_mw: NDArray[np.float64]
+    spare_mw: Array
+    least_mw: Array
 
 
 class Intervals(NamedTuple):
     """Interval i lasts from the time `first[i]` to `end[i]`, with the modes `mode[start[i]:start[i + 1]]`."""
 
-    total: NDArray[np.int64]
-    first: NDArray[np.int64]
-    end: NDArray[np.int64]
-    start: NDArray[np.int64]
-    mode: NDArray[np.int64]
+    total: Index
+    first: Index
+    end: Index
+    start: Index
+    mode: Index
 
 
 class Changes(NamedTuple):
@@ -71,8 +72,8 @@ class Changes(NamedTuple):
     """A bit for each step that has a change."""
     following: NDArray[np.int32]
     mode: NDArray[np.int32]
-    active: NDArray[np.int64]
-    place: NDArray[np.int64]
+    active: Index
+    place: Index
     """By mode, its position among the active ones, or -1."""
 
 
@@ -94,7 +95,7 @@ def _spell(changes: Changes, count: int, mode: int, first: int, end: int, steps:
 
 
 @routine
-def _pick(histories: Histories, c: int, shares: NDArray[np.float64], u: float) -> int:
+def _pick(histories: Histories, c: int, shares: Array, u: float) -> int:
     mode = histories.first_mode[c]
     while mode + 1 < histories.first_mode[c + 1] and u >= shares[mode]:
         u, mode = u - shares[mode], mode + 1
@@ -207,7 +208,7 @@ def simulate(arrays: Histories, scratch: Changes, spare: Margins, years: Calenda
 
 
 @kernel
-def where_least(values: NDArray[np.float64], first: NDArray[np.int64], count: NDArray[np.int64]) -> NDArray[np.int64]:
+def where_least(values: Array, first: Index, count: Index) -> Index:
     """The position of the least of each run of values."""
     least = first.copy()
     for i in range(len(first)):
@@ -218,7 +219,7 @@ def where_least(values: NDArray[np.float64], first: NDArray[np.int64], count: ND
 
 
 @kernel
-def uniform_at(key: np.uint64, number: NDArray[np.int64]) -> NDArray[np.float64]:
+def uniform_at(key: np.uint64, number: Index) -> Array:
     """A random number that depends on the key and on each of these numbers alone."""
     out = np.empty(len(number))
     for k in range(len(number)):

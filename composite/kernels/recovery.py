@@ -9,23 +9,18 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from composite_solvers.grid import Grid
-from composite_solvers.kernels.islands import Islands, build_islands, cut, rejoin
-from composite_solvers.kernels.jit import routine
-
-from ..components import Components
+from composite_networks.arrays import Array, Index
+from composite_solvers.dc.kernels.islands import Islands, cut, rejoin
+from composite_solvers.jit import routine
 
 
 class Outages(NamedTuple):
     """The modes, and the elements that they take out, of each state."""
 
-    first_mode: NDArray[np.int64]
-    mode: NDArray[np.int64]
-    first_element: NDArray[np.int64]
-    element: NDArray[np.int64]
+    first_mode: Index
+    mode: Index
+    first_element: Index
+    element: Index
 
 
 class Locality(NamedTuple):
@@ -34,47 +29,22 @@ class Locality(NamedTuple):
     nodes: int
     units: int
     islands: Islands
-    bus_node: NDArray[np.int64]
-    from_node: NDArray[np.int64]
-    to_node: NDArray[np.int64]
-    first_near: NDArray[np.int64]
-    near: NDArray[np.int64]
-    component: NDArray[np.int64]
-    repair_rate: NDArray[np.float64]
-    failure_rate: NDArray[np.float64]
-    rate: NDArray[np.float64]
+    bus_node: Index
+    from_node: Index
+    to_node: Index
+    first_near: Index
+    near: Index
+    component: Index
+    repair_rate: Array
+    failure_rate: Array
+    rate: Array
     """By component, in the present state: its repair rate, or minus its failure rate."""
-    size: NDArray[np.int64]
+    size: Index
     """By island."""
-    losing_bus: NDArray[np.int64]
-    losing_island: NDArray[np.int64]
-    touches: NDArray[np.int64]
+    losing_bus: Index
+    losing_island: Index
+    touches: Index
     """By component; all 0 between two calls."""
-
-
-def build_locality(grid: Grid, components: Components) -> Locality:
-    count = len(components.names)
-    owner = np.tile(np.repeat(np.arange(count), np.diff(components.first_member)), 2)
-    ends = [np.concatenate((grid.unit_node, end))[components.member] for end in (grid.from_node, grid.to_node)]
-    node, near = np.divmod(np.unique(np.concatenate(ends) * max(count, 1) + owner), max(count, 1))
-    return Locality(
-        nodes=grid.nodes,
-        units=grid.units,
-        islands=build_islands(grid.nodes, grid.from_node, grid.to_node),
-        bus_node=grid.bus_node,
-        from_node=grid.from_node,
-        to_node=grid.to_node,
-        first_near=np.searchsorted(node, np.arange(grid.nodes + 1)).astype(np.int64),
-        near=near,
-        component=components.component,
-        repair_rate=components.repair_rate,
-        failure_rate=components.failure_rate,
-        rate=-components.failure_rate,
-        size=np.zeros(grid.nodes, np.int64),
-        losing_bus=np.zeros(len(grid.bus_node), np.int64),
-        losing_island=np.zeros(len(grid.bus_node), np.int64),
-        touches=np.zeros(count, np.int64),
-    )
 
 
 @routine

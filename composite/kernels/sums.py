@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from composite_solvers.kernels.jit import bare, kernel, routine, row
+from composite_networks.arrays import Array, Index
+from composite_solvers.jit import bare, kernel, routine, row
 from composite_solvers.states import BUS_LOSS_MW
 
 from .recovery import Locality, Outages, enter, leave, recovery_rate
@@ -22,9 +20,9 @@ SUMS = 2 * QUANTITIES + 2
 class Shed(NamedTuple):
     """MW by bus, a row a state."""
 
-    start: NDArray[np.int64]
-    bus: NDArray[np.int64]
-    mw: NDArray[np.float64]
+    start: Index
+    bus: Index
+    mw: Array
 
 
 class Losing(NamedTuple):
@@ -33,40 +31,40 @@ class Losing(NamedTuple):
     now: Shed
     before: Shed
     """With the same outages, at the load of the step before."""
-    row_before: NDArray[np.int64]
+    row_before: Index
     """-1 where nothing was lost then."""
     after: Shed
     """With one more branch out."""
-    row_after: NDArray[np.int64]
+    row_after: Index
     """-1 where nothing is lost then."""
-    failure_rate: NDArray[np.float64]
+    failure_rate: Array
     """Per hour, the branch failures that this one stands for; 0 where none was tried."""
     step_rate: float
     """Load steps per hour; 0 where the load has no order in time."""
-    weight: NDArray[np.float64]
-    departure_rate: NDArray[np.float64]
+    weight: Array
+    departure_rate: Array
     """Per hour: repairs plus failures."""
-    recovery_rate: NDArray[np.float64]
+    recovery_rate: Array
     """Per hour: repairs less failures."""
-    weather_rate: NDArray[np.float64]
+    resource_rate: Array
     """The same for the states of resources."""
     outages: Outages
 
 
 class Ledger(NamedTuple):
-    of_bus: NDArray[np.int64]
-    cost_per_kwh: NDArray[np.float64]
-    sums: NDArray[np.float64]
-    mw: NDArray[np.float64]
+    of_bus: Index
+    cost_per_kwh: Array
+    sums: Array
+    mw: Array
     """By place, and all 0 between two states, as are the next three."""
-    mw_before: NDArray[np.float64]
-    mw_after: NDArray[np.float64]
-    cost: NDArray[np.float64]
+    mw_before: Array
+    mw_after: Array
+    cost: Array
     locality: Locality
 
 
 @routine
-def _spread(ledger: Ledger, shed: Shed, r: int, mw: NDArray[np.float64], priced: bool) -> None:
+def _spread(ledger: Ledger, shed: Shed, r: int, mw: Array, priced: bool) -> None:
     for k in range(shed.start[r], shed.start[r + 1]):
         own = row(ledger.of_bus, shed.bus[k])
         for place in (0, own[0], own[1]):
@@ -77,7 +75,7 @@ def _spread(ledger: Ledger, shed: Shed, r: int, mw: NDArray[np.float64], priced:
 
 
 @routine
-def _clear(ledger: Ledger, shed: Shed, r: int, mw: NDArray[np.float64]) -> None:
+def _clear(ledger: Ledger, shed: Shed, r: int, mw: Array) -> None:
     for k in range(shed.start[r], shed.start[r + 1]):
         own = row(ledger.of_bus, shed.bus[k])
         for place in (0, own[0], own[1]):
@@ -93,7 +91,7 @@ def _book(ledger: Ledger, losing: Losing, r: int, place: int, recovery: float) -
     # The recovery rate subtracts every failure, so one that ends the loss has to be added twice.
     ending = 2.0 * losing.failure_rate[r] if ledger.mw_after[place] <= threshold else 0.0
     crossings, departures = (
-        loss * (recovery + losing.weather_rate[r] + entering + ending),
+        loss * (recovery + losing.resource_rate[r] + entering + ending),
         loss * losing.departure_rate[r],
     )
     sums = row(ledger.sums, place)

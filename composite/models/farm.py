@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.stats import binom
 
 from composite_networks.errors import InputError
-from composite_networks.outage_data import HOURS_PER_YEAR
+from composite_networks.outages.data import HOURS_PER_YEAR
 from composite_networks.tables import TableSource
 
 from . import checks

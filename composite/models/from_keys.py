@@ -138,7 +138,7 @@ def _recorded_output(weather: models.Weather, capacity_mw: object) -> pd.Series:
 
 
 def _given_output(keys: Mapping[str, Any], notes: list[str]) -> pd.Series:
-    from composite_networks.resource_tables import read_profile
+    from composite_networks.resources.outputs import read_profile
 
     output, read = read_profile(keys["profile"], checks.number("capacity_mw", keys.get("capacity_mw")))
     notes += read

@@ -8,13 +8,14 @@ from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from composite_networks.arrays import Array
+from composite_networks.demand.series_calendar import Calendar, calendar
 from composite_networks.errors import InputError
-from composite_networks.series_calendar import Calendar, calendar
 from composite_networks.wording import listed
 
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = Array
 Seasons: TypeAlias = bool | Sequence[Sequence[int]]
 Cell: TypeAlias = tuple[Sequence[int] | None, Sequence[int] | None]
 """Some months and some hours ending. None stands for all, and leaves the column out of a table."""

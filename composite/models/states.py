@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import pandas as pd
 
-from composite_networks.resource_tables import read_output_states
+from composite_networks.resources.outputs import read_output_states
 from composite_networks.tables import TableSource
 
 

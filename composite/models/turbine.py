@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from composite_networks.errors import InputError
-from composite_networks.schema import Column, Schema
 from composite_networks.tables import TableSource, read_table
+from composite_networks.tables.schema import Column, Schema
 
 from . import checks
 from .history import Floats

@@ -5,21 +5,20 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..sequential.years import Array
+from composite_networks.arrays import Array, Mask
+
 from .kernels import Reservoir, add_up, changes
 from .moments import Figure, Moments
 from .plant import Plant
 from .strategies import Dispatch, Offer, Rule
 
-Counted = NDArray[np.bool_]
 _ROUNDING = 1e-12
 _SMOOTHING = [f"ramp_{measure}{case}" for case in ("", "_no_quota") for measure in ("std", "mean", "max")]
 
 
 def annual_sums(
-    plant: Plant, reservoirs: Sequence[Reservoir], offer: Offer, dispatch: Dispatch, counted: Counted
+    plant: Plant, reservoirs: Sequence[Reservoir], offer: Offer, dispatch: Dispatch, counted: Mask
 ) -> Iterator[dict[str, Array]]:
     """For each reservoir, its quantities by year."""
     wind, served = (plant.step_weight_h * mw.sum(axis=1, where=counted) for mw in (offer.wind_mw, dispatch.wind_mw))
@@ -38,7 +37,7 @@ def annual_sums(
         }
 
 
-def annual_ramps(plant: Plant, offer: Offer, dispatch: Dispatch, counted: Counted) -> dict[str, Array]:
+def annual_ramps(plant: Plant, offer: Offer, dispatch: Dispatch, counted: Mask) -> dict[str, Array]:
     """How conventional output changes, as dispatched and as it would without a quota."""
     outputs = dispatch.conventional_mw, Rule().dispatch(offer).conventional_mw
     measures = np.hstack([changes(np.ascontiguousarray(mw), counted) for mw in outputs]) / plant.step_h

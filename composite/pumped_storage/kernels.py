@@ -5,12 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from composite_solvers.kernels.jit import kernel
+from composite_networks.arrays import Array, Mask
+from composite_solvers.jit import kernel
 from composite_solvers.states import SYSTEM_LOSS_MW
-
-Array = NDArray[np.float64]
 
 
 class Reservoir(NamedTuple):
@@ -36,7 +34,7 @@ def operate(store: Reservoir, need_mw: Array, step_h: float, store_mw: Array, st
 
 
 @kernel
-def add_up(need_mw: Array, store_mw: Array, counted: NDArray[np.bool_]) -> Array:
+def add_up(need_mw: Array, store_mw: Array, counted: Mask) -> Array:
     """A row a year: the steps with a loss, their runs, and the sums of the MW shed, generated and pumped."""
     sums = np.empty((need_mw.shape[0], 5))
     for year in range(need_mw.shape[0]):
@@ -56,7 +54,7 @@ def add_up(need_mw: Array, store_mw: Array, counted: NDArray[np.bool_]) -> Array
 
 
 @kernel
-def changes(mw: Array, counted: NDArray[np.bool_]) -> Array:
+def changes(mw: Array, counted: Mask) -> Array:
     """A row a year: the standard deviation, the mean size and the largest size of the changes from step to step."""
     measures = np.empty((mw.shape[0], 3))
     for year in range(mw.shape[0]):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..estimates import FEW_EVENTS
-from ..sequential.years import Array
+from composite.indices.estimates import FEW_EVENTS
+from composite_networks.arrays import Array
 
 
 class Figure(NamedTuple):

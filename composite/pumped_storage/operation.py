@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from composite.models import checks
 from composite_solvers.states import SYSTEM_LOSS_MW
 
-from ..models import checks
 from .indices import annual_ramps, annual_sums, indices, smoothing
 from .moments import Moments
 from .plant import Plant

@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from composite.models import checks
 from composite_networks.errors import InputError
 from composite_networks.readers import load
-from composite_networks.resource import Resource
-from composite_networks.storage import Storage
+from composite_networks.resources.resource import Resource
+from composite_networks.resources.storage import Storage
 from composite_networks.system import System
-
-from ..models import checks
 
 
 def is_wind(resource: Resource) -> bool:

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
+from composite.methods.common.run import seed_of
+from composite.methods.sequential.method import table_warnings
+from composite.methods.sequential.traces import Traces, traces
+from composite.methods.sequential.years import Years
+from composite.options import Options
+from composite.scenario import build_scenario
+from composite_networks.arrays import Array
 from composite_networks.errors import InputError
 from composite_networks.readers import load
-from composite_networks.storage import Storage
+from composite_networks.resources.storage import Storage
 from composite_networks.wording import did_you_mean
 
-from ..options import Options
-from ..sampling.method import seed_of
-from ..scenario import build_scenario
-from ..sequential.method import weather_warnings
-from ..sequential.traces import Traces, traces
-from ..sequential.years import Array, Years
 from .kernels import Reservoir, operate
 from .penetration import is_wind
 from .strategies import Offer
@@ -60,7 +61,7 @@ class Plant:
         self.step_h, self.hours, self.period = scenario.demand.step_h, scenario.demand.hours, scenario.demand.period
         self.step_weight_h = self.hours / Years(scenario, self.seed).counted_steps
         """What a counted step adds to the hours of the indices."""
-        warnings = [*scenario.system.notes, *scenario.demand.notes, *weather_warnings(scenario)]
+        warnings = [*scenario.system.notes, *scenario.demand.notes, *table_warnings(scenario)]
         self.record = {"seed": self.seed, "warnings": warnings}
         for warning in warnings:
             logging.getLogger("composite").warning(warning)

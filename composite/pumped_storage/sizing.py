@@ -9,9 +9,9 @@ from typing import Any
 
 import pandas as pd
 
+from composite.models import checks
 from composite_networks.errors import InputError
 
-from ..models import checks
 from .indices import annual_sums, indices
 from .kernels import Reservoir
 from .moments import Figure, Moments

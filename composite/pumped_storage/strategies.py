@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from composite.models import checks
+from composite_networks.arrays import Array
 from composite_networks.errors import InputError
 from composite_solvers.states import SYSTEM_LOSS_MW
-
-from ..models import checks
-from ..sequential.years import Array
 
 Strategy = Callable[[Array, Array, Array, float], tuple[Array, Array]]
 """From the load, the available conventional and wind MW, and the ratio, to conventional and wind output."""

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from composite.capacity.result import CapacityValue
-from composite.output import capacity_summary, summary, sweep_summary
-from composite.output.blocks import Column, Line, Section, Table
-from composite.output.rounding import format_estimate
-from composite.result import Result
-from composite.sweeps.result import Sweep
+from composite.results.assessment import Result
+from composite.results.capacity import CapacityValue
+from composite.results.output import capacity_summary, summary, sweep_summary
+from composite.results.output.blocks import Column, Line, Section, Table
+from composite.results.output.rounding import format_estimate
+from composite.results.sweep import Sweep
 from composite_networks.errors import InputError
 
 from . import tables

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from matplotlib import style
 
-from composite.plots.axes import detached
+from composite.results.plots.axes import detached
 from composite_networks.errors import InputError
 
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "composite", "font.size": 9.5}

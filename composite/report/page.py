@@ -11,10 +11,10 @@ from pathlib import Path
 
 import jinja2
 
-from composite.capacity.result import CapacityValue
-from composite.output.blocks import Line
-from composite.result import Result, read_result
-from composite.sweeps.result import Sweep
+from composite.results.assessment import Result, read_result
+from composite.results.capacity import CapacityValue
+from composite.results.output.blocks import Line
+from composite.results.sweep import Sweep
 from composite_networks.errors import InputError
 
 from . import contents

@@ -8,10 +8,10 @@ from typing import Any
 
 import pandas as pd
 
-from composite.output.blocks import Column, Line, Section, Table
-from composite.output.json_form import with_index_as_columns
-from composite.output.rounding import format_estimate
-from composite.output.summary import Footnotes
+from composite.results.output.blocks import Column, Line, Section, Table
+from composite.results.output.json_form import with_index_as_columns
+from composite.results.output.rounding import format_estimate
+from composite.results.output.summary import Footnotes
 
 MOST_ROWS = 5000
 _LABELS = ("bus", "from_bus", "to_bus", "year")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from types import ModuleType
 
-from .errors import InputError
+from composite_networks.errors import InputError
 
 
 def optional_module(module: str, *, extra: str, purpose: str) -> ModuleType:

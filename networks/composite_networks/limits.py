@@ -5,7 +5,7 @@ from __future__ import annotations
 import zipfile
 from pathlib import Path
 
-from .errors import InputError
+from composite_networks.errors import InputError
 
 MAX_FILE_MB = 500
 MAX_BUSES = 200_000

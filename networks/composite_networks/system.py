@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from .correlation import merged, named_matrix
-from .errors import InputError
-from .resource import Resource, at_bus
-from .tables import cells
-from .wording import did_you_mean, listed
+from composite_networks.errors import InputError
+from composite_networks.resources.correlation import merged, named_matrix
+from composite_networks.resources.resource import Resource, at_bus
+from composite_networks.tables import cells
+from composite_networks.wording import did_you_mean, listed
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

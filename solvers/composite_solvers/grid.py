@@ -8,15 +8,14 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from composite_networks.demand import Demand
-from composite_networks.resource import Resource
-from composite_networks.storage import Storage
+from composite_networks.arrays import Array, Index, Mask
+from composite_networks.demand.model import Demand
+from composite_networks.resources.resource import Resource
+from composite_networks.resources.storage import Storage
 from composite_networks.system import System
-
-from .ac.data import AcData, build_ac_data
-from .states import States
+from composite_solvers.ac_data import AcData, build_ac_data
+from composite_solvers.states import States
 
 BASE_MVA = 100.0
 RATING_COLUMNS = {
@@ -30,10 +29,10 @@ _UNLIMITED = 100.0
 _LINK_X_PU = 1.0
 
 Objective = Literal["total", "firm", "rank"]
-Expanded = tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.bool_]]
+Expanded = tuple[Array, Array, Mask]
 
 
-def row_sums(group: NDArray[np.int64], values: NDArray[np.float64], groups: int) -> NDArray[np.float64]:
+def row_sums(group: Index, values: Array, groups: int) -> Array:
     """In each row, the sum of each group of columns."""
     key = groups * np.arange(len(values))[:, None] + group
     return np.bincount(key.ravel(), values.ravel(), groups * len(values)).astype(np.float64).reshape(-1, groups)
@@ -44,30 +43,30 @@ class Grid:
     """Buses, units and branches in the order of the system's tables. Joined buses share a node."""
 
     nodes: int
-    bus_node: NDArray[np.int64]
-    base_mw: NDArray[np.float64]
-    shape: NDArray[np.int64]
-    levels: NDArray[np.float64]
-    shunt_mw: NDArray[np.float64]
-    curtailable_share: NDArray[np.float64]
-    rank: NDArray[np.float64]
+    bus_node: Index
+    base_mw: Array
+    shape: Index
+    levels: Array
+    shunt_mw: Array
+    curtailable_share: Array
+    rank: Array
     """By bus, the weight of a MW shed: from its priority or its damage cost. The largest is 1."""
     objectives: tuple[Objective, ...]
     """What shedding minimises, each among the ties of the one before: all MW, the MW beyond the curtailable
     share, or MW weighted by rank. The ties that are left are shared as evenly as possible."""
-    unit_bus: NDArray[np.int64]
+    unit_bus: Index
     """The generators, and then the resources."""
-    unit_mw: NDArray[np.float64]
-    unit_export_mw: NDArray[np.float64]
+    unit_mw: Array
+    unit_export_mw: Array
     """The most that a unit draws, as a tie line does when it exports."""
-    from_node: NDArray[np.int64]
-    to_node: NDArray[np.int64]
-    susceptance_mw: NDArray[np.float64]
+    from_node: Index
+    to_node: Index
+    susceptance_mw: Array
     """A branch carries `susceptance_mw * (angle at from_node - angle at to_node - shift_rad)`."""
-    shift_rad: NDArray[np.float64]
-    rating_mw: NDArray[np.float64]
+    shift_rad: Array
+    rating_mw: Array
     """Infinite where there is no limit."""
-    is_link: NDArray[np.bool_]
+    is_link: Mask
     """Whether the flow is free, within the rating. The flow that the susceptance gives is one of those."""
     ac: AcData | None = None
     """For an AC network."""
@@ -81,11 +80,11 @@ class Grid:
         return len(self.rating_mw)
 
     @cached_property
-    def unit_node(self) -> NDArray[np.int64]:
+    def unit_node(self) -> Index:
         return self.bus_node[self.unit_bus]
 
     @cached_property
-    def export_mw(self) -> NDArray[np.float64]:
+    def export_mw(self) -> Array:
         """By bus, the most that its units draw."""
         return np.bincount(self.unit_bus, self.unit_export_mw, len(self.bus_node)).astype(np.float64)
 
@@ -94,7 +93,7 @@ class Grid:
         return int(np.argmax(self.total_mw))
 
     @cached_property
-    def twin(self) -> NDArray[np.int64]:
+    def twin(self) -> Index:
         """By branch, the first of the identical circuits in parallel with it, itself included."""
         ends = np.sort([self.from_node, self.to_node], axis=0)
         shift = np.where(self.from_node < self.to_node, self.shift_rad, -self.shift_rad) + 0.0
@@ -114,23 +113,23 @@ class Grid:
                 raise IndexError("These states name a load row or an element that the grid does not have.")
 
     @cached_property
-    def total_mw(self) -> NDArray[np.float64]:
+    def total_mw(self) -> Array:
         """By row, the whole load without the shunts."""
         return self.levels @ np.bincount(self.shape, self.base_mw, self.levels.shape[1])
 
-    def deficit_mw(self, states: States) -> NDArray[np.float64]:
+    def deficit_mw(self, states: States) -> Array:
         """By state, all load less all capacity."""
         lost_mw = np.append(self.unit_mw, np.zeros(self.branches))[states.element] * (1.0 - states.available)
         out_mw = np.bincount(np.arange(states.size).repeat(np.diff(states.start)), lost_mw, states.size)
         return self.total_mw[states.row] * states.scale + self.shunt_mw.sum() - (self.unit_mw.sum() - out_mw)
 
-    def available(self, states: States) -> NDArray[np.float64]:
+    def available(self, states: States) -> Array:
         """A row a state: the share that is left of each unit and branch."""
         available = np.ones((states.size, self.units + self.branches))
         available[np.arange(states.size).repeat(np.diff(states.start)), states.element] = states.available
         return available
 
-    def varying_mw(self, states: States) -> NDArray[np.float64]:
+    def varying_mw(self, states: States) -> Array:
         """A row a state: each bus's load without its shunt."""
         return self.base_mw * self.levels[states.row][:, self.shape] * states.scale[:, None]
 
@@ -152,7 +151,7 @@ class Grid:
         return load[0], capacity[0], in_service[0]
 
 
-def damage_cost_per_kwh(buses: pd.DataFrame) -> NDArray[np.float64] | None:
+def damage_cost_per_kwh(buses: pd.DataFrame) -> Array | None:
     """By bus, with the load-weighted mean where it is blank; None if all are."""
     cost = buses["damage_cost_per_kwh"].to_numpy(float)
     known = ~np.isnan(cost)
@@ -162,7 +161,7 @@ def damage_cost_per_kwh(buses: pd.DataFrame) -> NDArray[np.float64] | None:
     return np.where(known, cost, np.average(cost[known], weights=load if load.any() else None))
 
 
-def _rank(buses: pd.DataFrame, shedding: str) -> NDArray[np.float64]:
+def _rank(buses: pd.DataFrame, shedding: str) -> Array:
     priority = buses["priority"].to_numpy(float)
     if shedding == "least" and not np.isnan(priority).all():
         # Priority 1 is shed last, and a bus without one first.
@@ -195,7 +194,7 @@ def build_grid(
     if network == "copperplate":
         bus_node[:] = 0
 
-    def node(labels: pd.Series) -> NDArray[np.int64]:
+    def node(labels: pd.Series) -> Index:
         return bus_node[buses.index.get_indexer(labels)]
 
     shunt_mw = buses["shunt_mw"].to_numpy(float, copy=True)

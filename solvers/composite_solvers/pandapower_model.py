@@ -12,7 +12,7 @@ from threading import Lock
 import numpy as np
 import pandapower as pp
 
-from .grid import BASE_MVA, Grid
+from composite_solvers.grid import BASE_MVA, Grid
 
 _KV = 100.0
 # One lock for all nets, since the warning filters that a power flow runs under belong to the process.

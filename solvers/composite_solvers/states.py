@@ -7,8 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.sparse import csr_array, vstack
+
+from composite_networks.arrays import Array, Index
 
 SYSTEM_LOSS_MW = 1e-6
 """The system loses load when more than this is shed."""
@@ -22,7 +24,7 @@ AC_CAUSES = (*CAUSES, "voltage or reactive power")
 """On an AC network, capacity deficiency includes the capacity that goes to losses."""
 
 
-def gather(start: NDArray[np.int64], chosen: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def gather(start: Index, chosen: Index) -> tuple[Index, Index]:
     """For lists stored end to end: where the chosen lists start once packed, and their entries' positions."""
     lengths = start[chosen + 1] - start[chosen]
     packed = np.concatenate(([0], np.cumsum(lengths)))
@@ -32,14 +34,14 @@ def gather(start: NDArray[np.int64], chosen: NDArray[np.int64]) -> tuple[NDArray
 class States(NamedTuple):
     """A batch of states. State s has the outages `start[s]:start[s + 1]`, each element at most once."""
 
-    row: NDArray[np.int64]
+    row: Index
     """The row of `Grid.levels`."""
-    scale: NDArray[np.float64]
+    scale: Array
     """A factor on every load (but not on shunts)."""
-    start: NDArray[np.int64]
-    element: NDArray[np.int64]
+    start: Index
+    element: Index
     """A unit's position, or the number of units plus a branch's position."""
-    available: NDArray[np.float64]
+    available: Array
     """The share of a unit's capacity that is left; below 0 it draws power. A listed branch is out, and has 0."""
 
     @classmethod
@@ -58,7 +60,7 @@ class States(NamedTuple):
     def size(self) -> int:
         return len(self.row)
 
-    def extended(self, units: NDArray[np.int64], available: NDArray[np.float64]) -> States:
+    def extended(self, units: Index, available: Array) -> States:
         """With an entry for each of these units at the end of every state. `available` has a row a state."""
         start = self.start + len(units) * np.arange(self.size + 1)
         new, old = start[1:, None] + np.arange(-len(units), 0), np.ones(start[-1], bool)
@@ -67,31 +69,31 @@ class States(NamedTuple):
         element[new], element[old], share[new], share[old] = units, self.element, available, self.available
         return States(self.row, self.scale, start, element, share)
 
-    def take(self, chosen: NDArray[np.int64]) -> States:
+    def take(self, chosen: Index) -> States:
         """The states at these positions."""
         start, entries = gather(self.start, chosen)
         return States(self.row[chosen], self.scale[chosen], start, self.element[entries], self.available[entries])
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Losses:
+class Curtailments:
     """The states of a batch that lose load, a row each. All others, but for the unsettled, lose none."""
 
-    state: NDArray[np.int64]
+    state: Index
     """Positions in the batch, ascending."""
     shed_mw: csr_array
     """By bus."""
-    cause_mw: NDArray[np.float64]
+    cause_mw: Array
     """By `CAUSES` or `AC_CAUSES`. A row sums to the state's loss."""
     relief: csr_array
     """The fall in the state's loss per MW added: of capacity at each node, then of rating on each branch."""
-    unsettled: NDArray[np.int64]
+    unsolved: Index
     """The positions of the states that no solver settled."""
-    switched: NDArray[np.int64] = field(default_factory=lambda: np.zeros((0, 2), np.int64))
+    switched: Index = field(default_factory=lambda: np.zeros((0, 2), np.int64))
     """A row for each shunt that is switched out, in any state of the batch: the state's position, and the node."""
 
     @classmethod
-    def join(cls, parts: Sequence[Losses]) -> Losses:
+    def join(cls, parts: Sequence[Curtailments]) -> Curtailments:
         """The losses of disjoint parts of one batch."""
         if len(parts) == 1:
             return parts[0]
@@ -100,37 +102,37 @@ class Losses:
             shed_mw=csr_array(vstack([part.shed_mw for part in parts], format="csr")),
             cause_mw=np.concatenate([part.cause_mw for part in parts]),
             relief=csr_array(vstack([part.relief for part in parts], format="csr")),
-            unsettled=np.sort(np.concatenate([part.unsettled for part in parts])),
+            unsolved=np.sort(np.concatenate([part.unsolved for part in parts])),
             switched=np.concatenate([part.switched for part in parts]),
         )
         return joined if (np.diff(joined.state) > 0).all() else joined.rows(np.argsort(joined.state))
 
-    def rows(self, chosen: NDArray[np.int64]) -> Losses:
+    def rows(self, chosen: Index) -> Curtailments:
         """These rows alone."""
         kept = {name: getattr(self, name)[chosen] for name in ("state", "shed_mw", "cause_mw", "relief")}
         return replace(self, **kept)
 
-    def renumbered(self, position: NDArray[np.int64]) -> Losses:
+    def renumbered(self, position: Index) -> Curtailments:
         """The same losses, for states that were taken from these positions of a larger batch."""
         switched = np.column_stack((position[self.switched[:, 0]], self.switched[:, 1]))
-        return replace(self, state=position[self.state], unsettled=position[self.unsettled], switched=switched)
+        return replace(self, state=position[self.state], unsolved=position[self.unsolved], switched=switched)
 
-    def without_unsettled(self) -> Losses:
-        return replace(self, unsettled=self.unsettled[:0])
+    def without_unsolved(self) -> Curtailments:
+        return replace(self, unsolved=self.unsolved[:0])
 
-    def total_mw(self, size: int) -> NDArray[np.float64]:
+    def total_mw(self, size: int) -> Array:
         """MW shed by state, for a batch of `size` states. An unsettled state has 0."""
         return np.bincount(self.state, self.cause_mw.sum(axis=1), size).astype(np.float64)
 
-    def dense(self, size: int) -> NDArray[np.float64]:
+    def dense(self, size: int) -> Array:
         """MW shed by state and bus, for a batch of `size` states. An unsettled state has NaN."""
         shed = np.zeros((size, self.shed_mw.shape[1]))
         shed[self.state] = self.shed_mw.toarray()
-        shed[self.unsettled] = np.nan
+        shed[self.unsolved] = np.nan
         return shed
 
 
 class Evaluator(Protocol):
     """Knows physics and no probability. Threads may share one."""
 
-    def evaluate(self, states: States) -> Losses: ...
+    def evaluate(self, states: States) -> Curtailments: ...

@@ -17,9 +17,9 @@ from baseline import Baseline
 from numpy.testing import assert_allclose
 
 import composite
+from composite.methods.common.importance.distribution import ImportanceDistribution
+from composite.methods.common.importance.sampler import Sampler
 from composite.options import Options
-from composite.sampling.proposal import Proposal
-from composite.sampling.sampler import Sampler
 from composite.scenario import Scenario, build_scenario
 from composite_solvers.states import States
 
@@ -80,7 +80,7 @@ def in_turns(*works: Callable[[], object], rounds: int) -> list[float]:
 
 def plain_states(system: composite.System, count: int, **options: Any) -> tuple[Scenario, States]:
     scenario = build_scenario(system, Options(**options))
-    draws = Sampler(scenario, Proposal.plain(scenario.components, scenario.loads), seed=0).draw(0, count)
+    draws = Sampler(scenario, ImportanceDistribution.plain(scenario.components, scenario.loads), seed=0).draw(0, count)
     return scenario, draws.states(scenario)
 
 

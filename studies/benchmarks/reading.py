@@ -10,8 +10,8 @@ import pandas as pd
 from common import case, print_row, tiled
 
 import composite
-from composite.output.spreadsheets import as_csv
-from composite_networks.case_tables import case_tables
+from composite.results.output.spreadsheets import as_csv
+from composite_networks.building.case_tables import case_tables
 
 COPIES = (1, 3, 10)
 

@@ -4,8 +4,8 @@ import pytest
 
 from composite_networks import limits
 from composite_networks.errors import InputError
-from composite_networks.schema import LOAD
 from composite_networks.tables import read_table
+from composite_networks.tables.schema import LOAD
 
 
 @pytest.mark.parametrize("name", ["load.csv", "load.xlsx"])

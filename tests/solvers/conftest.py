@@ -1,8 +1,8 @@
 import pytest
 
-from composite_solvers.fast import FastEvaluator
-from composite_solvers.lp import CurtailmentLP
-from composite_solvers.reference import ReferenceEvaluator
+from composite_solvers.dc.fast import FastEvaluator
+from composite_solvers.dc.lp import CurtailmentLP
+from composite_solvers.dc.reference import ReferenceEvaluator
 
 
 @pytest.fixture(params=[ReferenceEvaluator, FastEvaluator], ids=["reference", "fast"])

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from composite.models.history import HOUR, TYPICAL_YEAR
 from composite_networks.errors import InputError
 from composite_networks.tables.times import step
 
-from ..history import HOUR, TYPICAL_YEAR
 from .record import Record
 
 _DAY = 24 * HOUR

@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from composite.models import checks, history
+from composite.models.speeds import OPEN_LAND_SHEAR, hub_speed
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
 from composite_networks.tables.text_file import read_text
 from composite_networks.wording import listed
 
-from .. import checks, history
-from ..speeds import OPEN_LAND_SHEAR, hub_speed
 from . import pvlib_formats, table_formats
 from .clock import on_load_clock
 from .record import Record, wind_column

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from composite.models.history import HOUR, LARGEST_PU
+from composite.models.speeds import M_S_PER_UNIT
 from composite_networks.errors import InputError
-from composite_networks.schema import Column, Schema
 from composite_networks.tables import Table, read_table
 from composite_networks.tables.csv_file import read_csv
 from composite_networks.tables.headers import normal
+from composite_networks.tables.schema import Column, Schema
 from composite_networks.tables.times import step
 from composite_networks.wording import listed
 
-from ..history import HOUR, LARGEST_PU
-from ..speeds import M_S_PER_UNIT
 from .record import Record, wind_column
 
 _UNITS = {"m_s": "m/s", "ms": "m/s", "km_h": "km/h", "kmh": "km/h", "mph": "mph", "knots": "knots", "kn": "knots"}

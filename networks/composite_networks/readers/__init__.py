@@ -6,13 +6,14 @@ import os
 import sys
 from typing import Any
 
-from ..assembly import from_tables
-from ..errors import InputError
-from ..outage_data import with_outage_data
-from ..paths import expanded
-from ..system import System
-from ..tables import TableSource
-from ..wording import did_you_mean, listed
+from composite_networks.building.assembly import from_tables
+from composite_networks.errors import InputError
+from composite_networks.outages.data import with_outage_data
+from composite_networks.paths import expanded
+from composite_networks.system import System
+from composite_networks.tables import TableSource
+from composite_networks.wording import did_you_mean, listed
+
 from .files import read_file
 from .folder import BUNDLED, read_bundled, read_folder
 from .rts_gmlc import is_rts_gmlc, read_rts_gmlc

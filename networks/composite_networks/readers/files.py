@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ..errors import InputError
-from ..system import System
-from ..tables.workbook import is_workbook
+from composite_networks.errors import InputError
+from composite_networks.system import System
+from composite_networks.tables.workbook import is_workbook
+
 from .matpower import read_m, read_mat
 from .powsybl import read_powsybl
 from .psse import read_raw

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from ..assembly import from_tables
-from ..errors import InputError
-from ..system import System
-from ..tables.headers import normal
-from ..wording import closest, listed
+from composite_networks.building.assembly import from_tables
+from composite_networks.errors import InputError
+from composite_networks.system import System
+from composite_networks.tables.headers import normal
+from composite_networks.wording import closest, listed
 
 BUNDLED = ("rbts", "rts79")
 _CASES = Path(__file__).parent.parent / "cases"

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..assembly import from_tables
-from ..errors import InputError
-from ..system import System
-from ..tables import Table
-from ..wording import listed
+from composite_networks.building.assembly import from_tables
+from composite_networks.errors import InputError
+from composite_networks.system import System
+from composite_networks.tables import Table
+from composite_networks.wording import listed
 
 BASE_MVA = 100.0
 # Stands for no reactance at all, as in a bus tie, which keeps its rating and can still fail.

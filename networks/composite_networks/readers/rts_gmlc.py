@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .. import schema
-from ..assembly import from_tables
-from ..resource import Resource
-from ..system import System
-from ..tables import Table
-from ..typical_outages import KM_PER_MILE
-from ..wording import listed
+from composite_networks.building.assembly import from_tables
+from composite_networks.outages.typical import KM_PER_MILE
+from composite_networks.resources.resource import Resource
+from composite_networks.system import System
+from composite_networks.tables import Table, schema
+from composite_networks.wording import listed
+
 from .rts_gmlc_files import POINTERS, find, read_renamed, read_series
 
 # By our column, its header.

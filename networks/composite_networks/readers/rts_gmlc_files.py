@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import InputError
-from ..schema import Column, Schema
-from ..tables import Table, read_table
-from ..tables.headers import normal
+from composite_networks.errors import InputError
+from composite_networks.tables import Table, read_table
+from composite_networks.tables.headers import normal
+from composite_networks.tables.schema import Column, Schema
 
 POINTERS = "timeseries_pointers.csv"
 _LOAD, _OUTPUT = "MW Load", ("PMax MW", "Natural_Inflow")

@@ -5,12 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 from pathlib import Path
 
-from ..assembly import from_tables
-from ..errors import InputError
-from ..system import System
-from ..tables import sheets
-from ..tables.headers import normal
-from ..wording import closest, listed
+from composite_networks.building.assembly import from_tables
+from composite_networks.errors import InputError
+from composite_networks.system import System
+from composite_networks.tables import sheets
+from composite_networks.tables.headers import normal
+from composite_networks.wording import closest, listed
+
 from .folder import REQUIRED, TABLES
 
 

@@ -10,11 +10,12 @@ from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
-from ..errors import InputError
-from ..limits import check_hours
-from ..schema import Schema
+from composite_networks.errors import InputError
+from composite_networks.limits import check_hours
+
 from .cells import clean
 from .layout import Row, best_header, under_header
+from .schema import Schema
 from .table import Table
 from .text_file import read_text
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ..errors import InputError
-from ..schema import PLACE, Schema
-from ..wording import closest, did_you_mean, listed
+from composite_networks.errors import InputError
+from composite_networks.wording import closest, did_you_mean, listed
+
 from .cells import clean, label
+from .schema import PLACE, Schema
 
 _UNIT = re.compile(r"_([mk]w|mva|mvar|pu|kv|h|hrs?|hours|days|ohms?|deg|rad|pct|percent|per_[a-z]+)$")
 

@@ -8,10 +8,11 @@ from itertools import islice
 
 import pandas as pd
 
-from ..errors import InputError
-from ..schema import Schema
-from ..wording import listed
+from composite_networks.errors import InputError
+from composite_networks.wording import listed
+
 from .headers import column_name
+from .schema import Schema
 from .table import Table
 from .time_columns import looks_like_date
 

@@ -11,8 +11,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..schema import Column
+from composite_networks.arrays import Array
+
 from .cells import Stored
+from .schema import Column
 
 _MISSING = ("na", "n/a", "#n/a", "nan", "null", "none", "-")
 _WIDE_MARKS = str.maketrans("\u2212\uff0d\uff0e", "--.")
@@ -42,7 +44,7 @@ class Notation:
         clear = (_ungrouped(cell) for cell in self._cells if not _EITHER.fullmatch(cell.rstrip("% ")))
         return {mark for cell in clear for mark in ".," if mark in cell and _PLAIN.match(cell.replace(",", "."))}
 
-    def plain(self, cells: NDArray[np.object_]) -> NDArray[np.float64] | None:
+    def plain(self, cells: NDArray[np.object_]) -> Array | None:
         """A whole column at once, if it holds nothing but plain numbers and blanks."""
         blank = cells == ""
         if self._is_plain and "_" not in "".join(cells):

@@ -11,13 +11,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..limits import check_buses, check_hours
-from ..paths import expanded
-from ..schema import Column, Schema
+from composite_networks.arrays import Array
+from composite_networks.errors import InputError
+from composite_networks.limits import check_buses, check_hours
+from composite_networks.paths import expanded
+
 from . import cells, headers
 from .csv_file import read_csv
 from .numbers import Notation
+from .schema import Column, Schema
 from .table import Table
 from .time_columns import with_time_column
 from .times import read_times
@@ -79,7 +81,7 @@ def _cells(values: pd.Series, column: Column) -> Any:
     return np.fromiter(map(convert, values.tolist()), object, len(values))
 
 
-def _parse_numbers(table: Table, column: Column, notation: Notation) -> NDArray[np.float64]:
+def _parse_numbers(table: Table, column: Column, notation: Notation) -> Array:
     written = table.frame[column.name].to_numpy()
     if written.dtype != object:
         return written
@@ -94,7 +96,7 @@ def _parse_numbers(table: Table, column: Column, notation: Notation) -> NDArray[
     return values
 
 
-def _from_per_cent(table: Table, column: Column, values: NDArray[np.float64]) -> NDArray[np.float64]:
+def _from_per_cent(table: Table, column: Column, values: Array) -> Array:
     """The values under a header such as `Forced outage rate (%)`, in which 0.8 is 0.008."""
     written = table.frame[column.name]
     bare = ~np.isnan(values) & np.array([not str(cell).endswith("%") for cell in written], bool)
@@ -109,7 +111,7 @@ def _from_per_cent(table: Table, column: Column, values: NDArray[np.float64]) ->
     return np.where(bare, values / 100, values)
 
 
-def _numbers(table: Table, column: Column, notation: Notation, header: str) -> NDArray[np.float64]:
+def _numbers(table: Table, column: Column, notation: Notation, header: str) -> Array:
     name, values = column.name, _parse_numbers(table, column, notation)
     if "%" in header and "%" not in name:
         values = _from_per_cent(table, column, values)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from composite_networks.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ import codecs
 import re
 from pathlib import Path
 
-from ..errors import InputError
-from ..limits import check_file_size
-from ..wording import did_you_mean
+from composite_networks.errors import InputError
+from composite_networks.limits import check_file_size
+from composite_networks.wording import did_you_mean
 
 # UTF-32 comes first, since its mark starts with that of UTF-16.
 _MARKS = {

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from ..schema import Schema
 from .cells import text
 from .headers import normal
+from .schema import Schema
 from .table import Table
 
 _STAMP_HEADER = re.compile(r"(utc_|local_)?(time_?stamp|date_?time|date_and_time|time)(_utc|_local)?|date|")

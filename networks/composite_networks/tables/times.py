@@ -11,8 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.tseries.api import guess_datetime_format
 
-from ..errors import InputError
-from ..limits import check_hours
+from composite_networks.arrays import Mask
+from composite_networks.errors import InputError
+from composite_networks.limits import check_hours
+
 from .table import Table
 
 Times = NDArray[np.datetime64]
@@ -43,7 +45,7 @@ def step(times: Times) -> np.timedelta64:
     return gaps[len(gaps) // 2] if len(gaps) else _HOUR
 
 
-def _breaks(times: Times) -> NDArray[np.bool_]:
+def _breaks(times: Times) -> Mask:
     """The rows that are not one step after the last, clock changes and a missing 29 February aside."""
     usual, later = step(times), pd.DatetimeIndex(times[1:])
     extra = np.diff(times) - usual

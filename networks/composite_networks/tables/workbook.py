@@ -12,13 +12,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
-from ..limits import check_hours
-from ..schema import Schema
-from ..wording import listed
+from composite_networks.errors import InputError
+from composite_networks.limits import check_hours
+from composite_networks.wording import listed
+
 from .cells import Faulty, Stored, text
 from .headers import column_name, normal
 from .layout import Row, best_header, under_header
+from .schema import Schema
 from .table import Table
 from .text_file import read_bytes
 

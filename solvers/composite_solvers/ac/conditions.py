@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..grid import Grid, row_sums
-from ..states import States
-from .data import Array
+from composite_networks.arrays import Array, Index, Mask
+from composite_solvers.grid import Grid, row_sums
+from composite_solvers.states import States
 
 
 class Conditions(NamedTuple):
@@ -25,7 +25,7 @@ class Conditions(NamedTuple):
     """By node, as are all but the last. It includes the units of dark islands."""
     q_min_mvar: Array
     q_max_mvar: Array
-    island: NDArray[np.int64]
+    island: Index
     """A number that no other state's islands have. Links join no islands."""
     live: NDArray[np.int8]
     reference: NDArray[np.int8]
@@ -34,7 +34,7 @@ class Conditions(NamedTuple):
     """By branch."""
 
 
-def _islands(grid: Grid, closed: NDArray[np.bool_]) -> NDArray[np.int64]:
+def _islands(grid: Grid, closed: Mask) -> Index:
     """The states' networks side by side are one graph."""
     state, branch = np.nonzero(closed)
     size = len(closed) * grid.nodes
@@ -43,7 +43,7 @@ def _islands(grid: Grid, closed: NDArray[np.bool_]) -> NDArray[np.int64]:
     return connected_components(graph, directed=False)[1].astype(np.int64).reshape(-1, grid.nodes)
 
 
-def island_sums(island: NDArray[np.int64], by_node: NDArray[Any]) -> NDArray[Any]:
+def island_sums(island: Index, by_node: NDArray[Any]) -> NDArray[Any]:
     """By node, the sum over its island."""
     sums = np.zeros(island.max(initial=0) + 1, np.result_type(by_node, float))
     np.add.at(sums, island.ravel(), by_node.ravel().astype(sums.dtype))

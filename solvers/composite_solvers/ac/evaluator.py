@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from ..grid import Grid, row_sums
-from ..states import AC_CAUSES, SYSTEM_LOSS_MW, Evaluator, Losses, States
-from ..stopping import checkpoint
+from composite_networks.arrays import Array, Index
+from composite_solvers.grid import Grid, row_sums
+from composite_solvers.states import AC_CAUSES, SYSTEM_LOSS_MW, Curtailments, Evaluator, States
+from composite_solvers.stopping import checkpoint
+
 from .conditions import Conditions, conditions, island_sums
-from .data import Array
 from .frame import Frame
 
 SHUNT_PENALTY = 1e3
@@ -38,7 +39,7 @@ class Points(NamedTuple):
     link_mw: Array
     """By branch, from its from-bus."""
     relief: Array
-    """As `Losses.relief`, but in units of the objective."""
+    """As `Curtailments.relief`, but in units of the objective."""
 
     @classmethod
     def blank(cls, grid: Grid, size: int) -> Points:
@@ -82,15 +83,15 @@ class AcEvaluator(ABC):
         turn = np.angle(island_sums(given.island, points.voltage_pu * given.reference))
         return points._replace(voltage_pu=points.voltage_pu * np.exp(-1j * turn))
 
-    def evaluate(self, states: States) -> Losses:
+    def evaluate(self, states: States) -> Curtailments:
         step, parts = max(_SLICE_WORK // self.grid.nodes, 1), []
         for first in range(0, max(states.size, 1), step):
             checkpoint()
             chosen = np.arange(first, min(first + step, states.size))
             parts.append(self._losses(*self._solved(states.take(chosen))).renumbered(chosen))
-        return Losses.join(parts)
+        return Curtailments.join(parts)
 
-    def _solved(self, states: States) -> tuple[Points, Conditions, Losses]:
+    def _solved(self, states: States) -> tuple[Points, Conditions, Curtailments]:
         dc, given = self.dc.evaluate(states), conditions(self.grid, states)
         gain = self.frame.gain
         points = self._solve(self.frame.conditions(given), gain * np.nan_to_num(dc.dense(states.size)))
@@ -102,22 +103,22 @@ class AcEvaluator(ABC):
         )
         return points, given, dc
 
-    def _losses(self, points: Points, given: Conditions, dc: Losses) -> Losses:
+    def _losses(self, points: Points, given: Conditions, dc: Curtailments) -> Curtailments:
         settled, total_mw = points.settled > 0, points.shed_mw.sum(axis=1)
         losing = np.flatnonzero(settled & (total_mw > SYSTEM_LOSS_MW))
         cause_mw = np.zeros((len(settled), len(AC_CAUSES)))
         cause_mw[dc.state, :-1] = dc.cause_mw
         relief = points.relief[losing]
-        return Losses(
+        return Curtailments(
             state=losing,
             shed_mw=csr_array(points.shed_mw[losing]),
             cause_mw=_causes(cause_mw[losing], total_mw[losing], self._stranded_mw(points, given, losing)),
             relief=csr_array(np.where(relief > _LEAST_RELIEF, relief, 0.0)),
-            unsettled=np.flatnonzero(~settled),
+            unsolved=np.flatnonzero(~settled),
             switched=np.argwhere(points.shunt_out * points.settled[:, None]),
         )
 
-    def _stranded_mw(self, points: Points, given: Conditions, losing: NDArray[np.int64]) -> Array:
+    def _stranded_mw(self, points: Points, given: Conditions, losing: Index) -> Array:
         """By state, the capacity left unused in the islands that shed load."""
         grid = self.grid
         sheds = island_sums(given.island[losing], row_sums(grid.bus_node, points.shed_mw[losing], grid.nodes)) > 0

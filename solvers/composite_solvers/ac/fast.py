@@ -6,12 +6,13 @@ import copy
 
 import numpy as np
 
-from ..fast import FastEvaluator
-from ..grid import Grid, row_sums
-from ..kernels.jit import PerThread
-from ..states import States
+from composite_networks.arrays import Array
+from composite_solvers.dc.fast import FastEvaluator
+from composite_solvers.grid import Grid, row_sums
+from composite_solvers.jit import PerThread
+from composite_solvers.states import States
+
 from .conditions import Conditions, island_sums
-from .data import Array
 from .evaluator import AcEvaluator, Points
 from .kernels.batch import solve_all
 from .kernels.problem import build_problem

@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..grid import BASE_MVA, Grid
+from composite_networks.arrays import Array
+from composite_solvers.grid import BASE_MVA, Grid
+
 from .conditions import Conditions
-from .data import Array
 
 # A transformer's vector group turns the voltage by a multiple of this.
 _CLOCK_HOUR_RAD = np.pi / 6

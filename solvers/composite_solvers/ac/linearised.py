@@ -8,10 +8,11 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy.sparse import csc_array, csr_array, diags_array, eye_array, hstack, vstack
 
-from ..grid import BASE_MVA
-from ..lp_highs import Program
-from ..lp_model import MatrixForm, compile_model
-from .data import Array
+from composite_networks.arrays import Array
+from composite_solvers.dc.lp_highs import Program
+from composite_solvers.dc.lp_model import MatrixForm, compile_model
+from composite_solvers.grid import BASE_MVA
+
 from .evaluator import SHUNT_PENALTY, Points, shedding_cost
 from .power_flow import AcState
 
@@ -91,7 +92,7 @@ def _bounds(state: AcState, point: Points, reach: Array) -> dict[str, tuple[Any,
 
 
 def step_from(state: AcState, form: MatrixForm, point: Points, reach: Array) -> Step:
-    """The LP's optimum, with no angle or voltage moved further than `reach`. Raises `UnsettledError` without one."""
+    """The LP's optimum, with no angle or voltage moved further than `reach`. Raises `UnsolvedError` without one."""
     grid, magnitude, nodes = state.grid, np.abs(point.voltage_pu), state.grid.nodes
     slopes, flow = _end_slopes(state, point), state.end_flows(point.voltage_pu)
     shunts = diags_array(2j * state.shunt_mvar(point) * magnitude / BASE_MVA, offsets=nodes, shape=(nodes, 2 * nodes))

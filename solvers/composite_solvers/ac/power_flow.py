@@ -11,10 +11,12 @@ import pandapower as pp
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from ..grid import BASE_MVA, Grid
-from ..pandapower_model import running_pandapower
+from composite_networks.arrays import Array, Index
+from composite_solvers.ac_data import AcData
+from composite_solvers.grid import BASE_MVA, Grid
+from composite_solvers.pandapower_model import running_pandapower
+
 from .conditions import Conditions, island_sums
-from .data import AcData, Array
 from .evaluator import Points, admittances
 
 Complex = NDArray[np.complex128]
@@ -38,7 +40,7 @@ class AcState:
         return self.grid.ac
 
     @cached_property
-    def end_branch(self) -> NDArray[np.int64]:
+    def end_branch(self) -> Index:
         """The AC branches in service, by their from-ends and then by their to-ends."""
         return np.tile(np.flatnonzero(self.given.in_service * ~self.grid.is_link), 2)
 

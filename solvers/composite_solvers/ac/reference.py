@@ -6,13 +6,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..grid import Grid
-from ..lp_highs import UnsettledError
-from ..pandapower_model import build_net
-from ..reference import ReferenceEvaluator
-from ..stopping import checkpoint
+from composite_networks.arrays import Array
+from composite_solvers.dc.lp_highs import UnsolvedError
+from composite_solvers.dc.reference import ReferenceEvaluator
+from composite_solvers.grid import Grid
+from composite_solvers.pandapower_model import build_net
+from composite_solvers.stopping import checkpoint
+
 from .conditions import Conditions
-from .data import Array
 from .evaluator import AcEvaluator, Points
 from .linearised import formulate, step_from
 from .power_flow import AcState, one_row
@@ -43,7 +44,7 @@ def _optimum(state: AcState, point: Points) -> Points:
             return point
         else:
             break
-    raise UnsettledError
+    raise UnsolvedError
 
 
 class ReferenceAcEvaluator(AcEvaluator):
@@ -57,7 +58,7 @@ class ReferenceAcEvaluator(AcEvaluator):
         points = Points.blank(self.grid, len(dc_shed_mw))
         for s in range(len(dc_shed_mw)):
             checkpoint()
-            with suppress(UnsettledError):
+            with suppress(UnsolvedError):
                 point = self._point(AcState(self.frame.grid, one_row(given, s)))
                 point = point._replace(settled=np.ones((), np.int8))
                 for name in Points._fields:
@@ -77,4 +78,4 @@ class ReferenceAcEvaluator(AcEvaluator):
         solved = state.power_flow(self._net, _optimum(state, inside(solved or flat)), warm=True)
         if solved and state.within_limits(solved):
             return solved
-        raise UnsettledError
+        raise UnsolvedError

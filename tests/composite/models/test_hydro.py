@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from composite import InputError, models
-from composite.study import read_study
+from composite.study.study import read_study
 
 WIND_MW = np.array([50, 10, 100, 0, 90, 0])
 

@@ -9,7 +9,7 @@ import pytest
 
 from composite import InputError, Resource, models
 from composite.models.from_keys import MODEL_KEYS, resource_fields
-from composite.study import read_study
+from composite.study.study import read_study
 
 PAGE = (Path(__file__).parents[3] / "docs" / "resource-models.md").read_text("utf-8")
 LINEAR = {"cut_in": 4, "rated": 10, "cut_out": 25, "curve": "linear"}

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ...system import System
-from ...tables.text_file import read_text
-from ..listing import assemble
+from composite_networks.readers.listing import assemble
+from composite_networks.system import System
+from composite_networks.tables.text_file import read_text
+
 from .mat_file import mat_fields
 from .matrices import listing
 from .script import script_fields

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-from ...tables.text_file import read_bytes
-from ...wording import listed
+from composite_networks.errors import InputError
+from composite_networks.tables.text_file import read_bytes
+from composite_networks.wording import listed
 
 _PROGRAM = Path(__file__).with_name("mat_to_json.py")
 

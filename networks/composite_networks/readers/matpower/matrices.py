@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ...tables import Table
-from ..listing import BASE_MVA, Listing, noted
+from composite_networks.errors import InputError
+from composite_networks.readers.listing import BASE_MVA, Listing, noted
+from composite_networks.tables import Table
 
 # The columns that a matrix must have, under MATPOWER's names.
 _NAMES = {

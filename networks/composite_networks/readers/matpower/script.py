@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
+from composite_networks.errors import InputError
+
 from .expressions import Parser, Unreadable, matrix
 from .matrices import COLUMNS, UNUSED
 from .tokens import Token, is_closed, statements

@@ -18,11 +18,12 @@ import numpy as np
 import pandapower
 import pandas as pd
 
-from ...errors import InputError
-from ...system import System
-from ...tables import Table
-from ...tables.text_file import read_text
-from ..pandapower_net import read_net
+from composite_networks.errors import InputError
+from composite_networks.readers.pandapower_net import read_net
+from composite_networks.system import System
+from composite_networks.tables import Table
+from composite_networks.tables.text_file import read_text
+
 from .contents import excel_contents, json_contents
 
 _PARAMETERS = ("name", "f_hz", "sn_mva", "sn_kva", "version", "format_version")

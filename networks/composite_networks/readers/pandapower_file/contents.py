@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ...tables import sheets
-from ...tables.cells import Faulty, Stored
-from ...tables.workbook import Sheet
+from composite_networks.errors import InputError
+from composite_networks.tables import sheets
+from composite_networks.tables.cells import Faulty, Stored
+from composite_networks.tables.workbook import Sheet
 
 _NOT_WANTED = ("res_", "_", "dtypes", "std_types", "characteristic", "user_pf_options")
 _WORDS = {"": None, "true": True, "false": False, "inf": np.inf, "-inf": -np.inf}

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ...assembly import from_tables
-from ...system import System
+from composite_networks.building.assembly import from_tables
+from composite_networks.system import System
+
 from .branches import branch_table
 from .buses import bus_table
 from .elements import Elements

@@ -6,9 +6,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from ...schema import BRANCHES, OUTAGE_COLUMNS
-from ...tables import Table
-from ...wording import listed
+from composite_networks.tables import Table
+from composite_networks.tables.schema import BRANCHES, OUTAGE_COLUMNS
+from composite_networks.wording import listed
+
 from .elements import ENDS, Elements, added, numbers, placed, refuse
 from .links import link_values
 from .model import Model

@@ -8,9 +8,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from ...schema import BUSES
-from ...tables import Table
-from ...wording import listed
+from composite_networks.tables import Table
+from composite_networks.tables.schema import BUSES
+from composite_networks.wording import listed
+
 from .elements import Elements, added, finite, numbers, own_names, placed
 from .geodata import coordinates
 from .model import Model

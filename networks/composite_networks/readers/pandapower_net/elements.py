@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...errors import InputError
-from ...schema import Column, Schema
-from ...tables import Table, cells, read_table
+from composite_networks.errors import InputError
+from composite_networks.tables import Table, cells, read_table
+from composite_networks.tables.schema import Column, Schema
 
 UNITS = ("ext_grid", "gen", "sgen")
 SIDES = ("hv", "mv", "lv")

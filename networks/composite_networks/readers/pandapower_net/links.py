@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import pandas as pd
 
-from ...wording import listed
+from composite_networks.wording import listed
+
 from .elements import Elements, finite, numbers, refuse
 
 

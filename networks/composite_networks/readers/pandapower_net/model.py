@@ -13,7 +13,8 @@ import pandas as pd
 from pandapower.converter.pypower import to_ppc
 from pandapower.pypower import idx_brch, idx_bus
 
-from ...errors import InputError
+from composite_networks.errors import InputError
+
 from .elements import ENDS, SIDES, Elements, finite, numbers, refuse
 
 _BASE_MVA = 100.0

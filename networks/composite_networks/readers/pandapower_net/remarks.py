@@ -7,8 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ...schema import OUTAGE_COLUMNS
-from ...wording import listed
+from composite_networks.tables.schema import OUTAGE_COLUMNS
+from composite_networks.wording import listed
+
 from .elements import ENDS, NEVER_FAIL, UNITS, Elements, flag, numbers, own_names, refuse
 
 # Leaving one of these out would cut a path through the network.

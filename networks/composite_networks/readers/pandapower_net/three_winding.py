@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ...schema import OUTAGE_COLUMNS
-from ...tables import Table
+from composite_networks.tables import Table
+from composite_networks.tables.schema import OUTAGE_COLUMNS
+
 from .elements import SIDES, Elements, added, numbers, placed
 from .model import Model
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ...schema import OUTAGE_COLUMNS
-from ...tables import Table
-from ...wording import listed
+from composite_networks.errors import InputError
+from composite_networks.tables import Table
+from composite_networks.tables.schema import OUTAGE_COLUMNS
+from composite_networks.wording import listed
+
 from .elements import UNITS, Elements, added, finite, numbers, placed, refuse
 
 # pandapower's optimal power flow and its converters write 1e9 MW for no limit.

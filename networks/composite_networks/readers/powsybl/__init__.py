@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError
-from ...extras import optional_module
-from ...limits import check_file_size
-from ...system import System
-from ..listing import Listing, assemble, noted
+from composite_networks.errors import InputError
+from composite_networks.extras import optional_module
+from composite_networks.limits import check_file_size
+from composite_networks.readers.listing import Listing, assemble, noted
+from composite_networks.system import System
+
 from .branches import branch_table, end_shunts_mvar
 from .rows import at_bus, names, placed, table
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..listing import BASE_MVA
+from composite_networks.readers.listing import BASE_MVA
+
 from .rows import table
 
 _SIDES = ("ONE", "TWO", "THREE")

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...errors import InputError
-from ...system import System
-from ...tables.text_file import read_text
-from ..listing import Listing, assemble, noted
+from composite_networks.errors import InputError
+from composite_networks.readers.listing import Listing, assemble, noted
+from composite_networks.system import System
+from composite_networks.tables.text_file import read_text
+
 from .branches import Row, line_row, transformer_rows, two_terminal_row, vsc_row
 from .buses import Buses
 from .records import Line, Raw, read_records

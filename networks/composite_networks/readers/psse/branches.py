@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ...schema import RATINGS
-from ..listing import BASE_MVA
+from composite_networks.readers.listing import BASE_MVA
+from composite_networks.tables.schema import RATINGS
+
 from .buses import Buses
 from .records import Line, Record
 

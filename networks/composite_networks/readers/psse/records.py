@@ -8,8 +8,9 @@ from collections import defaultdict, deque
 from collections.abc import Container
 from dataclasses import dataclass
 
-from ...errors import InputError
-from ...tables import cells
+from composite_networks.errors import InputError
+from composite_networks.tables import cells
+
 from .layouts import VERSIONS, sections
 
 # A value with the comma that ends it, a comma alone, which takes the default, or a comment.

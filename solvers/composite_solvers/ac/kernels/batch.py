@@ -5,10 +5,12 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ...grid import BASE_MVA
-from ...kernels.jit import bare, kernel, routine, row
-from ..conditions import Conditions
-from ..evaluator import SHUNT_PENALTY, Points
+from composite_networks.arrays import Array
+from composite_solvers.ac.conditions import Conditions
+from composite_solvers.ac.evaluator import SHUNT_PENALTY, Points
+from composite_solvers.grid import BASE_MVA
+from composite_solvers.jit import bare, kernel, routine, row
+
 from .problem import ACTIVE, LINK, MAGNITUDE, REACTIVE, SHED, UNDO_SHUNT, Problem
 from .search import find_feasible, find_optimum
 
@@ -32,7 +34,7 @@ def _add(problem: Problem, what: tuple[int, int, int], effect: complex, span: tu
 
 
 @routine
-def _add_units(problem: Problem, given: Conditions, s: int, loading: NDArray[np.float64], most: float) -> None:
+def _add_units(problem: Problem, given: Conditions, s: int, loading: Array, most: float) -> None:
     """No limit is wider than `most`, which no dispatch can use up."""
     for n in range(problem.nodes.total):
         capacity = row(given.capacity_mw, s)[n] / BASE_MVA * problem.point.live[n]
@@ -51,7 +53,7 @@ def _add_units(problem: Problem, given: Conditions, s: int, loading: NDArray[np.
 
 
 @routine
-def _open(problem: Problem, given: Conditions, s: int, loading: NDArray[np.float64], out: Points, warm: bool) -> None:
+def _open(problem: Problem, given: Conditions, s: int, loading: Array, out: Points, warm: bool) -> None:
     """Set a state up with all its load served."""
     nodes, point, most = problem.nodes, problem.point, 1.0
     problem.bounded.total[0] = 0
@@ -73,7 +75,7 @@ def _open(problem: Problem, given: Conditions, s: int, loading: NDArray[np.float
 
 
 @routine
-def _allow_shedding(problem: Problem, load: NDArray[np.complex128], dc_shed_mw: NDArray[np.float64]) -> None:
+def _allow_shedding(problem: Problem, load: NDArray[np.complex128], dc_shed_mw: Array) -> None:
     for bus in range(problem.loads.total):
         if load[bus].real > _NARROW * BASE_MVA:
             what, span = (SHED, bus, problem.loads.node[bus]), (0.0, load[bus].real / BASE_MVA)
@@ -142,8 +144,8 @@ def _settle(
     problem: Problem,
     given: Conditions,
     s: int,
-    loading: NDArray[np.float64],
-    dc_shed_mw: NDArray[np.float64],
+    loading: Array,
+    dc_shed_mw: Array,
     out: Points,
 ) -> None:
     dc_mw, attempt = 0.0, 0
@@ -167,9 +169,7 @@ def _settle(
 
 
 @kernel
-def solve_all(
-    arrays: Problem, batch: Conditions, loading: NDArray[np.float64], dc_shed_mw: NDArray[np.float64], points: Points
-) -> None:
+def solve_all(arrays: Problem, batch: Conditions, loading: Array, dc_shed_mw: Array, points: Points) -> None:
     """`loading` is, by state and node, the share of its capacity that the island needs."""
     problem, given, out = bare(arrays), bare(batch), bare(points)
     for s in range(len(loading)):

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.factor import factorise
-from ...kernels.jit import routine
+from composite_networks.arrays import Array, Index
+from composite_solvers.dc.kernels.factor import factorise
+from composite_solvers.jit import routine
 
 
 class Matrix(NamedTuple):
@@ -20,33 +21,33 @@ class Matrix(NamedTuple):
 
     pairs: int
     values: int
-    start: NDArray[np.int64]
+    start: Index
     """Below pivot j are the blocks `start[j]:start[j + 1]`, in row order."""
     row: NDArray[np.int32]
     target: NDArray[np.int32]
     """In the order of elimination, where the product of each two blocks of a column goes."""
-    value: NDArray[np.float64]
-    column: NDArray[np.float64]
+    value: Array
+    column: Array
 
 
 class Pattern:
     """Unknowns 2k and 2k + 1 form pair k, and pairs `i[m]` and `j[m]` are coupled."""
 
-    def __init__(self, pairs: int, i: NDArray[np.int64], j: NDArray[np.int64]) -> None:
+    def __init__(self, pairs: int, i: Index, j: Index) -> None:
         factorised = factorise(pairs, i, j, np.ones(len(i)))
         assert factorised is not None
         self._factor, self._place = factorised
         self._keys = self._factor.column.astype(np.int64) * pairs + self._factor.row
 
-    def index(self, unknown: NDArray[np.int64]) -> NDArray[np.int64]:
+    def index(self, unknown: Index) -> Index:
         """Where an unknown is in the vector that `solve` takes."""
         return 2 * self._place[unknown // 2] + unknown % 2
 
-    def _block(self, row: NDArray[np.int64], column: NDArray[np.int64]) -> NDArray[np.int64]:
+    def _block(self, row: Index, column: Index) -> Index:
         pairs = self._factor.nodes
         return np.where(row == column, row, pairs + np.searchsorted(self._keys, column * pairs + row))
 
-    def position(self, a: NDArray[np.int64], b: NDArray[np.int64]) -> NDArray[np.int32]:
+    def position(self, a: Index, b: Index) -> NDArray[np.int32]:
         """Where the entry of two unknowns is in `Matrix.value`."""
         row, column = np.maximum(self.index(a), self.index(b)), np.minimum(self.index(a), self.index(b))
         return (4 * self._block(row // 2, column // 2) + 2 * (row % 2) + column % 2).astype(np.int32, order="C")
@@ -107,7 +108,7 @@ def decompose(matrix: Matrix) -> int:
 
 
 @routine
-def solve(matrix: Matrix, x: NDArray[np.float64]) -> None:
+def solve(matrix: Matrix, x: Array) -> None:
     """In place, with the factors."""
     value = matrix.value
     for j in range(matrix.pairs):

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...kernels.jit import routine, row
+from composite_solvers.jit import routine, row
+
 from .ldl import solve
 from .problem import ANGLE, LINK, P_PRICE, Q_PRICE, VOLTAGE, Problem
 

@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...grid import BASE_MVA, Grid
-from ..evaluator import admittances, shedding_cost
+from composite_networks.arrays import Array, Index
+from composite_solvers.ac.evaluator import admittances, shedding_cost
+from composite_solvers.grid import BASE_MVA, Grid
+
 from .ldl import Matrix, Pattern
 
 ANGLE, P_PRICE, VOLTAGE, Q_PRICE = range(4)
@@ -27,77 +29,77 @@ _END_ENTRIES = [(0, 0), (0, 2), (0, 4), (0, 6), (2, 2), (2, 4), (2, 6), (4, 4), 
 
 class Nodes(NamedTuple):
     total: int
-    unknown: NDArray[np.int64]
+    unknown: Index
     """A row a node: where its unknowns are in the Newton system."""
     entry: NDArray[np.int32]
     """A row a node: where the entry of its unknowns a and b is, at 4a + b."""
-    lowest: NDArray[np.float64]
-    highest: NDArray[np.float64]
-    shunt: NDArray[np.float64]
-    home_angle: NDArray[np.float64]
+    lowest: Array
+    highest: Array
+    shunt: Array
+    home_angle: Array
     """With the next, where every search starts."""
-    home_magnitude: NDArray[np.float64]
+    home_magnitude: Array
 
 
 class Ends(NamedTuple):
     """Both ends of each AC branch. An end takes `own·|V|² + mutual·V·conj(V far)` from its node."""
 
     total: int
-    branch: NDArray[np.int64]
-    node: NDArray[np.int64]
-    far: NDArray[np.int64]
+    branch: Index
+    node: Index
+    far: Index
     own: NDArray[np.complex128]
     mutual: NDArray[np.complex128]
-    per_rating: NDArray[np.float64]
+    per_rating: Array
     """1 over the rating squared."""
     entry: NDArray[np.int32]
 
 
 class Links(NamedTuple):
     total: int
-    branch: NDArray[np.int64]
-    from_node: NDArray[np.int64]
-    to_node: NDArray[np.int64]
-    rating: NDArray[np.float64]
+    branch: Index
+    from_node: Index
+    to_node: Index
+    rating: Array
     entry: NDArray[np.int32]
 
 
 class Loads(NamedTuple):
     total: int
-    node: NDArray[np.int64]
-    cost: NDArray[np.float64]
+    node: Index
+    cost: Array
 
 
 class Bounded(NamedTuple):
     """The variables with bounds: every node's voltage, and then the controls, which inject `effect·value`."""
 
-    total: NDArray[np.int64]
-    kind: NDArray[np.int64]
-    owner: NDArray[np.int64]
+    total: Index
+    kind: Index
+    owner: Index
     """The node, the link or the bus."""
-    node: NDArray[np.int64]
+    node: Index
     effect: NDArray[np.complex128]
-    cost: NDArray[np.float64]
-    lower: NDArray[np.float64]
-    upper: NDArray[np.float64]
-    value: NDArray[np.float64]
-    lower_price: NDArray[np.float64]
-    upper_price: NDArray[np.float64]
-    stiffness: NDArray[np.float64]
+    cost: Array
+    lower: Array
+    upper: Array
+    value: Array
+    lower_price: Array
+    upper_price: Array
+    stiffness: Array
     """The barrier's second derivative, as `pull` is the first of all the variable's terms."""
-    pull: NDArray[np.float64]
-    step: NDArray[np.float64]
+    pull: Array
+    step: Array
 
 
 class Limits(NamedTuple):
     """By end: `excess`, the squared loading less 1, is held below 0 by a slack with a price."""
 
     closed: NDArray[np.int8]
-    excess: NDArray[np.float64]
-    slack: NDArray[np.float64]
-    price: NDArray[np.float64]
-    gradient: NDArray[np.float64]
-    step: NDArray[np.float64]
+    excess: Array
+    slack: Array
+    price: Array
+    gradient: Array
+    step: Array
 
 
 class Point(NamedTuple):
@@ -105,10 +107,10 @@ class Point(NamedTuple):
 
     live: NDArray[np.int8]
     reference: NDArray[np.int8]
-    shunt: NDArray[np.float64]
+    shunt: Array
     demand: NDArray[np.complex128]
     """What is drawn with every control at 0."""
-    angle: NDArray[np.float64]
+    angle: Array
     voltage: NDArray[np.complex128]
     price: NDArray[np.complex128]
     mismatch: NDArray[np.complex128]
@@ -125,13 +127,13 @@ class Problem(NamedTuple):
     limits: Limits
     point: Point
     matrix: Matrix
-    gradient: NDArray[np.float64]
+    gradient: Array
     """Of the Lagrangian, by unknown."""
-    step: NDArray[np.float64]
+    step: Array
     """The right-hand side of the Newton system, and then its solution."""
 
 
-def _ends(grid: Grid, branch: NDArray[np.int64], pattern: Pattern) -> Ends:
+def _ends(grid: Grid, branch: Index, pattern: Pattern) -> Ends:
     node, far = (
         np.append(grid.from_node[branch], grid.to_node[branch]),
         np.append(grid.to_node[branch], grid.from_node[branch]),

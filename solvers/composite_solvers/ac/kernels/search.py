@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from ...kernels.jit import routine, row
+from composite_solvers.jit import routine, row
+
 from .ldl import decompose
 from .newton import assemble, balance, find_step
 from .problem import ANGLE, P_PRICE, Q_PRICE, SHED, Problem

@@ -1,0 +1,82 @@
+"""The main job: from a system and options to a result."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from composite.execution.cluster import connected
+from composite.execution.workers import Workers
+from composite.methods.analytical.method import by_convolution
+from composite.methods.common.audit import audit
+from composite.methods.common.findings import Findings, Progress, Run
+from composite.methods.enumeration.method import by_enumeration
+from composite.methods.sampling.method import by_sampling
+from composite.methods.sequential.method import by_simulation
+from composite.options import METHOD_OPTIONS, Options
+from composite.results.assessment import Result
+from composite.results.topology import Topology
+from composite.scenario import Scenario, build_scenario
+
+from .records import input_warnings, log_warnings, run_record, unsolved_warnings
+
+__all__ = ["Progress", "assess"]
+
+_METHODS: dict[str, Callable[[Scenario, Run], Findings]] = {
+    "sampling": by_sampling,
+    "sequential": by_simulation,
+    "enumeration": by_enumeration,
+    "analytical": by_convolution,
+}
+
+
+def _bus_names(scenario: Scenario) -> dict[Any, str]:
+    names = scenario.system.buses["name"].dropna()
+    return {label: name for label, name in names.to_dict().items() if name and name != str(label)}
+
+
+def _run_warnings(record: dict[str, Any]) -> list[str]:
+    treatment = "The indices' bounds count them as no loss and as total loss."
+    warnings = unsolved_warnings(record["unsettled_probability"], treatment)
+    if "audit" in record and not record["audit"]["agrees"]:
+        warnings.append(f"The audit found a difference of {record['audit']['largest_difference_mw']:.3g} MW.")
+    return warnings
+
+
+def assess(system: Any, *, progress: Callable[[Progress], None] | None = None, **options: Any) -> Result:
+    """Estimate the reliability indices of a system, its areas and its load buses.
+
+    `system` is a System or anything that `load` reads. The options are those of `hl2 run`, such as `cov`,
+    `seed`, `load` and `failures`. `progress` is called with the estimate so far. After Ctrl-C the result so far
+    is returned, with `run["interrupted"]` set.
+    """
+    started = time.perf_counter()
+    return assess_scenario(build_scenario(system, Options.checked(**options)), progress, started)[0]
+
+
+def assess_scenario(
+    scenario: Scenario, progress: Callable[[Progress], None] | None = None, started: float | None = None
+) -> tuple[Result, Findings]:
+    chosen, started = scenario.options, started or time.perf_counter()
+    warnings = log_warnings([*chosen.unused_warnings(), *input_warnings(scenario)])
+    scheduler = chosen.scheduler if "scheduler" in METHOD_OPTIONS[chosen.method] else None
+    with connected(scheduler) as client, Workers.for_options(chosen, client) as workers:
+        found = _METHODS[chosen.method](scenario, Run(workers=workers, started=started, progress=progress))
+    record = run_record(scenario) | {
+        "samples": found.samples,
+        "converged": found.converged,
+        "interrupted": found.interrupted,
+        "unsettled_probability": found.unsolved_probability,
+        **found.record,
+    }
+    if chosen.audit and found.to_audit and not found.interrupted:
+        try:
+            record["audit"] = audit(scenario, *found.to_audit)
+        except KeyboardInterrupt:
+            warnings += log_warnings(["The audit was interrupted. The indices are complete."])
+    record["warnings"] = warnings + log_warnings(found.warnings + _run_warnings(record))
+    record["seconds"] = time.perf_counter() - started
+    names, topology = _bus_names(scenario), Topology.of(scenario.system)
+    result = Result(indices=found.indices, run=record, bus_names=names, tables=found.tables, _topology=topology)
+    return result, found

@@ -1,0 +1,203 @@
+"""Scenarios as jobs that carry all their input, so that a worker needs no file."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, is_dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from composite.analyses.capacity.valuation import checked_question
+from composite.analyses.records import recorded
+from composite.methods.sequential.damage import DamageFunctions
+from composite.methods.sequential.years import Years
+from composite.options import METHOD_OPTIONS, CapacityOptions, Options
+from composite.scenario import build_scenario
+from composite.study.keys import check_key, names_in
+from composite.study.study import Study, setting
+from composite_networks.demand.model import load_table
+from composite_networks.errors import InputError
+from composite_networks.readers import load
+from composite_networks.system import System
+from composite_networks.tables import read_table
+from composite_networks.tables.schema import DAMAGE_FUNCTION, MAINTENANCE
+
+from .changes import GROUPS, Changes, changed_system, group, scenarios, shown
+from .idle import idle_changes
+
+INDICES, CAPACITY_VALUE = "indices", "capacity-value"
+# These say where the work is done, and change no digit.
+_WHERE = ("workers", "scheduler")
+_KEYS = ("ask", "case", *(key for key in Options.model_fields if key not in _WHERE), *GROUPS)
+
+
+def _digested(value: Any) -> Iterator[bytes]:
+    """Columns that are wholly blank are left out, so that one added by a later version changes no hash.
+
+    So are notes, which name files by paths that depend on the working directory.
+    """
+    if isinstance(value, pd.Series):
+        value = value.to_frame("value")
+    if isinstance(value, pd.DataFrame):
+        for name, column in (("", value.index), *value.items()):
+            values = column.to_numpy()
+            if not pd.isna(values).all():
+                yield repr(name).encode() + (
+                    repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
+                )
+    elif is_dataclass(value):
+        yield from _digested(
+            {field.name: getattr(value, field.name) for field in fields(value) if field.name != "notes"}
+        )
+    elif isinstance(value, Mapping):
+        for key in sorted(key for key in value if value[key] is not None):
+            yield from (key.encode(), *_digested(value[key]))
+    elif isinstance(value, list | tuple | set | frozenset | np.ndarray | pd.Index):
+        yield str(len(value)).encode()
+        for each in sorted(value) if isinstance(value, set | frozenset) else value:
+            yield from _digested(each)
+    else:
+        yield repr(float(value) if isinstance(value, int | np.number) and abs(float(value)) < 2**53 else value).encode()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Job:
+    name: str
+    changes: dict[str, Any]
+    """As the summary shows them."""
+    ask: str
+    system: System
+    options: dict[str, Any]
+    """With tables in place of files."""
+    settings: dict[str, Any]
+    """The options as they were given."""
+    base: Job | None
+    warnings: tuple[str, ...]
+    """From reading its files, and of changes that do less than they seem to."""
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of everything that decides the result. The scenario's name does not."""
+        inputs = (self.ask, self.system, self.options, self.base and self.base.key)
+        return hashlib.sha256(b"\0".join(_digested(inputs))).hexdigest()[:32]
+
+
+class Planner:
+    """Makes the jobs again whenever they are asked for, so that only a few are in memory."""
+
+    def __init__(self, study: Study, seed: int | None = None) -> None:
+        """`seed` serves the scenarios that draw random numbers and have no seed of their own."""
+        self._seed = seed
+        self._study = replace(study, options={key: value for key, value in study.options.items() if key not in _WHERE})
+        self._read: dict[str, tuple[Any, Any]] = {}
+        self.base = self._job("base", {}, None)
+
+    def _last(self, kind: str, source: Any, read: Any) -> Any:
+        """What was last read of this kind, if it came from the same source."""
+        known = self._read.get(kind)
+        if known is None or not all(
+            a is b or (isinstance(a, str) and a == b) for a, b in zip(known[0], source, strict=True)
+        ):
+            known = self._read[kind] = source, read()
+        return known[1]
+
+    def _with_tables(self, system: System, options: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+        """The options with tables in place of files, and the notes from reading those."""
+        options, source, tables = dict(options), options.get("load"), {}
+        if source is not None and not (isinstance(source, str) and source.strip().casefold() in ("hourly", "peak")):
+            tables["load"] = self._last("load", (source, system.buses), lambda: load_table(system, source))
+        for schema in (MAINTENANCE, DAMAGE_FUNCTION):
+            if options.get(schema.name) is not None:
+                tables[schema.name] = read_table(options[schema.name], schema)
+        notes = [note for table in tables.values() for note in table.notes]
+        return options | {name: table.frame for name, table in tables.items()}, notes
+
+    def _seeded(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        draws = "seed" in METHOD_OPTIONS[Options.checked(**options).method]
+        return {**options, "seed": self._seed} if draws and options.get("seed") is None else dict(options)
+
+    def _job(self, name: str, changes: Changes, base: Job | None) -> Job:
+        study, valuation = self._study, group(changes, "capacity_value")
+        own = {key: value for key, value in changes.items() if key.partition(".")[0] not in GROUPS}
+        for key, value in own.items():
+            if key in _WHERE:
+                raise InputError(f"{key} changes no result, and is set for the whole sweep.")
+            check_key(key.partition(".")[0] if "." in key else key, _KEYS)
+            if (
+                key != "ask"
+                and isinstance(value, str | list | dict)
+                and not (key == "load" and isinstance(value, list))
+            ):
+                own[key] = setting(key, value, study.folder)
+        if (ask := own.pop("ask", CAPACITY_VALUE if valuation else INDICES)) not in (INDICES, CAPACITY_VALUE):
+            raise InputError(f'ask must be "{INDICES}" or "{CAPACITY_VALUE}", not {ask!r}.')
+        if valuation and ask == INDICES:
+            raise InputError(f"it asks for indices, which capacity_value.{min(valuation)} has no part in.")
+        study = replace(study, case=own.pop("case", study.case)).overridden(own, json=None, out=None)
+        settings = self._seeded(study.options)
+        options = dict(settings)
+        outage_data = options.pop("outage_data", None)
+        system = self._last("system", (study.case, outage_data), lambda: load(study.system(), outage_data=outage_data))
+        before, system = system, changed_system(study, system, changes)
+        options, notes = self._with_tables(system, options)
+        if ask != INDICES:
+            options |= _checked_valuation({**study.valuation, **valuation}, system)
+        return Job(
+            name=name,
+            changes={key: shown(value) for key, value in changes.items() if key != "ask"},
+            ask=ask,
+            system=system,
+            options=options,
+            settings=recorded(settings),
+            base=base if ask == INDICES else None,
+            warnings=(*notes, *idle_changes(changes, before, system, options)),
+        )
+
+    def __iter__(self) -> Iterator[Job]:
+        for name, changes in scenarios(self._study.grid, self._study.scenarios):
+            try:
+                yield self._job(name, changes, self.base)
+            except InputError as error:
+                raise InputError(f"scenario {name.removeprefix('scenario ')}: {error}") from error
+
+    def check(self, job: Job) -> None:
+        """Go as far as its run would before any work."""
+        try:
+            if job.ask == INDICES:
+                scenario = build_scenario(job.system, Options.checked(**job.options))
+            else:
+                scenario = checked_question(job.system, **job.options).scenario
+            if scenario.options.method == "sequential":
+                Years(scenario, 0)
+                if job.ask == INDICES and scenario.options.damage_function is not None:
+                    DamageFunctions(scenario, scenario.options.damage_function)
+        except InputError as error:
+            raise InputError(f"scenario {job.name.removeprefix('scenario ')}: {error}") from error
+
+    def checked(self) -> Iterator[Job]:
+        """The jobs, with a full check of each kind. Those that differ only in sizes were checked as they were made."""
+        seen = set()
+        for job in self:
+            kind = job.ask, *(key if _is_size(key, value) else (key, value) for key, value in job.changes.items())
+            if kind not in seen or any(str(value).startswith("<") for value in job.changes.values()):
+                self.check(job)
+                seen.add(kind)
+            yield job
+
+
+def _checked_valuation(keys: dict[str, Any], system: System) -> dict[str, Any]:
+    for key in keys:
+        check_key(key, ("of", *CapacityOptions.model_fields))
+    CapacityOptions.checked(**{key: value for key, value in keys.items() if key != "of"})
+    if isinstance(keys.get("of"), str):
+        return keys | {"of": names_in(keys["of"], [one.name for one in system.resources])}
+    return keys
+
+
+def _is_size(key: str, value: Any) -> bool:
+    """A switch is none, and nor is 0, which leaves a resource or a store out."""
+    return type(value) in (int, float) and value != 0 and key not in ("step_h", "months", "capacity_value.buses")

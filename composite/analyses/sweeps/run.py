@@ -1,0 +1,181 @@
+"""A sweep, from a study to its folder."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Generator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from os import PathLike, fspath
+from pathlib import Path
+from shutil import rmtree
+from tempfile import mkdtemp
+from typing import Any
+from weakref import finalize
+
+import pandas as pd
+
+from composite.analyses.records import log_warnings, version
+from composite.execution.cluster import connected
+from composite.execution.workers import available_cores
+from composite.methods.common.findings import Progress
+from composite.methods.common.run import seed_of
+from composite.options import Options
+from composite.results.output import folders, json_form
+from composite.results.output.stored_tables import StoredTable
+from composite.results.sweep import StoredSweep, Sweep
+from composite.study.study import Study, read_study
+from composite_networks.errors import InputError
+from composite_networks.paths import expanded
+
+from . import folder as saved
+from .executors import in_processes, in_this_process, on_cluster
+from .jobs import INDICES, Job, Planner
+
+_UNFINISHED = "Not finished. Run the sweep again."
+_MOST_WARNINGS = 100
+
+
+@dataclass
+class _Ledger:
+    """A sweep so far. Scenarios with the same inputs share a key, and are done once."""
+
+    folder: Path
+    run: dict[str, Any]
+    rows: list[tuple[str, dict[str, Any], str]] = field(default_factory=list)
+    """By scenario: its name, its changes and its key."""
+    cells: dict[str, dict[str, Any]] = field(default_factory=dict)
+    warnings: dict[str, None] = field(default_factory=dict)
+    reused: set[str] = field(default_factory=set)
+
+    @property
+    def keys(self) -> list[str]:
+        """Of all that is to be done, the base first."""
+        return list(dict.fromkeys(filter(None, (self.run["base"], *(key for *_, key in self.rows)))))
+
+    def enter(self, key: str, found: Mapping[str, Any]) -> None:
+        self.cells[key] = {**found["summary"], "error": found.get("error", "")}
+        self.warn(found["warnings"])
+
+    def warn(self, warnings: Sequence[str]) -> None:
+        new = [warning for warning in warnings if warning not in self.warnings]
+        self.warnings |= dict.fromkeys(log_warnings(new[: _MOST_WARNINGS - len(self.warnings)]))
+
+    def write(self, seconds: float) -> Sweep:
+        keys = list(dict.fromkeys(key for _, changes, _ in self.rows for key in changes))
+        found = pd.DataFrame([self.cells.get(key, {"error": _UNFINISHED}) for *_, key in self.rows])
+        last = [name for name in ("period", "samples", "converged", "note", "error") if name in found]
+        found = found.astype({name: float for name in found if name not in (*last, "bus")})
+        found = found[[*(name for name in found if name not in last), *last]].fillna({"note": "", "period": ""})
+        named = pd.DataFrame([{"scenario": name, **changes} for name, changes, _ in self.rows])
+        if "samples" in keys and "samples" in found:
+            named["samples"] = named["samples"].fillna(found["samples"])
+        summary = named.join(found.drop(columns=keys, errors="ignore")).assign(hash=[key for *_, key in self.rows])
+        done, reused = summary["error"] == "", summary["hash"].isin(self.reused)
+        counts = {"computed": (done & ~reused).sum(), "reused": reused.sum(), "failed": (~done).sum()}
+        base = self.run["base"] if self.cells.get(self.run["base"], {}).get("error") == "" else None
+        run = json_form.plain(self.run | counts | {"base": base, "seconds": seconds, "warnings": list(self.warnings)})
+        stored = StoredSweep(run=run, keys=keys, summary=StoredTable.of(summary))
+        folders.write(self.folder, folders.SWEEP, stored.model_dump(exclude_defaults=True), {"summary": summary})
+        return stored.to_result(self.folder)
+
+
+def _planned(study: Study, folder: Path) -> tuple[Planner, _Ledger]:
+    """Everything is checked before anything is written."""
+    seed = study.options.get("seed")
+    seed = seed_of(Options.checked(seed=saved.earlier_seed(folder) if seed is None else seed))
+    planner, asks = Planner(study, seed), set()
+    run = {"case": planner.base.system.name, "version": version(), "seed": seed, "base": None}
+    ledger = _Ledger(folder, run | {"options": planner.base.settings})
+    for job in planner.checked():
+        ledger.rows.append((job.name, job.changes, job.key))
+        ledger.warn(job.warnings)
+        asks.add(job.ask)
+        if job.ask == INDICES and not ledger.run["base"]:
+            planner.check(planner.base)
+            ledger.run["base"] = planner.base.key
+    if study.valuation and asks == {INDICES}:
+        ledger.warn(['No scenario uses [capacity_value]. For capacity values, add ask = "capacity-value" to [sweep].'])
+    if all(study.options.get(name) is not None for name in ("workers", "scheduler")):
+        ledger.warn(["A sweep on a cluster does not use workers."])
+    return planner, ledger
+
+
+def _do(planner: Planner, ledger: _Ledger, options: Options, progress: Callable[[Progress], None] | None) -> None:
+    wanted = ledger.keys
+    left = {key for key in wanted if key not in ledger.cells}
+
+    def jobs() -> Generator[Job, None, None]:
+        for part in ([planner.base], planner):
+            for job in part:
+                if job.key in left:
+                    left.remove(job.key)
+                    yield job
+
+    if not left:
+        return
+    with connected(options.scheduler) as client:
+        if client:
+            done = on_cluster(jobs(), client)
+        elif options.workers == 1:
+            done = in_this_process(jobs())
+        else:  # Even for one job: the last one left may be the one that kills its process.
+            done = in_processes(jobs(), min(options.workers or available_cores(), len(left)))
+        with closing(done):
+            for job, outcome in done:
+                failure: dict[str, Any] = {"summary": {}, "warnings": [], "error": outcome}
+                ledger.enter(job.key, failure if isinstance(outcome, str) else saved.save(ledger.folder, job, outcome))
+                if progress:
+                    progress(Progress(len(ledger.cells), 0.0, 0.0, "", len(ledger.cells) / len(wanted), "scenarios"))
+
+
+def run_sweep(study: Study, folder: Path, progress: Callable[[Progress], None] | None = None) -> Sweep:
+    started, options = time.perf_counter(), Options.checked(**study.options)
+    planner, ledger = _planned(study, folder)
+    with saved.claimed(folder):
+        for key in ledger.keys:
+            if found := saved.finished(folder, key):
+                ledger.enter(key, found)
+                ledger.reused.add(key)
+        # With this the seed is on disk before any work, and the summary no longer shows scenarios that have changed.
+        ledger.write(0.0)
+        try:
+            _do(planner, ledger, options, progress)
+        except KeyboardInterrupt:
+            ledger.write(time.perf_counter() - started)
+            raise
+        return ledger.write(time.perf_counter() - started)
+
+
+def sweep(
+    system: Any,
+    scenarios: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
+    *,
+    out: str | PathLike[str] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    **options: Any,
+) -> Sweep:
+    """Assess or value many scenarios, each a change to `system`, which may also be a study file.
+
+    `scenarios` is a grid, as a mapping of keys to the values to try, or a list of mappings that each hold a `name` and
+    one scenario's changes. The options are those of `assess`. With `out`, each scenario is saved as it finishes, and
+    the same call resumes.
+    """
+    is_study = isinstance(system, str | PathLike) and fspath(system).lower().endswith(".toml")
+    study = (read_study(expanded(system)) if is_study else Study(system)).overridden(options, json=None, out=None)
+    if isinstance(scenarios, Mapping):
+        study = replace(study, grid=scenarios, scenarios=())
+    elif isinstance(scenarios, list | tuple) and all(isinstance(each, Mapping) for each in scenarios):
+        study = replace(study, grid={}, scenarios=scenarios)
+    elif scenarios is not None:
+        raise InputError("scenarios must be a dict of keys to lists of values, or a list of dicts of changes.")
+    if (folder := study.out if out is None else expanded(out)) is not None:
+        return run_sweep(study, folder, progress)
+    temporary = Path(mkdtemp(prefix="sweep-"))
+    try:
+        found = run_sweep(study, temporary, progress)
+    except BaseException:
+        rmtree(temporary, ignore_errors=True)
+        raise
+    finalize(found, rmtree, temporary, ignore_errors=True)
+    return found

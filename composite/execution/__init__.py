@@ -1,0 +1,1 @@
+"""Where work is done: in threads, or on a Dask cluster."""

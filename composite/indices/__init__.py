@@ -1,0 +1,1 @@
+"""From weighted states to indices with standard errors."""

@@ -1,0 +1,121 @@
+"""Why load is lost: tables of EENS by cause, time and component, and of its fall per MW of reinforcement."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from composite.kernels.sums import LOSS, MW, QUANTITIES
+from composite.scenario import Scenario
+from composite_networks.arrays import Array
+from composite_networks.resources.storage import Storage
+from composite_networks.tables.cells import join_names
+from composite_solvers.states import AC_CAUSES, CAUSES
+
+from .breakdown import Breakdown
+from .tally import Tally
+
+
+class _Estimator:
+    """Turns sums into columns of energy a year."""
+
+    def __init__(self, scenario: Scenario, tally: Tally, highest_weight: float | None) -> None:
+        self.hours, self.samples, self.exact = scenario.demand.hours, tally.samples, highest_weight is None
+        self.unit = f"MWh/{scenario.demand.period}"
+        self.system = tally.sums[0, : 2 * QUANTITIES].reshape(2, QUANTITIES)
+        # The parts of EENS take the system's correction by the control variate, so that they still add up to it.
+        edns = self.system[:1, MW] / tally.samples
+        self.corrected = 1.0 - tally.control.correction(edns, False)[0][0] / edns[0] if tally.control else 1.0
+
+    def __call__(self, name: str, sums: Array, like: int = MW) -> dict[str, Array]:
+        """A value and its error, which is at least what one more loss like the system's would add."""
+        n, (total, squares) = self.samples, self.system[:, like]
+        value = sums[0] / n
+        error = np.sqrt(np.maximum(sums[1] / n - value**2, 0.0) / max(n - 1, 1)).clip(min=squares / total / n)
+        return {
+            name: self.hours * value * (self.corrected if like == MW else 1.0),
+            f"{name}_std_error": self.hours * error * (not self.exact),
+        }
+
+    def parts(self, labels: dict[str, object], sums: Array) -> pd.DataFrame:
+        return pd.DataFrame(labels | self("EENS", sums) | {"unit": self.unit, "share": sums[0] / self.system[0, MW]})
+
+
+def _time_tables(scenario: Scenario, sums: Breakdown, estimate: _Estimator) -> dict[str, pd.DataFrame]:
+    demand, tables = scenario.demand, {}
+    if demand.month is None:
+        return {}
+    months, hours = np.unique(demand.month[demand.probability > 0]), np.arange(24)
+    time = sums.time.reshape(2, 12, 24)[:, months - 1]
+    by_month, by_hour = (
+        np.array([time[0].sum(axis=axis), sums.margins[1, own]]) for axis, own in ((1, months - 1), (0, 12 + hours))
+    )
+    tables["months"] = estimate.parts({"month": months}, by_month)
+    if demand.hour is not None:
+        tables["hours"] = estimate.parts({"hour": hours}, by_hour)
+        both: dict[str, object] = {"month": months.repeat(24), "hour": np.tile(hours, len(months))}
+        tables["months_and_hours"] = estimate.parts(both, time.reshape(2, -1))
+    return tables
+
+
+def _component_table(scenario: Scenario, while_out: Array, estimate: _Estimator) -> pd.DataFrame:
+    """Were a component never out, EENS would be its value given that the component is up."""
+    components, (total, squares) = scenario.components, estimate.system[:, MW]
+    up = components.up(components.probability)
+    out, per_up = 1.0 - up, np.divide(1.0, up, out=np.full(len(up), np.nan), where=up > 0)
+    saved = (while_out[0] - out * total) * per_up, (while_out[1] * (1 - 2 * out) + out**2 * squares) * per_up**2
+    table = estimate.parts({"component": components.names, "probability": out}, while_out)
+    if scenario.options.method == "sequential":
+        return _ranked(table, "EENS")  # That estimate holds for single states, and not for years.
+    return _ranked(table.assign(**estimate("EENS_saved", np.array(saved))), "EENS_saved")
+
+
+def _relief_tables(scenario: Scenario, relief: Array, estimate: _Estimator) -> dict[str, pd.DataFrame]:
+    system, grid, unit = scenario.system, scenario.grid, {"unit": f"{estimate.unit} per MW"}
+    if grid.ac and grid.objectives[0] != "total":
+        return {}  # The prices are those of the damage cost, and say nothing of the MW.
+    if any(isinstance(one, Storage) for one in system.resources):
+        return {}  # The prices of one hour leave out the energy that a MW would save for later ones.
+    at_buses = {"bus": system.buses.index} | estimate("EENS_saved", relief[:, grid.bus_node], LOSS) | unit
+    binding = np.flatnonzero(relief[0, grid.nodes :])
+    branches = system.branches.iloc[binding]
+    on_branches = {
+        "branches": [join_names(sorted(system.branches.index[grid.twin == first])) for first in binding],
+        "from_bus": branches["from_bus"].to_numpy(),
+        "to_bus": branches["to_bus"].to_numpy(),
+        "rating_mva": grid.rating_mw[binding],
+    }
+    on_branches |= estimate("EENS_saved", relief[:, grid.nodes + binding], LOSS) | unit
+    tables = {"bus_relief": at_buses, "branch_relief": on_branches}
+    return {name: _ranked(pd.DataFrame(table), "EENS_saved") for name, table in tables.items()}
+
+
+def _ranked(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    return table.sort_values(column, ascending=False, kind="stable", ignore_index=True)
+
+
+def _shunt_tables(scenario: Scenario, switched: Array, samples: int, exact: bool) -> dict[str, pd.DataFrame]:
+    grid, buses, hours = scenario.grid, scenario.system.buses, scenario.demand.hours
+    share, squares = switched[:, grid.bus_node] / samples
+    error = np.sqrt(np.maximum(squares - share**2, squares / samples) / samples) * (not exact)
+    columns = {"bus": buses.index, "hours": hours * share, "hours_std_error": hours * error}
+    table = pd.DataFrame(columns | {"unit": f"h/{scenario.demand.period}"})
+    table = table[(share > 0) & (buses["shunt_mvar"].fillna(0).to_numpy() != 0)]
+    return {"shunts_out": _ranked(table, "hours")} if len(table) else {}
+
+
+def breakdown_tables(scenario: Scenario, tally: Tally, highest_weight: float | None) -> dict[str, pd.DataFrame]:
+    """The tables of a tally. `highest_weight` is None for an exact one."""
+    if tally.breakdown is None:
+        return {}
+    shunts = _shunt_tables(scenario, tally.breakdown.switched, tally.samples, highest_weight is None)
+    if not tally.sums[0, MW]:
+        return shunts
+    estimate, sums = _Estimator(scenario, tally, highest_weight), tally.breakdown
+    return {
+        "causes": estimate.parts({"cause": AC_CAUSES if scenario.grid.ac else CAUSES}, sums.cause),
+        **_time_tables(scenario, sums, estimate),
+        "components": _component_table(scenario, sums.component, estimate),
+        **_relief_tables(scenario, sums.relief, estimate),
+        **shunts,
+    }

@@ -1,0 +1,122 @@
+"""What weighted states add up to. Tallies merge, and their size does not grow with the number of states."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from composite.kernels.recovery import Outages
+from composite.kernels.sums import SUMS, Ledger, Losing, add_up
+from composite.scenario import Scenario
+from composite.scenario.draws import Draws
+from composite_networks.arrays import Array, Index
+from composite_solvers.states import Curtailments
+
+from .annual_statistics import AnnualStatistics
+from .breakdown import Breakdown, break_down
+from .control_variate import ControlVariate, control_variate_of
+from .frequency import as_shed, one_more_failure, one_step_before, resource_recovery_rate, transition_rates
+
+_EXAMPLES = 2048
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Tally:
+    samples: int
+    sums: Array
+    """A row a place, with the columns that `kernels.sums` names."""
+    unsolved: float
+    """The weight of the states that no solver settled."""
+    examples: Draws
+    """The first losing states, up to `room`."""
+    room: int
+    breakdown: Breakdown | None = None
+    control: ControlVariate | None = None
+    annual: AnnualStatistics | None = None
+
+    def __add__(self, other: Tally) -> Tally:
+        more = np.arange(min(self.room - self.examples.size, other.examples.size))
+        return Tally(
+            samples=self.samples + other.samples,
+            sums=self.sums + other.sums,
+            unsolved=self.unsolved + other.unsolved,
+            examples=self.examples + other.examples.take(more) if len(more) else self.examples,
+            room=self.room,
+            breakdown=self.breakdown + other.breakdown if self.breakdown and other.breakdown else None,
+            control=self.control + other.control if self.control and other.control else None,
+            annual=self.annual + other.annual if self.annual and other.annual else None,
+        )
+
+    def of_system(self) -> Tally:
+        """Without the areas and buses."""
+        return replace(self, sums=self.sums[:1])
+
+
+def room_for_examples(scenario: Scenario) -> int:
+    return max(_EXAMPLES, scenario.options.audit)
+
+
+def first_examples(scenario: Scenario, losing: Draws) -> Draws:
+    room = room_for_examples(scenario)
+    return losing if losing.size <= room else losing.take(np.arange(room))
+
+
+def _sums(
+    scenario: Scenario, losing: Draws, weight: Array, losses: Curtailments, chance: np.random.Generator | None
+) -> Array:
+    places, states = scenario.places, losing.states(scenario)
+    before, row_before, step_rate = one_step_before(scenario, losing)
+    after, row_after, failure_rate = one_more_failure(scenario, losing, chance)
+    departure_rate, recovery_rate = transition_rates(scenario, losing)
+    cost = np.zeros(len(places.of_bus)) if places.cost_per_kwh is None else places.cost_per_kwh
+    sums, scratch = np.zeros((len(places.label), SUMS)), np.zeros((4, len(places.label)))
+    add_up(
+        Losing(
+            now=as_shed(losses.shed_mw),
+            before=before,
+            row_before=row_before,
+            after=after,
+            row_after=row_after,
+            failure_rate=failure_rate,
+            step_rate=step_rate,
+            weight=weight,
+            departure_rate=departure_rate,
+            recovery_rate=recovery_rate,
+            resource_rate=resource_recovery_rate(scenario, losing),
+            outages=Outages(losing.start, losing.mode, states.start, states.element),
+        ),
+        Ledger(places.of_bus, cost, sums, scratch[0], scratch[1], scratch[2], scratch[3], scenario.locality()),
+    )
+    return sums
+
+
+def tally(
+    scenario: Scenario,
+    draws: Draws,
+    weights: Callable[[Draws], Array],
+    chance: np.random.Generator | None = None,
+    for_control: Draws | None = None,
+) -> Tally:
+    """Evaluate draws and add them up. Only those that leave a mark are weighed.
+
+    Without `chance`, frequencies take it that no failure ends a loss. `for_control` are more draws, which
+    give the mean of the control variate.
+    """
+    losses = scenario.evaluator.evaluate(draws.states(scenario))
+    losing = draws.take(losses.state)
+    weight = weights(losing)
+
+    def weights_at(positions: Index) -> Array:
+        return weights(draws.take(positions)) if len(positions) else np.zeros(0)
+
+    return Tally(
+        samples=draws.size,
+        sums=_sums(scenario, losing, weight, losses, chance),
+        unsolved=float(weights_at(losses.unsolved).sum()),
+        examples=first_examples(scenario, losing),
+        room=room_for_examples(scenario),
+        breakdown=break_down(scenario, losing, weight, losses, weights_at(losses.switched[:, 0])),
+        control=control_variate_of(scenario, draws, losses, weights, for_control) if for_control else None,
+    )

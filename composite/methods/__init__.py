@@ -1,0 +1,1 @@
+"""The ways from a scenario to its indices. No method imports another."""

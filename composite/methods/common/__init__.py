@@ -1,0 +1,1 @@
+"""What the methods share: the run loop, importance sampling, paired evaluation and the audit."""

@@ -1,0 +1,38 @@
+"""A check of a run's own states against the reference evaluator."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from composite.scenario import Scenario, make_evaluator
+from composite.scenario.draws import Draws
+from composite_solvers.states import BUS_LOSS_MW
+
+# Two AC searches stop near an optimum that is nearly flat across the buses, so they are held to their totals.
+_AC_TOLERANCE_MW, _AC_TOLERANCE = 0.5, 0.01
+
+
+def audit(scenario: Scenario, losing: Draws, others: Draws) -> dict[str, Any]:
+    """Solve states again: up to half of them losing ones, and the rest spread over the other draws."""
+    wanted = scenario.options.audit
+    safe = np.setdiff1d(np.arange(others.size), scenario.fast.evaluate(others.states(scenario)).state)
+    losses = min(losing.size, max((wanted + 1) // 2, wanted - len(safe)))
+    rest = min(wanted - losses, len(safe))
+    draws = losing.take(np.arange(losses) * losing.size // max(losses, 1))
+    states = (draws + others.take(safe[np.arange(rest) * len(safe) // max(rest, 1)])).states(scenario)
+    fast = scenario.fast.evaluate(states)
+    reference = make_evaluator(scenario.grid, "reference").evaluate(states)
+    ours, theirs, tolerance = fast.dense(states.size), reference.dense(states.size), BUS_LOSS_MW
+    if scenario.grid.ac:
+        ours, theirs = ours.sum(axis=1, keepdims=True), theirs.sum(axis=1, keepdims=True)
+        tolerance = np.maximum(_AC_TOLERANCE_MW, _AC_TOLERANCE * theirs)
+    difference = np.abs(ours - theirs)
+    return {
+        "states": states.size,
+        "losing_states": len(fast.state),
+        "largest_difference_mw": float(np.nan_to_num(difference).max(initial=0.0)),
+        "agrees": not (difference > tolerance).any(),
+        "unsettled": int(np.isnan(difference).any(axis=1).sum()),
+    }

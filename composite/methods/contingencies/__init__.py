@@ -1,0 +1,1 @@
+"""Given sets of outages over the whole load curve, and their ranking."""

@@ -1,0 +1,67 @@
+"""`--method sequential`, from the seed to the findings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from composite.indices.breakdown_tables import breakdown_tables
+from composite.indices.definitions import index_table
+from composite.indices.tally import Tally
+from composite.methods.common.findings import Findings, Run
+from composite.methods.common.run import Limits, findings_of, sample, seed_of
+from composite.scenario import Scenario
+from composite_networks.wording import listed
+
+from .annual_sums import tally_years
+from .damage import DamageFunctions
+from .simulation import Simulation
+from .years import Years
+
+# A year's loss has a long tail, of which fewer years say too little.
+YEAR_LIMITS = Limits(least=256, most=5_000_000, without_loss=100_000)
+
+
+def table_warnings(scenario: Scenario) -> list[str]:
+    names = [scenario.supply.resources[r].name for r in scenario.supply.tables]
+    advice = "Frequencies, durations and stores feel the lack of persistence. A profile has it."
+    return (
+        [f"The states of {listed(names)} are drawn anew at every step. {advice}"]
+        if names and scenario.options.method == "sequential"
+        else []
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Work:
+    scenario: Scenario
+    seed: int
+    damage: DamageFunctions | None
+
+    @cached_property
+    def simulation(self) -> Simulation:
+        return Simulation(self.scenario, Years(self.scenario, self.seed))
+
+    def __call__(self, batch: tuple[int, int]) -> Tally:
+        return tally_years(self.scenario, self.simulation.run(*batch), self.damage)
+
+
+def by_simulation(scenario: Scenario, run: Run) -> Findings:
+    options = scenario.options
+    damage = None if options.damage_function is None else DamageFunctions(scenario, options.damage_function)
+    work = _Work(scenario, seed_of(options), damage)
+    sampled = sample(scenario, work, work.simulation.batches, YEAR_LIMITS, 1.0, run)
+    tally, to_audit = sampled.tally, None
+    assert tally.annual is not None
+    if options.audit:
+        history = work.simulation.years.draw(0, 1)
+        to_audit = tally.examples, history.at(history.first)
+    return findings_of(
+        scenario,
+        sampled,
+        indices=index_table(scenario, tally, 1.0),
+        record={"seed": work.seed, "years": tally.samples},
+        warnings=table_warnings(scenario),
+        tables=breakdown_tables(scenario, tally, 1.0) | tally.annual.tables(scenario),
+        to_audit=to_audit,
+    )

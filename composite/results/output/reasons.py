@@ -1,0 +1,56 @@
+"""The parts of a summary that say why load is lost, what would help most, and how the years differ."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from .blocks import Line, Section
+from .rounding import format_estimate
+
+_LEAST_SHARE = 0.005
+_MOST_CONTINGENCIES = 3
+_MOST_STORES = 5
+
+
+def _best(table: pd.DataFrame | None, column: str, wording: str) -> list[str]:
+    if table is None or table.empty or not (row := table.iloc[0])["EENS_saved"] > 2 * row["EENS_saved_std_error"]:
+        return []
+    saved = format_estimate(row["EENS_saved"], row["EENS_saved_std_error"])
+    return [f"{wording.format(row[column])} saves {saved} {row['unit'].removesuffix(' per MW')}."]
+
+
+def reasons(tables: Mapping[str, pd.DataFrame]) -> Section:
+    lines = []
+    if "causes" in tables:
+        causes = tables["causes"].sort_values("share", ascending=False)
+        shares = (f"{row.cause} {100 * row.share:.0f} %" for row in causes.itertuples() if row.share >= _LEAST_SHARE)
+        lines.append(f"Causes: {', '.join(shares)}.")
+    if "contingencies" in tables and len(worst := tables["contingencies"].query("EENS > 0")):
+        names = (" ".join(filter(None, row)) for row in worst[["out", "derated"]].head(_MOST_CONTINGENCIES).to_numpy())
+        lines.append(f"Worst contingencies: {'; '.join(names)}.")
+    lines += _best(tables.get("bus_relief"), "bus", "A firm MW at bus {}")
+    lines += _best(tables.get("branch_relief"), "branches", "A MW more rating on {}")
+    if "shunts_out" in tables:
+        rows = tables["shunts_out"].head(_MOST_CONTINGENCIES).itertuples()
+        times = (f"bus {row.bus} for {format_estimate(row.hours, row.hours_std_error)} {row.unit}" for row in rows)
+        lines.append(f"Shunts switched out, where nothing else was feasible: {'; '.join(times)}.")
+    return [Line(line) for line in lines]
+
+
+def chronology(tables: Mapping[str, pd.DataFrame]) -> Section:
+    """A statistic that rests on too few years to have an error is left out."""
+    lines = []
+    if "annual_eens" in tables and (known := tables["annual_eens"].dropna(subset="std_error"))["value"].any():
+        figures = (f"{row.statistic} {format_estimate(row.value, row.std_error)}" for row in known.itertuples())
+        lines.append(f"Energy not supplied, {known['unit'].iloc[0]}: {'; '.join(figures)}.")
+    if "storage" in tables:
+        stores = tables["storage"]
+        given = [
+            f"{row.store} {format_estimate(row.discharged, row.discharged_std_error) if row.discharged else 'nothing'}"
+            for row in stores.head(_MOST_STORES).itertuples()
+        ]
+        given += [f"and {len(stores) - _MOST_STORES} more"] * (len(stores) > _MOST_STORES)
+        lines.append(f"Given by stores, {stores['unit'].iloc[0]}: {'; '.join(given)}.")
+    return [Line(line) for line in lines]

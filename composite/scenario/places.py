@@ -1,0 +1,63 @@
+"""The places that have indices: the system, its areas and its load buses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from composite_networks.arrays import Array, Index
+from composite_networks.resources.storage import Storage
+from composite_networks.system import System
+from composite_solvers.grid import Grid, damage_cost_per_kwh
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Places:
+    """Place 0 is the system."""
+
+    level: list[str]
+    label: list[Any]
+    highest_mw: Array
+    """The most that a place can lose."""
+    of_bus: Index
+    """For each bus of the grid, its own place and its area's; -1 where it has none."""
+    cost_per_kwh: Array | None
+    """By bus of the grid."""
+
+    @cached_property
+    def matrix(self) -> csr_array:
+        """A row a bus of the grid, with a 1 for each place that it is part of."""
+        place = np.column_stack((np.zeros(len(self.of_bus), np.int64), self.of_bus))
+        bus, column = np.nonzero(place >= 0)
+        return csr_array((np.ones(len(bus)), (bus, place[bus, column])), (len(place), len(self.label)))
+
+
+def highest_load_mw(grid: Grid, scale: float = 1.0) -> Array:
+    """By bus, and 0 for one that never draws power."""
+    extremes = grid.levels.min(axis=0)[grid.shape], grid.levels.max(axis=0)[grid.shape]
+    highest = np.maximum(grid.base_mw * extremes[0], grid.base_mw * extremes[1])
+    return np.maximum(np.maximum(highest * scale, 0.0) + grid.shunt_mw, 0.0) + grid.export_mw
+
+
+def build_places(system: System, grid: Grid, highest_scale: float) -> Places:
+    # What a store draws is never lost load.
+    is_store = [False] * len(system.generators) + [isinstance(one, Storage) for one in system.resources]
+    bus_mw = highest_load_mw(replace(grid, unit_export_mw=np.where(is_store, 0.0, grid.unit_export_mw)), highest_scale)
+    loaded = np.flatnonzero(bus_mw)
+    area, areas = pd.factorize(system.buses["area"].to_numpy(object)[loaded], sort=True)
+    of_bus = np.full((len(bus_mw), 2), -1, np.int64)
+    of_bus[loaded, 0] = 1 + len(areas) + np.arange(len(loaded))
+    of_bus[loaded, 1] = np.where(area < 0, -1, 1 + area)
+    area_mw = np.bincount(area + 1, bus_mw[loaded], len(areas) + 1)[1:]
+    return Places(
+        level=["system", *["area"] * len(areas), *["bus"] * len(loaded)],
+        label=["", *areas.tolist(), *system.buses.index[loaded].tolist()],
+        highest_mw=np.concatenate(([bus_mw.sum()], area_mw, bus_mw[loaded])),
+        of_bus=of_bus,
+        cost_per_kwh=damage_cost_per_kwh(system.buses),
+    )

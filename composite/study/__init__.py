@@ -1,0 +1,1 @@
+"""Study files: a case, its resources and the options of a run, in TOML."""

@@ -1,0 +1,1 @@
+"""The load in time, and the resources' profiles on its rows."""

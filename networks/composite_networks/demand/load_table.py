@@ -1,0 +1,115 @@
+"""A load table: its checks, and which of its columns each bus follows."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from composite_networks.arrays import Index
+from composite_networks.errors import InputError
+from composite_networks.tables import Table, TableSource, read_table
+from composite_networks.tables.probability_groups import GROUPS, by_group
+from composite_networks.tables.schema import LOAD, LOAD_STEPS, PLACE
+from composite_networks.wording import did_you_mean, listed
+
+_DOUBTFUL_PU = 3.0
+_DOUBTFUL_SHARE = 0.01
+
+
+def _places(buses: pd.DataFrame) -> dict[str, dict[str, list[int]]]:
+    """The positions of the buses under each label of a bus or an area."""
+    places: dict[str, dict[str, list[int]]] = {"bus": defaultdict(list), "area": defaultdict(list)}
+    for position, (bus, area) in enumerate(zip(buses.index, buses["area"], strict=True)):
+        places["bus"][str(bus)].append(position)
+        if area is not None:
+            places["area"][str(area)].append(position)
+    return places
+
+
+def followers(columns: Iterable[str], buses: pd.DataFrame, source: str) -> dict[str, Index]:
+    """By load column, the buses that follow it. Each takes its own, else its area's, else the system's."""
+    reach = {name: np.arange(len(buses)) for name in columns if name in ("load_pu", "load_mw")}
+    if len(reach) > 1:
+        raise InputError(f"{source}: has both load_pu and load_mw. Keep one.")
+    by_place = sorted(filter(None, map(PLACE.fullmatch, columns)), key=lambda place: place["kind"])
+    if not by_place:
+        return reach
+    places, seen = _places(buses), set()
+    for place in by_place:
+        kind, label = place["kind"], place["label"]
+        if label not in places[kind]:
+            hint = "" if label.isdigit() else did_you_mean(label, places[kind])
+            raise InputError(f"{source}, column {place[0]}: the system has no {kind} {label}.{hint}")
+        if (kind, label) in seen:
+            raise InputError(f"{source}: {kind} {label} has a column in MW and one in p.u. Keep one.")
+        seen.add((kind, label))
+        reach[place[0]] = np.array(places[kind][label])
+
+    owner = np.full(len(buses), -1)
+    for number, positions in enumerate(reach.values()):
+        owner[positions] = number
+    for number, (name, positions) in enumerate(reach.items()):
+        own = owner[positions] == number
+        if name.endswith("mw") and not own.all():
+            inner = list(reach)[owner[positions[~own][0]]]
+            raise InputError(
+                f"{source}: it is unclear whether {name} includes {inner}. Give {name} in p.u., or remove it."
+            )
+        reach[name] = positions[own]
+    return reach
+
+
+def _check_columns(table: Table, buses: pd.DataFrame) -> tuple[str, ...]:
+    """Refuse columns that cannot be shared among buses, and return notes on doubtful ones."""
+    reach, load_mw = followers(table.given, buses, table.source), buses["load_mw"].to_numpy()
+    if not reach:
+        raise InputError(
+            f"{table.source}: no load column. Expected a header with load_pu, load_mw, "
+            "or such as bus:7:mw or area:1:pu."
+        )
+    notes, idle = [], load_mw != 0
+    for name, positions in reach.items():
+        idle[positions] = False
+        highest = table.frame[name].abs().max()
+        if name.endswith("mw") and len(positions) > 1 and highest > 0 and load_mw[positions].sum() <= 0:
+            raise InputError(
+                f"{table.source}: {name} cannot be shared among buses whose load_mw sum to "
+                f"{load_mw[positions].sum():g}."
+            )
+        if name.endswith("pu") and highest > _DOUBTFUL_PU:
+            notes.append(
+                f"{table.source}: {name} reaches {highest:g} times the buses' load_mw. Is it in MW or in per cent?"
+            )
+        if name == "load_mw" and 0 < (lowest := table.frame[name].min()) < _DOUBTFUL_SHARE * load_mw.sum():
+            notes.append(
+                f"{table.source}: load_mw falls to {lowest:g}, while the buses have {load_mw.sum():g} MW. "
+                "Is it in p.u. or GW, or do its points group thousands?"
+            )
+    if idle.any():
+        notes.append(
+            f"{table.source}: no column covers these buses, which stay at their load_mw: {listed(buses.index[idle])}."
+        )
+    return tuple(notes)
+
+
+def read_load(source: TableSource, buses: pd.DataFrame) -> Table:
+    """A checked load table with only the columns that it was given. Probabilities sum to 1 in each hour and month."""
+    table = read_table(source, LOAD)
+    if "probability" in table.given:  # Only steps go by hour and month: a series may use those headers as it likes.
+        table = read_table(source, LOAD_STEPS)
+    notes = table.notes + _check_columns(table, buses)
+    if table.frame.empty:
+        raise InputError(f"{table.source}: no rows.")
+    for name in table.given:
+        table.refuse(table.frame[name].isna(), f"{name} is blank.")
+    frame = table.frame.reset_index(drop=True)
+    if "probability" in table.given:
+        if "time" in table.given:
+            raise InputError(f"{table.source}: has both probability and time. Load steps have no times: keep one.")
+        frame = by_group(table)
+    kept = {*table.given, *GROUPS}
+    return replace(table, frame=frame[[name for name in frame if name in kept]], notes=notes)

@@ -1,0 +1,1 @@
+"""Outage data, and lists of what is out of service."""

@@ -1,0 +1,1 @@
+"""Wind, solar, tie lines and stores at a bus."""

@@ -1,0 +1,120 @@
+"""A resource: wind, solar, a tie line or a conventional unit at a bus."""
+
+from __future__ import annotations
+
+from copy import copy
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+import pandas as pd
+
+from composite_networks.errors import InputError
+from composite_networks.limits import MAX_UNITS
+from composite_networks.outages.data import reduce_outage_data
+from composite_networks.tables import Table, TableSource, cells, read_table
+from composite_networks.tables.schema import RESOURCE
+
+from .outputs import read_output_states, read_profile
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Resource:
+    """Its output is `capacity_mw`, times its profile or its state, times the share of its units that are up.
+
+    `profile` is a Series, an array, a DataFrame or a file, and `states` a DataFrame or a file. With neither it is
+    a conventional unit. Output can be spilled. A negative output is an export, which adds to the load at its bus.
+    Outage data are those of one unit, in any of the forms that a generator takes.
+    """
+
+    name: str
+    bus: Any
+    capacity_mw: float
+    profile: pd.Series | None
+    """Per-unit output, sampled in the same hour as the load: a row an hour, or indexed by local time."""
+    states: pd.DataFrame | None
+    """`output_pu` and `probability`; optionally `hour_ending` (1 to 24) and `month` (1 to 12), or
+    `crossings_per_year`: how often output falls from above this row's to this row's or below.
+    Sorted by month, hour and rising output."""
+    units: int
+    """The number of identical turbines, arrays or units, which share the weather and fail independently."""
+    forced_outage_rate: float
+    mttr_h: float | None
+    notes: tuple[str, ...]
+    """What was assumed in making it. Every result repeats these as warnings."""
+
+    def __init__(
+        self,
+        name: str,
+        bus: Any,
+        capacity_mw: float,
+        *,
+        profile: Any = None,
+        states: TableSource | None = None,
+        units: int = 1,
+        forced_outage_rate: float | None = None,
+        mttr_h: float | None = None,
+        mttf_h: float | None = None,
+        failure_rate_per_year: float | None = None,
+        notes: tuple[str, ...] = (),
+    ) -> None:
+        if not isinstance(name, str) or not (name := cells.clean(name)):
+            raise InputError(f'A resource needs a name, such as "wind", not {name!r}.')
+        place = f"resource {name}"
+        if isinstance(bus, bool) or not isinstance(bus, str | Real) or not cells.label(bus):
+            raise InputError(f"{place}: bus must be the label of one bus, not {bus!r}.")
+        if isinstance(units, bool) or not isinstance(units, Integral) or units < 1:
+            raise InputError(f"{place}: units must be a whole number from 1 up, not {units!r}.")
+        if int(units) > MAX_UNITS:
+            raise InputError(f"{place}: units is above the limit of {MAX_UNITS:,}. Count them in groups.")
+        if profile is not None and states is not None:
+            raise InputError(f"{place}: has both a profile and states. Keep one.")
+        sizes = _sizes(
+            name,
+            capacity_mw=capacity_mw,
+            forced_outage_rate=forced_outage_rate,
+            mttr_h=mttr_h,
+            mttf_h=mttf_h,
+            failure_rate_per_year=failure_rate_per_year,
+        )
+        row, read = sizes.frame.iloc[0], tuple[str, ...]()
+        try:
+            if profile is not None:
+                profile, read = read_profile(profile, row["capacity_mw"])
+            if states is not None:
+                states, read = read_output_states(states, row["capacity_mw"])
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        vars(self).update(
+            name=name,
+            bus=bus,
+            capacity_mw=float(row["capacity_mw"]),
+            profile=profile,
+            states=states,
+            units=int(units),
+            forced_outage_rate=0.0 if pd.isna(row["forced_outage_rate"]) else float(row["forced_outage_rate"]),
+            mttr_h=None if pd.isna(row["mttr_h"]) else float(row["mttr_h"]),
+            notes=tuple(dict.fromkeys((*([notes] if isinstance(notes, str) else notes), *sizes.notes, *read))),
+        )
+
+    def __repr__(self) -> str:
+        output = "conventional"
+        if self.profile is not None:
+            output = f"a profile of {len(self.profile):,} rows with a mean of {self.profile.mean():.3g} p.u."
+        if self.states is not None:
+            output = f"{len(self.states):,} states"
+        return f"<Resource {self.name}: {self.capacity_mw:g} MW at bus {self.bus}, {output}>"
+
+
+def at_bus(resource: Resource, bus: Any) -> Resource:
+    """A copy at a bus that has been checked. `dataclasses.replace` would read and check its output again."""
+    moved = copy(resource)
+    vars(moved)["bus"] = bus
+    return moved
+
+
+def _sizes(name: str, **numbers: float | None) -> Table:
+    """The capacity and the outage data, checked and reduced as a row of a table of generators is."""
+    frame = pd.DataFrame([{"name": name, **numbers}], index=[f"resource {name}"])
+    table = reduce_outage_data(read_table(Table("", frame), RESOURCE))
+    return replace(table, notes=tuple(note.removeprefix(": ") for note in table.notes))

@@ -1,0 +1,76 @@
+"""A store of energy at a bus."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from composite_networks.system import System
+from composite_networks.tables import Table, read_table
+from composite_networks.tables.schema import STORAGE
+
+from .resource import Resource
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Storage(Resource):
+    """A resource that gives only what it has been charged with. Its `capacity_mw` is its power, either way.
+
+    Charging at 1 MW for an hour adds `charge_efficiency` MWh, and discharging takes 1 / `discharge_efficiency`.
+    Each year starts with the share `initial_charge` of `energy_mwh`. While it is out, a store keeps its energy.
+    """
+
+    power_mw: float
+    energy_mwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    initial_charge: float
+    # These follow from the arguments, so `dataclasses.replace` must not pass them on.
+    capacity_mw: float = field(init=False)
+    profile: None = field(init=False)
+    states: None = field(init=False)
+    units: int = field(init=False)
+    notes: tuple[str, ...] = field(init=False)
+
+    def __init__(
+        self,
+        name: str,
+        bus: Any,
+        power_mw: float,
+        energy_mwh: float,
+        *,
+        charge_efficiency: float = 1.0,
+        discharge_efficiency: float = 1.0,
+        initial_charge: float = 1.0,
+        forced_outage_rate: float | None = None,
+        mttr_h: float | None = None,
+        mttf_h: float | None = None,
+        failure_rate_per_year: float | None = None,
+    ) -> None:
+        given = [power_mw, energy_mwh, charge_efficiency, discharge_efficiency, initial_charge]
+        frame = pd.DataFrame([given], [f"storage {name}"], [column.name for column in STORAGE.columns])
+        sizes = {key: float(value) for key, value in read_table(Table("", frame), STORAGE).frame.iloc[0].items()}
+        super().__init__(
+            name,
+            bus,
+            sizes["power_mw"],
+            forced_outage_rate=forced_outage_rate,
+            mttr_h=mttr_h,
+            mttf_h=mttf_h,
+            failure_rate_per_year=failure_rate_per_year,
+        )
+        vars(self).update(sizes)
+
+    def __repr__(self) -> str:
+        return f"<Storage {self.name}: {self.power_mw:g} MW and {self.energy_mwh:g} MWh at bus {self.bus}>"
+
+
+def stores_of(system: System) -> list[str]:
+    return [one.name for one in system.resources if isinstance(one, Storage)]
+
+
+def without_stores(system: System) -> System:
+    """For what has no order of hours, and so cannot know a store's charge."""
+    return replace(system, resources=tuple(one for one in system.resources if not isinstance(one, Storage)))

@@ -1,0 +1,283 @@
+"""A dual simplex method for an LP with few rows, to which rows are added, and whose variables are all bounded.
+
+A curtailment LP needs one row for an island's balance and one for each limit that binds, so a dense tableau
+solves it in microseconds, where one call into HiGHS takes a hundred.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from composite_networks.arrays import Array, Index
+from composite_solvers.jit import routine, row
+
+OPTIMAL, FEASIBLE, INFEASIBLE, STALLED = range(4)
+TIE = 1e-7
+"""A reduced cost below this is a tie."""
+_WITHIN_BOUNDS = 1e-7
+NEGLIGIBLE = 1e-10
+"""An entry below this is rounding."""
+_SMALLEST_PIVOT = 1e-7
+_MOST_GROWTH = 1e5
+
+
+class Tableau(NamedTuple):
+    """Row i holds `sum(body[i, j] * value[j])` constant, and has a 1 for the variable `basic[i]`."""
+
+    size: Index
+    """The rows and the variables in use."""
+    body: Array
+    original: Array
+    """The rows as they were added: `sum(original[i, j] * value[j])` plus the row's own variable is `constant[i]`."""
+    constant: Array
+    growth: Array
+    """Roughly how many times the pivots have magnified rounding since the body was last built."""
+    basic: Index
+    is_basic: NDArray[np.int8]
+    value: Array
+    lower: Array
+    upper: Array
+    reduced: Array
+    effect: Array
+    """After INFEASIBLE, the proof: `sum(effect * value)` must rise by the gap, and its bounds allow no more."""
+    ratio: Array
+    candidate: Index
+
+
+def build_tableau(rows: int, variables: int) -> Tableau:
+    def vector() -> Array:
+        return np.zeros(variables)
+
+    return Tableau(
+        size=np.zeros(2, np.int64),
+        body=np.zeros((rows, variables)),
+        original=np.zeros((rows, variables)),
+        constant=np.zeros(rows),
+        growth=np.zeros(1),
+        basic=np.zeros(rows, np.int64),
+        is_basic=np.zeros(variables, np.int8),
+        value=vector(),
+        lower=vector(),
+        upper=vector(),
+        reduced=vector(),
+        effect=vector(),
+        ratio=vector(),
+        candidate=np.zeros(variables, np.int64),
+    )
+
+
+@routine
+def _subtract(target: Array, multiple: float, source: Array, length: int) -> None:
+    if multiple != 0.0:
+        for j in range(length):
+            target[j] -= multiple * source[j]
+
+
+@routine
+def add_variable(lp: Tableau, value: float) -> int:
+    """A new variable that no row holds. The caller sets its bounds."""
+    j = lp.size[1]
+    lp.value[j], lp.is_basic[j] = value, False
+    for i in range(lp.size[0]):
+        row(lp.body, i)[j] = 0.0
+    lp.size[1] += 1
+    return j
+
+
+@routine
+def add_row(lp: Tableau, given: int, value: float) -> int:
+    """A new variable, now at `value`, that is a linear function of the first `given` variables.
+
+    The caller has put that function's coefficients in the body's next row, and sets the bounds.
+    """
+    rows = lp.size[0]
+    new, slack = row(lp.body, rows), add_variable(lp, value)
+    original, constant = row(lp.original, rows), value
+    for j in range(given):
+        original[j] = new[j] = -new[j]
+        constant += new[j] * lp.value[j]
+    lp.constant[rows] = constant
+    for j in range(given, slack):
+        new[j] = 0.0
+    for i in range(rows):
+        _subtract(new, new[lp.basic[i]], row(lp.body, i), slack)
+    new[slack], lp.basic[rows], lp.is_basic[slack] = 1.0, slack, True
+    lp.size[0] += 1
+    return slack
+
+
+@routine
+def _move(lp: Tableau, j: int, value: float) -> None:
+    """Set a non-basic variable. The basic ones follow."""
+    step = value - lp.value[j]
+    lp.value[j] = value
+    for i in range(lp.size[0]):
+        lp.value[lp.basic[i]] -= row(lp.body, i)[j] * step
+
+
+@routine
+def _price(lp: Tableau, cost: Array) -> None:
+    """Find the reduced costs, and put each non-basic variable at the bound that makes the basis dual feasible."""
+    variables = lp.size[1]
+    for j in range(variables):
+        lp.reduced[j] = cost[j]
+    for i in range(lp.size[0]):
+        _subtract(lp.reduced, cost[lp.basic[i]], row(lp.body, i), variables)
+    for j in range(variables):
+        high = (lp.reduced[j] < -TIE) | ((lp.reduced[j] <= TIE) & (lp.value[j] >= lp.upper[j]))
+        bound = lp.upper[j] if high else lp.lower[j]
+        if bound != lp.value[j] and not lp.is_basic[j]:
+            _move(lp, j, bound)
+
+
+@routine
+def _furthest_outside(lp: Tableau) -> tuple[int, float]:
+    """The row whose basic variable is furthest outside its bounds, or -1, and the step that would mend it."""
+    worst, step = -1, _WITHIN_BOUNDS
+    for i in range(lp.size[0]):
+        j = lp.basic[i]
+        needed = min(max(lp.value[j], lp.lower[j]), lp.upper[j]) - lp.value[j]
+        if abs(needed) > abs(step):
+            worst, step = i, needed
+    return worst, step
+
+
+@routine
+def _candidates(lp: Tableau, leaving: int, step: float, least: float) -> int:
+    """List the variables that can move a row's basic one in the direction of `step`, with their cost per unit."""
+    entries, sign, count = row(lp.body, leaving), -1.0 if step > 0 else 1.0, 0
+    for j in range(lp.size[1]):
+        effect = sign * entries[j]
+        lp.effect[j] = effect
+        # The small addend settles ties in favour of the largest pivot.
+        lp.candidate[count], lp.ratio[count] = (
+            j,
+            (abs(lp.reduced[j]) + NEGLIGIBLE) / max(abs(effect), NEGLIGIBLE),
+        )
+        can_rise = (effect > least) & (lp.value[j] < lp.upper[j])
+        count += can_rise | ((effect < -least) & (lp.value[j] > lp.lower[j]))
+    return count
+
+
+@routine
+def _sift(lp: Tableau, at: int, count: int) -> None:
+    """Sink one candidate to its place in a heap that has the least ratio first."""
+    ratio, candidate = lp.ratio[at], lp.candidate[at]
+    while 2 * at + 1 < count:
+        child = 2 * at + 1
+        child += lp.ratio[min(child + 1, count - 1)] < lp.ratio[child]
+        if lp.ratio[child] >= ratio:
+            break
+        lp.ratio[at], lp.candidate[at] = lp.ratio[child], lp.candidate[child]
+        at = child
+    lp.ratio[at], lp.candidate[at] = ratio, candidate
+
+
+@routine
+def _close_gap(lp: Tableau, count: int, gap: float) -> tuple[int, float]:
+    """Use up candidates, cheapest first. Gives the one that closes the gap, or -1 and the gap that is left."""
+    for back in range(count // 2):
+        _sift(lp, count // 2 - 1 - back, count)
+    while count:
+        j = lp.candidate[0]
+        bound = lp.upper[j] if lp.effect[j] > 0 else lp.lower[j]
+        reach = lp.effect[j] * (bound - lp.value[j])
+        if gap <= reach + _WITHIN_BOUNDS:
+            tiny = abs(lp.effect[j]) < _SMALLEST_PIVOT
+            _move(lp, j, lp.value[j] + (min(gap, reach) if tiny else gap) / lp.effect[j])
+            return j, 0.0
+        _move(lp, j, bound)
+        gap -= reach
+        count -= 1
+        lp.ratio[0], lp.candidate[0] = lp.ratio[count], lp.candidate[count]
+        _sift(lp, 0, count)
+    return -1, gap
+
+
+@routine
+def _pivot(lp: Tableau, leaving: int, entering: int) -> None:
+    entries, variables = row(lp.body, leaving), lp.size[1]
+    scale = 1.0 / entries[entering]
+    for j in range(variables):
+        entries[j] *= scale
+    entries[entering] = 1.0
+    for i in range(lp.size[0]):
+        if i != leaving:
+            _subtract(row(lp.body, i), row(lp.body, i)[entering], entries, variables)
+    _subtract(lp.reduced, lp.reduced[entering], entries, variables)
+    lp.is_basic[lp.basic[leaving]], lp.is_basic[entering] = False, True
+    lp.basic[leaving] = entering
+
+
+@routine
+def _rebuild(lp: Tableau) -> None:
+    """Work out the body and the basic values again from the original rows, which drops the rounding so far."""
+    rows, given = lp.size[0], lp.size[1] - lp.size[0]
+    for i in range(rows):
+        entries, original, value, slack = row(lp.body, i), row(lp.original, i), lp.constant[i], given + i
+        for j in range(given):
+            entries[j] = original[j]
+            value -= original[j] * lp.value[j]
+        for j in range(given, given + rows):
+            entries[j] = j == slack
+        # `effect` keeps the value that a non-basic slack must go back to.
+        lp.basic[i], lp.effect[slack], lp.value[slack] = slack, lp.value[slack], value
+    for j in range(given):
+        if lp.is_basic[j]:
+            best, largest = 0, -1.0
+            for i in range(rows):
+                if not lp.is_basic[lp.basic[i]] and abs(row(lp.body, i)[j]) > largest:
+                    best, largest = i, abs(row(lp.body, i)[j])
+            _pivot(lp, best, j)
+    for j in range(given, given + rows):
+        if not lp.is_basic[j]:
+            _move(lp, j, lp.effect[j])
+    lp.growth[0] = 0.0
+
+
+@routine
+def _shift_costs(lp: Tableau) -> None:
+    """Make the basis dual feasible again by changing the costs, so that the search cannot go in circles."""
+    for j in range(lp.size[1]):
+        if (lp.reduced[j] > 0 and lp.value[j] > lp.lower[j]) or (lp.reduced[j] < 0 and lp.value[j] < lp.upper[j]):
+            lp.reduced[j] = 0.0
+
+
+@routine
+def minimise(lp: Tableau, cost: Array, least: float = NEGLIGIBLE) -> tuple[int, float]:
+    """Solve from the present basis. Gives the status and, where that is INFEASIBLE, the gap.
+
+    No variable is moved to mend a row on which its effect is `least` or less.
+    """
+    _price(lp, cost)
+    status = OPTIMAL
+    for _ in range(50 + 20 * lp.size[0]):
+        if lp.growth[0] > _MOST_GROWTH:
+            _rebuild(lp)
+        leaving, step = _furthest_outside(lp)
+        if leaving < 0:
+            return status, 0.0
+        entering, gap = _close_gap(lp, _candidates(lp, leaving, step, least), abs(step))
+        if entering < 0:
+            return INFEASIBLE, gap
+        if abs(lp.effect[entering]) < _SMALLEST_PIVOT:
+            # The row is mended, but such a pivot would ruin the tableau. Without it nothing proves the optimum.
+            status = FEASIBLE
+            _shift_costs(lp)
+            continue
+        j = lp.basic[leaving]
+        lp.value[j] = lp.lower[j] if step > 0 else lp.upper[j]
+        _pivot(lp, leaving, entering)
+        lp.growth[0] += max(abs(lp.effect[entering]), 1.0 / abs(lp.effect[entering]))
+    return STALLED, 0.0
+
+
+@routine
+def hold(lp: Tableau, weight: Array, tie: float) -> None:
+    """Fix the variables whose weight is beyond a tie. With reduced costs as weights, that holds an optimum."""
+    for j in range(lp.size[1]):
+        if abs(weight[j]) > tie:
+            lp.lower[j] = lp.upper[j] = lp.value[j]
