@@ -61,7 +61,7 @@ def assess_scenario(
     chosen, started = scenario.options, started or time.perf_counter()
     warnings = log_warnings([*chosen.unused_warnings(), *input_warnings(scenario)])
     scheduler = chosen.scheduler if "scheduler" in METHOD_OPTIONS[chosen.method] else None
-    with connected(scheduler) as client, Workers.for_options(chosen, client) as workers:
+    with connected(scheduler) as client, Workers(scenario.threads, client) as workers:
         found = _METHODS[chosen.method](scenario, Run(workers=workers, started=started, progress=progress))
     record = run_record(scenario) | {
         "samples": found.samples,

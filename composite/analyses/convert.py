@@ -20,7 +20,6 @@ from composite_networks.demand.load_table import read_load
 from composite_networks.errors import InputError
 from composite_networks.readers import load
 from composite_networks.resources.resource import Resource
-from composite_networks.resources.storage import Storage
 from composite_networks.system import System
 from composite_networks.tables import read_table
 from composite_networks.tables.schema import DAMAGE_FUNCTION, MAINTENANCE, OUTPUT_STATES, PROFILE, STORAGE
@@ -28,6 +27,8 @@ from composite_networks.wording import listed
 
 STUDY_FILE = "study.toml"
 _NOTES_FILE = "notes.txt"
+
+_SIZES = {"resource": ["capacity_mw"], "storage": [column.name for column in STORAGE.columns]}
 
 
 def _toml(header: str, keys: Mapping[str, Any]) -> str:
@@ -40,9 +41,7 @@ def _resource_files(resources: tuple[Resource, ...]) -> tuple[list[str], dict[st
     """Each resource's part of the study file, and by path the tables that those name."""
     parts, tables = [], {}
     for number, resource in enumerate(resources, 1):
-        is_store = isinstance(resource, Storage)
-        sizes = [column.name for column in STORAGE.columns] if is_store else ["capacity_mw"]
-        keys = {key: getattr(resource, key) for key in ("name", "bus", *sizes)}
+        keys = {key: getattr(resource, key) for key in ("name", "bus", *_SIZES[resource.study_table])}
         # The number keeps apart names that differ only in what a file's name cannot hold.
         path = f"resources/{number}_{re.sub(r'[^A-Za-z0-9_-]+', '_', resource.name)[:60]}.csv"
         if resource.profile is not None:
@@ -52,7 +51,7 @@ def _resource_files(resources: tuple[Resource, ...]) -> tuple[list[str], dict[st
         keys["units"] = resource.units if resource.units > 1 else None
         if resource.forced_outage_rate or resource.mttr_h:
             keys |= {"forced_outage_rate": resource.forced_outage_rate, "mttr_h": resource.mttr_h}
-        parts.append(_toml("[[storage]]" if is_store else "[[resource]]", keys))
+        parts.append(_toml(f"[[{resource.study_table}]]", keys))
     return parts, tables
 
 

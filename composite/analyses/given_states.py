@@ -11,17 +11,17 @@ import numpy as np
 import pandas as pd
 
 from composite.options import StateOptions
-from composite.scenario import make_ac_evaluator, make_evaluator, make_grid
+from composite.scenario import make_grid
 from composite.scenario.components import element_names
 from composite.scenario.places import highest_load_mw
 from composite_networks.demand.model import build_demand
 from composite_networks.errors import InputError
 from composite_networks.outages.lists import members
 from composite_networks.readers import load
-from composite_networks.resources.storage import stores_of
 from composite_networks.system import System
 from composite_networks.wording import listed
 from composite_solvers.ac.evaluator import Points
+from composite_solvers.evaluators import EVALUATORS
 from composite_solvers.grid import Grid
 from composite_solvers.states import States
 
@@ -59,14 +59,14 @@ def solve_states(system: Any, states: Sequence[tuple[Iterable[str], float]], **o
     chosen, system = StateOptions.checked(**options), load(system)
     grid = make_grid(system, build_demand(system, load="peak", peak_mw=chosen.peak_mw), chosen)
     number = {name: k for k, name in enumerate(element_names(system))}
-    stores = stores_of(system)
+    stores = [one.name for one in system.resources if one.needs_chronology]
     outages = ({number[name]: 0.0 for name in (*out, *stores)} for out, _ in states)
     batch = States.of(outages, scale=[pu for _, pu in states])
     if grid.ac:
-        points = make_ac_evaluator(grid, chosen.evaluator).points(batch)
+        points = EVALUATORS[chosen.evaluator].ac(grid).points(batch)
         shed, proof = np.where(points.settled[:, None], points.shed_mw, np.nan), operating_point(system, grid, points)
     else:
-        shed, proof = make_evaluator(grid, chosen.evaluator).evaluate(batch).dense(batch.size), {}
+        shed, proof = EVALUATORS[chosen.evaluator].dc(grid).evaluate(batch).dense(batch.size), {}
     loaded = (highest_load_mw(grid) > 0) | (shed > 0).any(axis=0)
     warnings = system_warnings(system, chosen)
     if stores:

@@ -13,7 +13,6 @@ from operator import call
 from types import TracebackType
 from typing import Any, Self, TypeVar
 
-from composite.options import Options
 from composite_solvers.stopping import should_stop
 
 from .cluster import cluster_threads
@@ -52,11 +51,6 @@ class Workers:
         self.deadline = float("inf")
         """On the clock of `time.perf_counter`. Work that runs past it raises `Stopped`."""
         self._pool = ThreadPoolExecutor(self.count) if self.count > 1 else None
-
-    @classmethod
-    def for_options(cls, options: Options, client: Any = None) -> Self:
-        # The reference evaluator is plain Python, which threads only slow down.
-        return cls(options.workers if options.evaluator == "fast" else 1, client)
 
     def __enter__(self) -> Self:
         return self

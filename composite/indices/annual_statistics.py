@@ -9,7 +9,6 @@ import pandas as pd
 
 from composite.scenario import Scenario
 from composite_networks.arrays import Array
-from composite_networks.resources.storage import Storage
 
 MOST_ROWS = 2000
 """Of the tables that list events and the stores' steps."""
@@ -86,7 +85,7 @@ class AnnualStatistics:
         return pd.DataFrame(rows, columns=["statistic", "value", "std_error"])
 
     def _store_tables(self, scenario: Scenario, years: int) -> dict[str, pd.DataFrame]:
-        names = [one.name for one in scenario.supply.resources if isinstance(one, Storage)]
+        names = [one.name for one in scenario.supply.stores.values()]
         if not names:
             return {}
         given, drawn = np.hsplit(self.stores, 2)

@@ -8,7 +8,6 @@ import pandas as pd
 from composite.kernels.sums import LOSS, MW, QUANTITIES
 from composite.scenario import Scenario
 from composite_networks.arrays import Array
-from composite_networks.resources.storage import Storage
 from composite_networks.tables.cells import join_names
 from composite_solvers.states import AC_CAUSES, CAUSES
 
@@ -74,7 +73,7 @@ def _relief_tables(scenario: Scenario, relief: Array, estimate: _Estimator) -> d
     system, grid, unit = scenario.system, scenario.grid, {"unit": f"{estimate.unit} per MW"}
     if grid.ac and grid.objectives[0] != "total":
         return {}  # The prices are those of the damage cost, and say nothing of the MW.
-    if any(isinstance(one, Storage) for one in system.resources):
+    if scenario.supply.stores:
         return {}  # The prices of one hour leave out the energy that a MW would save for later ones.
     at_buses = {"bus": system.buses.index} | estimate("EENS_saved", relief[:, grid.bus_node], LOSS) | unit
     binding = np.flatnonzero(relief[0, grid.nodes :])

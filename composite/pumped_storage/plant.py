@@ -18,7 +18,7 @@ from composite.scenario import build_scenario
 from composite_networks.arrays import Array
 from composite_networks.errors import InputError
 from composite_networks.readers import load
-from composite_networks.resources.storage import Storage
+from composite_networks.resources.storage import Storage, stores_among
 from composite_networks.wording import did_you_mean
 
 from .kernels import Reservoir, operate
@@ -51,9 +51,9 @@ class Plant:
             raise InputError(f"{name} is not an option of this method.{hint}")
         checked = Options.checked(method="sequential", network="copperplate", seed=seed, **options)
         system = load(source)
-        self.stores = [one for one in system.resources if isinstance(one, Storage)]
+        self.stores = list(stores_among(system.resources).values())
         self.reservoir, self.seed = _lumped(self.stores), seed_of(checked)
-        others = tuple(one for one in system.resources if not isinstance(one, Storage))
+        others = tuple(one for one in system.resources if not one.needs_chronology)
         self.scenario = scenario = build_scenario(replace(system, resources=others), checked)
         self._is_wind = np.array([is_wind(one) for one in scenario.supply.resources], bool)
         self.wind_mw = float(scenario.supply.capacity_mw[self._is_wind].sum())

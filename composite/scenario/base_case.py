@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from composite_networks.resources.storage import Storage, stores_of
 from composite_networks.wording import listed
 from composite_solvers.states import AC_CAUSES, BUS_LOSS_MW, States
 
@@ -17,9 +16,7 @@ def intact_peak(scenario: Scenario) -> States:
     """Stores give nothing, since they may be empty."""
     peak = Draws(np.argmax(scenario.loads.total_mw, keepdims=True), np.zeros(2, np.int64), np.zeros(0, np.int64))
     states = peak.states(scenario)
-    stores = [
-        scenario.supply.first_unit + r for r, one in enumerate(scenario.supply.resources) if isinstance(one, Storage)
-    ]
+    stores = [scenario.supply.first_unit + r for r in scenario.supply.stores]
     idle = np.where(np.isin(states.element, stores), 0.0, states.available)
     return states._replace(scale=np.ones(1), available=idle)
 
@@ -57,5 +54,5 @@ def intact_warnings(scenario: Scenario) -> list[str]:
     if cause.get("voltage or reactive power"):
         reasons.append("voltages or reactive power would leave their limits")
     buses = listed(system.buses.index[np.sort(losses.shed_mw.indices)])
-    shed, idle = losses.cause_mw.sum(), ", with its stores idle" if stores_of(system) else ""
+    shed, idle = losses.cause_mw.sum(), ", with its stores idle" if scenario.supply.stores else ""
     return [f"The intact network sheds {shed:.4g} MW at its peak load (bus {buses}){idle}: {'; '.join(reasons)}."]

@@ -11,7 +11,6 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from composite_networks.arrays import Array, Index
-from composite_networks.resources.storage import Storage
 from composite_networks.system import System
 from composite_solvers.grid import Grid, damage_cost_per_kwh
 
@@ -46,8 +45,8 @@ def highest_load_mw(grid: Grid, scale: float = 1.0) -> Array:
 
 def build_places(system: System, grid: Grid, highest_scale: float) -> Places:
     # What a store draws is never lost load.
-    is_store = [False] * len(system.generators) + [isinstance(one, Storage) for one in system.resources]
-    bus_mw = highest_load_mw(replace(grid, unit_export_mw=np.where(is_store, 0.0, grid.unit_export_mw)), highest_scale)
+    export_mw = np.append(np.zeros(len(system.generators)), [one.most_exported_mw for one in system.resources])
+    bus_mw = highest_load_mw(replace(grid, unit_export_mw=export_mw), highest_scale)
     loaded = np.flatnonzero(bus_mw)
     area, areas = pd.factorize(system.buses["area"].to_numpy(object)[loaded], sort=True)
     of_bus = np.full((len(bus_mw), 2), -1, np.int64)

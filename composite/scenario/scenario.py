@@ -16,11 +16,8 @@ from composite_networks.demand.model import Demand, build_demand
 from composite_networks.demand.timeline import align
 from composite_networks.errors import InputError
 from composite_networks.readers import load
-from composite_networks.resources.storage import Storage
 from composite_networks.system import System
-from composite_solvers.ac.evaluator import AcEvaluator
-from composite_solvers.ac.fast import FastAcEvaluator
-from composite_solvers.dc.fast import FastEvaluator
+from composite_solvers.evaluators import EVALUATORS, FAST, EvaluatorKind
 from composite_solvers.grid import RATING_COLUMNS, Grid, build_grid, damage_cost_per_kwh
 from composite_solvers.jit import PerThread
 from composite_solvers.states import Evaluator
@@ -74,12 +71,21 @@ class Scenario:
 
     @cached_property
     def fast(self) -> Evaluator:
-        return make_evaluator(self.grid, "fast")
+        return FAST.build(self.grid)
 
     @cached_property
     def evaluator(self) -> Evaluator:
         """The one that the options ask for."""
-        return self.fast if self.options.evaluator == "fast" else make_evaluator(self.grid, "reference")
+        return self.fast if self.evaluator_kind is FAST else self.evaluator_kind.build(self.grid)
+
+    @property
+    def evaluator_kind(self) -> EvaluatorKind:
+        return EVALUATORS[self.options.evaluator]
+
+    @property
+    def threads(self) -> int | None:
+        """None for all the cores. Threads only slow plain Python down."""
+        return self.options.workers if self.evaluator_kind.is_compiled else 1
 
     @cached_property
     def locality(self) -> PerThread[Locality]:
@@ -90,24 +96,6 @@ class Scenario:
         """Whether there is only one state."""
         levels = self.grid.levels[self.loads.row] * self.loads.scale[:, None]
         return bool(self.components.constant.all() and (levels == levels[0]).all() and not self.supply.varies)
-
-
-def make_evaluator(grid: Grid, name: str) -> Evaluator:
-    if grid.ac:
-        return make_ac_evaluator(grid, name)
-    if name == "fast":
-        return FastEvaluator(grid)
-    from composite_solvers.dc.reference import ReferenceEvaluator  # It brings in pandapower and Pyomo.
-
-    return ReferenceEvaluator(grid)
-
-
-def make_ac_evaluator(grid: Grid, name: str) -> AcEvaluator:
-    if name == "fast":
-        return FastAcEvaluator(grid)
-    from composite_solvers.ac.reference import ReferenceAcEvaluator
-
-    return ReferenceAcEvaluator(grid)
 
 
 def make_grid(system: System, demand: Demand, options: StateOptions) -> Grid:
@@ -153,7 +141,7 @@ def _short_year_notes(demand: Demand) -> list[str]:
 
 def build_scenario(source: Any, options: Options) -> Scenario:
     system = load(source, outage_data=options.outage_data)
-    options = options.with_method(any(isinstance(one, Storage) for one in system.resources))
+    options = options.with_method(any(one.needs_chronology for one in system.resources))
     # A resource of 0 MW must not change a digit, as its profile's length or its outages could.
     left_out = [resource.name for resource in system.resources if not resource.capacity_mw]
     system = replace(system, resources=tuple(resource for resource in system.resources if resource.capacity_mw))

@@ -13,6 +13,7 @@ from composite_networks.arrays import Array, Index
 from composite_networks.demand.model import Demand
 from composite_networks.outages.data import HOURS_PER_YEAR
 from composite_networks.resources.resource import Resource
+from composite_networks.resources.storage import Storage, stores_among
 from composite_networks.system import System
 
 
@@ -62,6 +63,11 @@ class Supply:
     def varies(self) -> bool:
         """Whether any output changes with the hour or the weather."""
         return any(len(table.output) > 1 for table in self.tables.values()) or bool(np.ptp(self.profile, axis=0).any())
+
+    @cached_property
+    def stores(self) -> dict[int, Storage]:
+        """By resource."""
+        return stores_among(self.resources)
 
     @cached_property
     def capacity_mw(self) -> Array:

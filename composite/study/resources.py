@@ -92,7 +92,7 @@ def read_stores(tables: Any, top_level: Collection[str]) -> tuple[Storage, ...]:
 
 def keys_of(resource: Resource) -> dict[str, Any]:
     """The keys that make it again."""
-    names = STORAGE_KEYS if isinstance(resource, Storage) else _KEYS
+    names = {"resource": _KEYS, "storage": STORAGE_KEYS}[resource.study_table]
     return {key: value for key in names if (value := getattr(resource, key, None)) is not None}
 
 

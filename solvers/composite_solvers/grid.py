@@ -11,8 +11,6 @@ import pandas as pd
 
 from composite_networks.arrays import Array, Index, Mask
 from composite_networks.demand.model import Demand
-from composite_networks.resources.resource import Resource
-from composite_networks.resources.storage import Storage
 from composite_networks.system import System
 from composite_solvers.ac_data import AcData, build_ac_data
 from composite_solvers.states import States
@@ -171,13 +169,6 @@ def _rank(buses: pd.DataFrame, shedding: str) -> Array:
     return np.ones(len(buses)) if cost is None or not cost.any() else cost / cost.max()
 
 
-def _export_mw(resource: Resource) -> float:
-    if isinstance(resource, Storage):
-        return resource.power_mw
-    outputs = resource.profile if resource.states is None else resource.states["output_pu"]
-    return 0.0 if outputs is None else resource.capacity_mw * max(-float(outputs.min()), 0.0)
-
-
 def build_grid(
     system: System,
     demand: Demand,
@@ -200,7 +191,7 @@ def build_grid(
     shunt_mw = buses["shunt_mw"].to_numpy(float, copy=True)
     highest_mw = np.abs(demand.base_mw) @ np.abs(demand.levels).max(axis=0)[demand.shape] + np.abs(shunt_mw).sum()
     capacity_mw = np.append(units["capacity_mw"].to_numpy(float), [one.capacity_mw for one in system.resources])
-    export_mw = np.append(np.zeros(len(units)), [_export_mw(resource) for resource in system.resources])
+    export_mw = np.append(np.zeros(len(units)), [resource.most_drawn_mw for resource in system.resources])
     from_node, to_node = node(branches["from_bus"]), node(branches["to_bus"])
     share = buses["curtailable_share"].to_numpy(float) if curtailable_share is None else curtailable_share
     rating_mw = branches[RATING_COLUMNS[ratings]].to_numpy(float) * rating_scale

@@ -146,7 +146,7 @@ def by_paired_samples(
         return solved
 
     search, interrupted = _Search(home, measure, near.x, tolerance_mw, seed, run), False
-    if scenario.options.evaluator != "fast" and scenario.options.max_seconds:
+    if not scenario.evaluator_kind.is_compiled and scenario.options.max_seconds:
         run.workers.deadline = deadline  # Its first value alone can take many minutes.
     try:
         search.meet_standard(search.risks.pilot)

@@ -10,7 +10,6 @@ import numpy as np
 from composite.options import CapacityOptions
 from composite.scenario import Scenario
 from composite_networks.arrays import Mask
-from composite_networks.resources.storage import Storage
 from composite_solvers.states import States
 
 from .search import Variant
@@ -32,16 +31,13 @@ class Site:
     @property
     def exports(self) -> bool:
         """Whether the resources can add to a loss. A store draws only what can be spared."""
-        supply, export_mw = self.scenario.supply, self.scenario.grid.unit_export_mw
-        return any(
-            export_mw[supply.first_unit + r] for r in self.valued if not isinstance(supply.resources[r], Storage)
-        )
+        return any(self.scenario.supply.resources[r].most_exported_mw for r in self.valued)
 
     @property
     def is_firm_on_a_plate(self) -> bool:
         """Whether the resources are the same as less load in every state, drawn or not."""
         resources = [self.scenario.supply.resources[r] for r in self.valued]
-        steady = all(one.profile is None and one.states is None and not isinstance(one, Storage) for one in resources)
+        steady = all(one.is_steady for one in resources)
         units = self.scenario.supply.first_unit + self.valued
         return self.on_plate and steady and not np.isin(units, self.scenario.components.member).any()
 

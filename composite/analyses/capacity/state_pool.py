@@ -44,7 +44,7 @@ def _plate_deficits(scenario: Scenario, states: States) -> _Shed:
 
 def _shed(site: Site, states: States, variant: Variant, priced: bool = False) -> _Shed:
     scenario, states = site.scenario, site.under(states, variant)
-    if site.on_plate and scenario.options.evaluator == "fast" and not priced:
+    if site.on_plate and scenario.evaluator_kind.allows_shortcuts and not priced:
         return _plate_deficits(scenario, states)
     losses, price = scenario.evaluator.evaluate(states), scenario.places.cost_per_kwh
     mw = losses.cause_mw.sum(axis=1)

@@ -22,7 +22,6 @@ from composite.scenario import Scenario, build_scenario
 from composite_networks.errors import InputError
 from composite_networks.readers import load
 from composite_networks.resources.resource import Resource
-from composite_networks.resources.storage import Storage
 from composite_networks.system import System, bus_label
 from composite_networks.wording import did_you_mean
 
@@ -133,7 +132,7 @@ class _Valuer:
                     raise
         asked_to_sample = options.method == "sampling" and "method" in options.model_fields_set
         self.exports = Site(scenario, self.valued, choices, None).exports
-        giving = [r for r in self.valued if not isinstance(one := supply.resources[r], Storage) or one.energy_mwh]
+        giving = [r for r in self.valued if supply.resources[r].has_energy]
         self.has_output = self.exports or bool(supply.mean_by_row[:, giving].any())
         self.is_exact = not self.has_output or (self.on_plate and self.exact is not None and not asked_to_sample)
 
@@ -199,7 +198,7 @@ def checked_question(system: Any, of: Any = None, **options: Any) -> Question:
     system, names = with_resources(load(system), of)
     labels, scenario = _buses(system, choices, names), build_scenario(system, chosen)
     chosen = scenario.options
-    others = [one for one in system.resources if isinstance(one, Storage) and one.name not in names]
+    others = [one for one in system.resources if one.needs_chronology and one.name not in names]
     if choices.measure == "ecc" and chosen.method == "sequential" and (others or choices.metric == "EFLC"):
         raise InputError(
             "An ECC mixes the risks with its unit up and down, which leaves out when the unit fails. A chronology "
@@ -223,7 +222,7 @@ def capacity_value(
     started = time.perf_counter()
     system, scenario, choices, names, labels = checked_question(system, of, **options)
     chosen = scenario.options
-    with Workers.for_options(chosen) as workers:
+    with Workers(scenario.threads) as workers:
         valuer = _Valuer(system, scenario, names, choices, Run(workers=workers, started=started, progress=progress))
         warnings = log_warnings(
             [*_unused(choices, chosen, valuer.is_exact), *input_warnings(scenario), *table_warnings(scenario)]

@@ -17,7 +17,6 @@ from composite_networks.building import edits
 from composite_networks.errors import InputError
 from composite_networks.limits import check_scenarios
 from composite_networks.resources.resource import Resource, at_bus
-from composite_networks.resources.storage import Storage
 from composite_networks.system import System, bus_label
 from composite_networks.wording import did_you_mean
 
@@ -122,7 +121,7 @@ def _remade(study: Study, kind: str, name: str, old: Resource | None, fields: Ch
 
 def _with_resource(study: Study, system: System, kind: str, name: str, fields: Changes) -> System:
     """A changed one keeps its place, since stores act in their order."""
-    known = [one for one in system.resources if isinstance(one, Storage) == (kind == "storage")]
+    known = [one for one in system.resources if one.study_table == kind]
     old, fields = next((one for one in known if one.name == name), None), dict(fields)
     if not isinstance(remove := fields.pop("remove", False), bool):
         raise InputError(f"{kind} {name}: remove must be true or false.")

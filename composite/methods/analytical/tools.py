@@ -16,7 +16,6 @@ from composite.options import Options
 from composite.scenario import Scenario, build_scenario
 from composite_networks.errors import InputError
 from composite_networks.readers import from_tables
-from composite_networks.resources.storage import stores_of, without_stores
 from composite_networks.system import System
 from composite_networks.tables import TableSource, read_table, schema
 from composite_networks.wording import listed
@@ -62,9 +61,9 @@ def _convolved(source: Any, lead_time_h: Any, options: dict[str, Any], counting:
     if chosen.maintenance is not None:
         raise InputError("Maintenance depends on the order of the hours, which convolution does not see. Use assess.")
     system = _on_one_bus(source, chosen.peak_mw or 0.0) if _is_unit_table(source) else source
-    if isinstance(system, System) and (stores := stores_of(system)):
+    if isinstance(system, System) and (stores := [one.name for one in system.resources if one.needs_chronology]):
         _log.warning("Convolution cannot follow a store's charge, so it leaves out %s. Use assess.", listed(stores))
-        system = without_stores(system)
+        system = replace(system, resources=tuple(one for one in system.resources if not one.needs_chronology))
     scenario = build_scenario(system, chosen)
     if lead_time_h is not None:
         scenario = replace(scenario, components=after_lead_time(scenario.components, lead_time_h))

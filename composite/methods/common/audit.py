@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from composite.scenario import Scenario, make_evaluator
+from composite.scenario import Scenario
 from composite.scenario.draws import Draws
+from composite_solvers.evaluators import REFERENCE
 from composite_solvers.states import BUS_LOSS_MW
 
 # Two AC searches stop near an optimum that is nearly flat across the buses, so they are held to their totals.
@@ -23,7 +24,7 @@ def audit(scenario: Scenario, losing: Draws, others: Draws) -> dict[str, Any]:
     draws = losing.take(np.arange(losses) * losing.size // max(losses, 1))
     states = (draws + others.take(safe[np.arange(rest) * len(safe) // max(rest, 1)])).states(scenario)
     fast = scenario.fast.evaluate(states)
-    reference = make_evaluator(scenario.grid, "reference").evaluate(states)
+    reference = REFERENCE.build(scenario.grid).evaluate(states)
     ours, theirs, tolerance = fast.dense(states.size), reference.dense(states.size), BUS_LOSS_MW
     if scenario.grid.ac:
         ours, theirs = ours.sum(axis=1, keepdims=True), theirs.sum(axis=1, keepdims=True)

@@ -55,7 +55,7 @@ def batches(scenario: Scenario, samples: int) -> Iterator[tuple[int, int]]:
     """The first block and the size of each batch. They grow, but never overshoot a stop by much."""
     largest, block = min(max(_BATCH_WORK // (scenario.state_cost * BLOCK), 1), 128), 0
     while block * BLOCK < samples:
-        blocks = min(max(block // 4, 4), largest) if scenario.options.evaluator == "fast" else 1
+        blocks = min(max(block // 4, 4), largest) if scenario.evaluator_kind.is_compiled else 1
         yield block, min(blocks * BLOCK, samples - block * BLOCK)
         block += blocks
 

@@ -63,7 +63,7 @@ class Enumerated:
 def _size(scenario: Scenario) -> int:
     """What a state costs, roughly."""
     return (scenario.grid.nodes + scenario.grid.branches) * (
-        1 if scenario.options.evaluator == "fast" else _REFERENCE_COST
+        1 if scenario.evaluator_kind.is_compiled else _REFERENCE_COST
     )
 
 

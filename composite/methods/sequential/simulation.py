@@ -14,7 +14,6 @@ from composite.methods.contingencies.load_curve import common_level
 from composite.scenario import Scenario
 from composite.scenario.draws import Draws
 from composite_networks.arrays import Array, Index
-from composite_networks.resources.storage import Storage
 from composite_solvers.states import Curtailments, States
 
 from .stores import Operation, operate
@@ -47,8 +46,7 @@ class Simulation:
         idle: Collection[int] = (),
     ) -> None:
         self.scenario, self.years, self._under = scenario, years, under
-        resources = enumerate(scenario.supply.resources)
-        self.stores = {r: one for r, one in resources if isinstance(one, Storage) and r not in idle}
+        self.stores = {r: one for r, one in scenario.supply.stores.items() if r not in idle}
 
     def with_store_up(self, draws: Draws, output: Array | None = None) -> tuple[States, Array]:
         """The states with every store at 0 MW, and by state and store whether it is up."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -26,6 +26,11 @@ class Resource:
     a conventional unit. Output can be spilled. A negative output is an export, which adds to the load at its bus.
     Outage data are those of one unit, in any of the forms that a generator takes.
     """
+
+    needs_chronology: ClassVar[bool] = False
+    """Whether its output depends on what happened in earlier hours, as a store's does."""
+    study_table: ClassVar[str] = "resource"
+    """The table of a study file that makes one."""
 
     name: str
     bus: Any
@@ -96,6 +101,26 @@ class Resource:
             mttr_h=None if pd.isna(row["mttr_h"]) else float(row["mttr_h"]),
             notes=tuple(dict.fromkeys((*([notes] if isinstance(notes, str) else notes), *sizes.notes, *read))),
         )
+
+    @property
+    def most_exported_mw(self) -> float:
+        """The most that it adds to the load at its bus."""
+        outputs = self.profile if self.states is None else self.states["output_pu"]
+        return 0.0 if outputs is None else self.capacity_mw * max(-float(outputs.min()), 0.0)
+
+    @property
+    def most_drawn_mw(self) -> float:
+        """The most that it takes from the network, as an export or to charge."""
+        return self.most_exported_mw
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether it can give its capacity in every hour in which it is up."""
+        return self.profile is None and self.states is None and not self.needs_chronology
+
+    @property
+    def has_energy(self) -> bool:
+        return True
 
     def __repr__(self) -> str:
         output = "conventional"

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import pandas as pd
 
-from composite_networks.system import System
 from composite_networks.tables import Table, read_table
 from composite_networks.tables.schema import STORAGE
 
@@ -21,6 +21,9 @@ class Storage(Resource):
     Charging at 1 MW for an hour adds `charge_efficiency` MWh, and discharging takes 1 / `discharge_efficiency`.
     Each year starts with the share `initial_charge` of `energy_mwh`. While it is out, a store keeps its energy.
     """
+
+    needs_chronology: ClassVar[bool] = True
+    study_table: ClassVar[str] = "storage"
 
     power_mw: float
     energy_mwh: float
@@ -63,14 +66,18 @@ class Storage(Resource):
         )
         vars(self).update(sizes)
 
+    @property
+    def most_drawn_mw(self) -> float:
+        return self.power_mw
+
+    @property
+    def has_energy(self) -> bool:
+        return self.energy_mwh > 0
+
     def __repr__(self) -> str:
         return f"<Storage {self.name}: {self.power_mw:g} MW and {self.energy_mwh:g} MWh at bus {self.bus}>"
 
 
-def stores_of(system: System) -> list[str]:
-    return [one.name for one in system.resources if isinstance(one, Storage)]
-
-
-def without_stores(system: System) -> System:
-    """For what has no order of hours, and so cannot know a store's charge."""
-    return replace(system, resources=tuple(one for one in system.resources if not isinstance(one, Storage)))
+def stores_among(resources: Iterable[Resource]) -> dict[int, Storage]:
+    """By position."""
+    return {r: one for r, one in enumerate(resources) if isinstance(one, Storage)}
