@@ -5,11 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from composite_networks.arrays import Array, Index
-from composite_solvers.jit import bare, kernel, routine, row
+from composite_solvers.jit import bare, kernel, routine, row, trailing_zeros
 
 from .draw import stream, uniform
 
@@ -174,7 +173,7 @@ def _sweep(
     changes.busy[steps >> 6] |= np.uint64(1) << np.uint64(steps & 63)
     for word in range((steps >> 6) + 1):
         while changes.busy[word]:
-            step = 64 * word + int(np.int64(trailing_zeros(changes.busy[word])))
+            step = 64 * word + trailing_zeros(changes.busy[word])
             changes.busy[word] &= changes.busy[word] - np.uint64(1)
             if step > first and not _has_margin(margins, calendar, y, first, step, lost_mw):
                 fits &= _emit(out, room, changes, active, origin + first, origin + step)

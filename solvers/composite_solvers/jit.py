@@ -2,46 +2,49 @@
 
 A `kernel` is called from Python, and a `routine` from a kernel. Numba counts references to every array in a
 tuple on every call, which costs more than a small routine's work, so a kernel first makes its tuples `bare`.
-Run as plain Python, through `kernel.py_func`, the same code works on the arrays with their bounds checked.
+
+With `NUMBA_BOUNDSCHECK=1` a bare array keeps its length, and an index that is negative or too large raises IndexError.
+With `NUMBA_DISABLE_JIT=1` the same code runs as plain Python, on the arrays themselves.
+
+Numba's intrinsics and overloads belong in this file, since the cache follows them nowhere else.
 """
 
 from __future__ import annotations
 
-import hashlib
 import logging
+import operator
 import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from numba import njit, types
-from numba.core import event
-from numba.extending import intrinsic, overload, register_jitable
+import numpy as np
+from numba import config, njit, types
+from numba.core import cgutils, event
+from numba.cpython.unsafe import numbers
+from numba.extending import intrinsic, lower_builtin, models, overload, register_jitable, register_model
+
+from .kernel_cache import KernelCache
 
 T = TypeVar("T")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. Infinities keep their meaning.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
-_KERNELS: set[Any] = set()
-
-
-@cache
-def _fingerprint(folder: Path) -> str:
-    sources = sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")})
-    return hashlib.blake2b(b"".join(source.read_bytes() for source in sources), digest_size=6).hexdigest()
+_SETTINGS = (Path(__file__).read_bytes(), bool(config.BOUNDSCHECK), int(config.OPT))
+KERNELS: set[Any] = set()
+"""Those of the modules imported so far."""
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function on first use, keep it on disk, and let threads run it side by side."""
-    # Numba notices a change in a kernel's own file only, and not in the routines that it calls.
-    function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
-    try:
-        compiled = njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # No folder for the cache is writable.
-        compiled = njit(nogil=True, **_OPTIONS)(function)
-    _KERNELS.add(compiled)
+    if config.DISABLE_JIT:
+        # Compiled integers wrap around, and compiled floats overflow, without a warning.
+        return np.errstate(all="ignore")(function)
+    compiled = njit(nogil=True, **_OPTIONS)(function)
+    compiled._cache = KernelCache(function, _SETTINGS)
+    KERNELS.add(compiled)
     return compiled
 
 
@@ -65,7 +68,7 @@ class _CompileNotice(event.Listener):
         self._said = threading.Lock()
 
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"] in _KERNELS and self._said.acquire(blocking=False):
+        if started.data["dispatcher"] in KERNELS and self._said.acquire(blocking=False):
             logging.getLogger("composite").warning("Compiling kernels. They are cached, so later runs skip this.")
 
     def on_end(self, ended: Any) -> None:
@@ -85,6 +88,44 @@ def row(matrix: Any, i: int) -> Any:
     return matrix[i]
 
 
+def trailing_zeros(word: np.uint64) -> int:
+    """The position of the lowest bit that is set."""
+    return (int(word) & -int(word)).bit_length() - 1
+
+
+class _CheckedPointer(types.CPointer):
+    """A pointer with the number of items, or of a matrix's rows, that it may reach."""
+
+
+@register_model(_CheckedPointer)
+class _CheckedPointerModel(models.StructModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, [("data", types.CPointer(kind.dtype)), ("length", types.intp)])
+
+
+def _pointer(builder: Any, data: Any, length: Any) -> Any:
+    return cgutils.make_anonymous_struct(builder, [data, length]) if config.BOUNDSCHECK else data
+
+
+def _data(context: Any, builder: Any, pointer: Any, index: Any) -> Any:
+    """A pointer's address, to be used with this index."""
+    if not config.BOUNDSCHECK:
+        return pointer
+    cgutils.do_boundscheck(context, builder, index, builder.extract_value(pointer, 1))
+    return builder.extract_value(pointer, 0)
+
+
+@lower_builtin(operator.getitem, _CheckedPointer, types.Integer)
+@lower_builtin(operator.setitem, _CheckedPointer, types.Integer, types.Any)
+def _checked_item(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    item = builder.gep(_data(context, builder, args[0], index), [index])
+    if len(args) == 2:
+        return builder.load(item)
+    builder.store(args[2], item)
+    return context.get_dummy_value()
+
+
 def _bare_type(kind: Any) -> Any:
     if isinstance(kind, types.BaseNamedTuple):
         return types.BaseTuple.from_types([_bare_type(member) for member in kind], kind.instance_class)
@@ -92,7 +133,7 @@ def _bare_type(kind: Any) -> Any:
         return kind
     if kind.layout != "C" or kind.ndim > 2 or kind.dtype == types.boolean:
         raise TypeError(f"Only C-contiguous vectors and matrices of numbers can be made bare, not {kind}.")
-    pointer = types.CPointer(kind.dtype)
+    pointer = (_CheckedPointer if config.BOUNDSCHECK else types.CPointer)(kind.dtype)
     return pointer if kind.ndim == 1 else types.Tuple([pointer, types.intp])
 
 
@@ -103,9 +144,10 @@ def _bare_value(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     if not isinstance(kind, types.Array):
         return value
     array = context.make_array(kind)(context, builder, value)
+    pointer = _pointer(builder, array.data, builder.extract_value(array.shape, 0))
     if kind.ndim == 1:
-        return array.data
-    return context.make_tuple(builder, _bare_type(kind), [array.data, builder.extract_value(array.shape, 1)])
+        return pointer
+    return context.make_tuple(builder, _bare_type(kind), [pointer, builder.extract_value(array.shape, 1)])
 
 
 @intrinsic
@@ -114,8 +156,12 @@ def _to_pointers(typing: Any, arrays: Any) -> Any:
 
 
 @intrinsic
-def _offset(typing: Any, pointer: Any, items: Any) -> Any:
-    return pointer(pointer, types.intp), lambda context, builder, _, args: builder.gep(args[0], [args[1]])
+def _row_pointer(typing: Any, pointer: Any, width: Any, i: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        matrix, width, i = args
+        return _pointer(builder, builder.gep(_data(context, builder, matrix, i), [builder.mul(width, i)]), width)
+
+    return pointer(pointer, types.intp, types.intp), generate
 
 
 @overload(bare, strict=False)
@@ -125,4 +171,9 @@ def _compiled_bare(arrays: Any) -> Any:
 
 @overload(row, strict=False)
 def _compiled_row(matrix: Any, i: Any) -> Any:
-    return lambda matrix, i: _offset(matrix[0], matrix[1] * i)
+    return lambda matrix, i: _row_pointer(matrix[0], matrix[1], i)
+
+
+@overload(trailing_zeros, strict=False)
+def _compiled_trailing_zeros(word: Any) -> Any:
+    return lambda word: np.int64(numbers.trailing_zeros(word))
