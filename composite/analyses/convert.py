@@ -16,12 +16,12 @@ from composite.results.output import folders
 from composite.results.output.spreadsheets import as_csv
 from composite.study.study import Study, read_study
 from composite_networks.building.case_tables import as_written, case_tables
-from composite_networks.demand.load_table import read_load
 from composite_networks.errors import InputError
 from composite_networks.readers import load
 from composite_networks.resources.resource import Resource
 from composite_networks.system import System
 from composite_networks.tables import read_table
+from composite_networks.tables.load_table import read_load
 from composite_networks.tables.schema import DAMAGE_FUNCTION, MAINTENANCE, OUTPUT_STATES, PROFILE, STORAGE
 from composite_networks.wording import listed
 

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.stats import binom
 
 from composite_networks.errors import InputError
-from composite_networks.outages.data import HOURS_PER_YEAR
 from composite_networks.tables import TableSource
+from composite_networks.units import HOURS_PER_YEAR
 
 from . import checks
 from .states import for_each_distribution

@@ -3,35 +3,29 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
-from composite import models
+import pandas as pd
+
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
-from composite_networks.wording import did_you_mean
+from composite_networks.resources.outputs import read_profile
 
 from . import checks
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .clusters import output_clusters
+from .hydro import coordinate_with_hydro
+from .keys import WIND_KEYS, check_combination, refuse_unknown
+from .reduction import state_table
+from .solar import Panel, SolarArray
+from .speeds import FASTEST_M_S, Arma, Weibull, hub_speed
+from .turbine import Turbine
+from .weather.reading import Weather, read_weather
 
 T = TypeVar("T")
 
-_WIND_KEYS = ("weibull", "arma", "simulate", "height_m", "hub_height_m", "shear_exponent", "wake_loss")
-MODEL_KEYS = ("weather", "utc_offset_h", "turbine", *_WIND_KEYS, "panel", "array", "hydro", "reduce")
-# Each key, and the keys of which it needs one.
-_NEEDS = {
-    "turbine": ("weather", "weibull", "arma"),
-    "simulate": ("weibull", "arma"),
-    "arma": ("simulate",),
-    "height_m": ("hub_height_m",),
-    "shear_exponent": ("hub_height_m",),
-    "utc_offset_h": ("weather",),
-    "panel": ("weather",),
-}
 _QUANTILES = 100_000
 _WEIBULL_LEVELS = 21
 
@@ -42,11 +36,11 @@ def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     With `hydro`, also the raised `capacity_mw`. `keys` holds some of MODEL_KEYS, `capacity_mw` and, beside `hydro`
     only, a `profile`. Paths other than that one are relative to `folder`.
     """
-    _check_combination(keys)
+    check_combination(keys)
     notes: list[str] = []
     weather = None
     if "weather" in keys:
-        weather = models.read_weather(_path("weather", keys["weather"], folder), utc_offset_h=keys.get("utc_offset_h"))
+        weather = read_weather(_path("weather", keys["weather"], folder), utc_offset_h=keys.get("utc_offset_h"))
         notes += weather.notes
 
     if "profile" in keys:
@@ -54,7 +48,7 @@ def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     elif weather is None or "turbine" in keys:
         output = _wind_output(keys, weather, folder, notes)
     elif "panel" in keys:
-        panel = _call(models.Panel, keys, "panel")
+        panel = _call(Panel, keys, "panel")
         air = None if panel.model == "piecewise" else weather["temperature_c"]
         output = panel.output(weather["irradiance_w_m2"], temperature_c=air)
     else:
@@ -65,35 +59,9 @@ def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
         output, fields["capacity_mw"] = _with_hydro(output, keys, notes)
     fields |= _profile_or_states(output, keys)
     if "array" in keys:
-        array = _call(models.SolarArray, keys, "array")
+        array = _call(SolarArray, keys, "array")
         fields |= {"forced_outage_rate": array.forced_outage_rate, "mttr_h": array.mttr_h}
     return fields | {"notes": tuple(notes)}
-
-
-def _check_combination(keys: Mapping[str, Any]) -> None:
-    _refuse_unknown(keys, (*MODEL_KEYS, "capacity_mw", "profile"))
-    if "hydro" in keys and "weibull" in keys and "simulate" not in keys:
-        raise InputError("hydro needs the wind hour by hour. Add simulate = { years = 20, seed = 1 }.")
-    for one, other in (("turbine", "panel"), ("turbine", "array"), ("weibull", "arma")):
-        if one in keys and other in keys:
-            raise InputError(f"give {one} or {other}, not both.")
-    for key in keys:
-        if key in _WIND_KEYS and "turbine" not in keys:
-            raise InputError(f"{key} needs a turbine, such as turbine = {{ cut_in = 4, rated = 15, cut_out = 25 }}.")
-        if key in _NEEDS and not any(needed in keys for needed in _NEEDS[key]):
-            example = ", such as simulate = { years = 20, seed = 1 }" if key == "arma" else ""
-            raise InputError(f"{key} needs {' or '.join(_NEEDS[key])}{example}.")
-    if not keys.keys() & {"weather", "turbine", "profile"}:
-        if "hydro" in keys:
-            raise InputError("hydro needs the farm's output: a profile, weather or a turbine.")
-        raise InputError("a model needs weather: a file of weather or of recorded output.")
-
-
-def _refuse_unknown(given: Collection[str], known: Collection[str]) -> None:
-    for key in given:
-        if key not in known:
-            advice = did_you_mean(key, known) or f" The keys are {', '.join(known) or 'none'}."
-            raise InputError(f"unknown key {key}.{advice}")
 
 
 @contextmanager
@@ -116,7 +84,7 @@ def _call(function: Callable[..., T], keys: Mapping[str, Any], key: str, *argume
     parameters = inspect.signature(function).parameters
     known = {name: parameter for name, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY}
     with _within(key):
-        _refuse_unknown(settings, known)
+        refuse_unknown(settings, known)
         for name, parameter in known.items():
             if parameter.default is parameter.empty and name not in settings:
                 raise InputError(f"{name} is missing.")
@@ -129,7 +97,7 @@ def _path(key: str, value: object, folder: Path) -> Path:
     return folder / expanded(str(value).replace("\\", "/"))
 
 
-def _recorded_output(weather: models.Weather, capacity_mw: object) -> pd.Series:
+def _recorded_output(weather: Weather, capacity_mw: object) -> pd.Series:
     if "output_mw" in weather.frame:
         return (weather["output_mw"] / checks.positive("capacity_mw", capacity_mw)).rename("output_pu")
     if "output_pu" not in weather.frame:
@@ -138,8 +106,6 @@ def _recorded_output(weather: models.Weather, capacity_mw: object) -> pd.Series:
 
 
 def _given_output(keys: Mapping[str, Any], notes: list[str]) -> pd.Series:
-    from composite_networks.resources.outputs import read_profile
-
     output, read = read_profile(keys["profile"], checks.number("capacity_mw", keys.get("capacity_mw")))
     notes += read
     return output
@@ -148,26 +114,24 @@ def _given_output(keys: Mapping[str, Any], notes: list[str]) -> pd.Series:
 def _with_hydro(output: pd.Series, keys: Mapping[str, Any], notes: list[str]) -> tuple[pd.Series, float]:
     """The coordinated output, per unit of a capacity that has room for the release, and that capacity."""
     farm_mw = checks.number("capacity_mw", keys.get("capacity_mw"))
-    output_mw = _call(models.coordinate_with_hydro, keys, "hydro", output, farm_mw)
+    output_mw = _call(coordinate_with_hydro, keys, "hydro", output, farm_mw)
     capacity_mw = farm_mw + keys["hydro"]["headroom_mw"]
     notes.append(f"With the hydro station's headroom, its capacity counts as {capacity_mw:g} MW.")
     return (output_mw / (capacity_mw or 1.0)).rename("output_pu"), capacity_mw
 
 
-def _wind_output(keys: Mapping[str, Any], weather: models.Weather | None, folder: Path, notes: list[str]) -> pd.Series:
-    from .speeds import FASTEST_M_S
-
+def _wind_output(keys: Mapping[str, Any], weather: Weather | None, folder: Path, notes: list[str]) -> pd.Series:
     settings = _table(keys, "turbine")
-    if misplaced := [key for key in settings if key in _WIND_KEYS]:
+    if misplaced := [key for key in settings if key in WIND_KEYS]:
         raise InputError(f"{misplaced[0]} is a key of the resource. Move it out of turbine.")
     if "table" in settings:
         settings["table"] = _path("turbine.table", settings["table"], folder)
-    turbine = _call(models.Turbine, {"turbine": settings}, "turbine")
+    turbine = _call(Turbine, {"turbine": settings}, "turbine")
     speeds = _modelled_speeds(keys, _measured_speeds(keys, weather, notes) if weather else None, notes)
     if weather is None and "hub_height_m" in keys:
         if "height_m" not in keys:
             raise InputError("hub_height_m needs height_m, the height for which the wind model holds.")
-        speeds = models.hub_speed(speeds, **_heights(keys))
+        speeds = hub_speed(speeds, **_heights(keys))
     if "weibull" in keys:
         # The far tail is past any cut-out, and must not be refused as a wrong unit.
         speeds = speeds.clip(0, FASTEST_M_S)
@@ -178,7 +142,7 @@ def _heights(keys: Mapping[str, Any]) -> dict[str, Any]:
     return {key: keys[key] for key in ("height_m", "hub_height_m", "shear_exponent") if key in keys}
 
 
-def _measured_speeds(keys: Mapping[str, Any], weather: models.Weather, notes: list[str]) -> pd.Series:
+def _measured_speeds(keys: Mapping[str, Any], weather: Weather, notes: list[str]) -> pd.Series:
     speeds = weather.wind_speed(**_heights(keys))
     notes += speeds.attrs["notes"]
     return speeds
@@ -188,7 +152,7 @@ def _modelled_speeds(keys: Mapping[str, Any], measured: pd.Series | None, notes:
     key = next((key for key in ("weibull", "arma") if key in keys), None)
     if key is None:
         return measured
-    kind: Any = models.Weibull if key == "weibull" else models.Arma
+    kind: Any = Weibull if key == "weibull" else Arma
     if measured is not None:
         if parameters := [name for name in _table(keys, key) if name in inspect.signature(kind).parameters]:
             raise InputError(f"{key} is fitted to the weather. Leave out {parameters[0]}, or weather.")
@@ -211,11 +175,11 @@ def _profile_or_states(output: pd.Series, keys: Mapping[str, Any]) -> dict[str, 
             raise InputError("reduce: a Weibull wind is the same in every hour and season. Give only method and count.")
         table = output.value_counts(normalize=True).rename_axis("output_pu").reset_index(name="probability")
         settings = {"count": _WEIBULL_LEVELS} if settings is None else settings
-        return {"states": _call(models.state_table, {"reduce": settings}, "reduce", table)}
+        return {"states": _call(state_table, {"reduce": settings}, "reduce", table)}
     if settings is None:
         return {"profile": output}
     checks.choice("reduce: method", settings.get("method", "apportion"), ("apportion", "bins", "kmeans", "clusters"))
     if settings.get("method") == "clusters":
         del settings["method"]
-        return {"states": _call(models.output_clusters, {"reduce": settings}, "reduce", output)}
-    return {"states": _call(models.state_table, keys, "reduce", output)}
+        return {"states": _call(output_clusters, {"reduce": settings}, "reduce", output)}
+    return {"states": _call(state_table, keys, "reduce", output)}

@@ -12,8 +12,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from composite_networks.errors import InputError
-from composite_networks.outages.data import HOURS_PER_YEAR
 from composite_networks.tables import TableSource
+from composite_networks.units import HOURS_PER_YEAR
 
 from . import checks, history
 from .history import Floats, Seasons

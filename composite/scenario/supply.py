@@ -11,10 +11,10 @@ from scipy.special import ndtr, ndtri
 
 from composite_networks.arrays import Array, Index
 from composite_networks.demand.model import Demand
-from composite_networks.outages.data import HOURS_PER_YEAR
 from composite_networks.resources.resource import Resource
 from composite_networks.resources.storage import Storage, stores_among
 from composite_networks.system import System
+from composite_networks.units import HOURS_PER_YEAR
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from composite import models
-from composite.models.from_keys import MODEL_KEYS, resource_fields
+from composite.models.from_keys import resource_fields
+from composite.models.keys import MODEL_KEYS
 from composite_networks.errors import InputError
 from composite_networks.resources.correlation import named_matrix
 from composite_networks.resources.resource import Resource

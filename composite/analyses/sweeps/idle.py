@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from composite.options import Options
-from composite_networks.demand.load_table import followers
 from composite_networks.resources.resource import Resource
 from composite_networks.system import System
+from composite_networks.tables.load_table import followers
 from composite_networks.tables.schema import OUTAGE_COLUMNS, RATINGS
 
 from .changes import Changes, by_thing

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from composite_networks.arrays import Array, Index
-from composite_networks.outages.data import HOURS_PER_YEAR
+from composite_networks.units import HOURS_PER_YEAR
 from composite_solvers.states import SYSTEM_LOSS_MW
 
 

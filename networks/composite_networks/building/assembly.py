@@ -7,13 +7,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from composite_networks.demand.load_table import read_load
 from composite_networks.errors import InputError
 from composite_networks.limits import check_buses
-from composite_networks.outages.data import reduce_outage_data, with_blanks
+from composite_networks.outages.data import with_blanks
 from composite_networks.system import System
 from composite_networks.tables import Table, TableSource, cells, read_table, schema
 from composite_networks.tables.cells import rejoined, typed_labels
+from composite_networks.tables.load_table import read_load
+from composite_networks.tables.outage_columns import reduce_outage_data
 from composite_networks.wording import did_you_mean, listed
 
 

@@ -14,14 +14,14 @@ import pandas as pd
 
 from composite_networks.arrays import Array, Index, Mask
 from composite_networks.errors import InputError
-from composite_networks.outages.data import HOURS_PER_YEAR
 from composite_networks.paths import expanded
 from composite_networks.system import System
 from composite_networks.tables import Table
+from composite_networks.tables.load_table import load_shapes, peak_load_mw, read_load
 from composite_networks.tables.times import Times
+from composite_networks.units import HOURS_PER_YEAR
 from composite_networks.wording import did_you_mean, listed
 
-from .load_table import followers, read_load
 from .series_calendar import MONTH_DAYS, calendar
 
 
@@ -78,24 +78,6 @@ def load_table(system: System, load: Any) -> Table | None:
     return read_load(load, system.buses)
 
 
-def _shapes(table: Table, buses: pd.DataFrame) -> tuple[Array, Index, Array]:
-    """`base_mw`, `shape` and `levels`, in which columns with the same levels share a shape."""
-    base_mw = buses["load_mw"].to_numpy(np.float64, copy=True)
-    shape = np.full(len(buses), -1, np.int64)
-    shapes: dict[bytes, int] = {}
-    for name, positions in followers(list(table.frame), buses, table.source).items():
-        levels = table.frame[name].to_numpy(np.float64)
-        if name.endswith("mw"):
-            highest_mw, weights = np.abs(levels).max(), base_mw[positions]
-            base_mw[positions] = highest_mw * (weights / weights.sum() if weights.sum() else 1.0)
-            levels = levels / (highest_mw or 1.0)
-        if base_mw[positions].any():
-            shape[positions] = shapes.setdefault(levels.tobytes(), len(shapes))
-    if base_mw[shape < 0].any() or not shapes:
-        shape[shape < 0] = shapes.setdefault(np.ones(len(table.frame)).tobytes(), len(shapes))
-    return base_mw, shape.clip(min=0), np.column_stack([np.frombuffer(levels) for levels in shapes])
-
-
 def _chosen(month: Index, months: Sequence[int] | None, what: str) -> Mask:
     """By row, whether its month counts."""
     if months is None:
@@ -141,15 +123,12 @@ def _as_series(demand: Demand, frame: pd.DataFrame, months: Sequence[int] | None
     )
 
 
-def _with_peak(demand: Demand, peak_mw: float | None, table: Table | None) -> Demand:
-    # The peak is the whole year's, whatever months are chosen; only a step that never occurs is left out.
-    occurs = table.frame["probability"].to_numpy() > 0 if table and demand.kind == "steps" else slice(None)
-    highest_mw = float(demand.total_mw[occurs].max())
+def _with_peak(demand: Demand, peak_mw: float | None) -> Demand:
     if peak_mw is None:
-        return replace(demand, peak_mw=highest_mw)
-    if highest_mw <= 0:
-        raise InputError(f"peak_mw cannot scale a system whose peak load is {highest_mw:g} MW.")
-    return replace(demand, base_mw=demand.base_mw * (peak_mw / highest_mw), peak_mw=float(peak_mw))
+        return demand
+    if demand.peak_mw <= 0:
+        raise InputError(f"peak_mw cannot scale a system whose peak load is {demand.peak_mw:g} MW.")
+    return replace(demand, base_mw=demand.base_mw * (peak_mw / demand.peak_mw), peak_mw=float(peak_mw))
 
 
 def build_demand(
@@ -169,11 +148,7 @@ def build_demand(
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{option} is {value:g}, but must be a finite number above 0.")
     table = load_table(system, load)
-    if table is None:
-        base_mw = system.buses["load_mw"].to_numpy(np.float64, copy=True)
-        shape, levels = np.zeros(len(base_mw), np.int64), np.ones((1, 1))
-    else:
-        base_mw, shape, levels = _shapes(table, system.buses)
+    base_mw, shape, levels = load_shapes(table, system.buses)
     demand = Demand(
         kind="peak",
         base_mw=base_mw,
@@ -183,13 +158,13 @@ def build_demand(
         step_h=1.0,
         hours=HOURS_PER_YEAR,
         period="yr",
-        peak_mw=math.nan,
+        peak_mw=peak_load_mw(table, base_mw, shape, levels),
         month=None,
         hour=None,
         notes=table.notes if table else (),
     )
     if table and "probability" not in table.frame:
-        return _with_peak(_as_series(demand, table.frame, months, step_h), peak_mw, table)
+        return _with_peak(_as_series(demand, table.frame, months, step_h), peak_mw)
 
     for option, given in (("months", months), ("step_h", step_h)):
         if given is not None and not (option == "months" and table and "month" in table.frame):
@@ -197,4 +172,4 @@ def build_demand(
             raise InputError(
                 f"{option} needs a load series: {reason} no dates or times. Give a series, or leave {option} out."
             )
-    return _with_peak(_as_steps(demand, table, months) if table else demand, peak_mw, table)
+    return _with_peak(_as_steps(demand, table, months) if table else demand, peak_mw)

@@ -11,8 +11,8 @@ import pandas as pd
 
 from composite_networks.arrays import Array, Index
 from composite_networks.errors import InputError
-from composite_networks.outages.data import HOURS_PER_YEAR
 from composite_networks.resources.resource import Resource
+from composite_networks.units import HOURS_PER_YEAR
 from composite_networks.wording import listed
 
 from .model import Demand

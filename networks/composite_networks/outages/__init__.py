@@ -1,1 +1,1 @@
-"""Outage data, and lists of what is out of service."""
+"""A system's outage data, and lists of what is out of service."""

@@ -5,16 +5,14 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from composite_networks.errors import InputError
+from composite_networks.system import System
 from composite_networks.tables import Table
 from composite_networks.wording import did_you_mean, listed
-
-if TYPE_CHECKING:
-    from composite_networks.system import System
 
 _CIRCUIT = re.compile(r"#\d+$")
 # Where several rows cover a component, the most particular one counts.

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from composite_networks.system import System
+from composite_networks.units import KM_PER_MILE
 from composite_networks.wording import listed
-
-if TYPE_CHECKING:
-    from composite_networks.system import System
-
-KM_PER_MILE = 1.609344
 
 # By size in MW: the forced outage rate and the repair time.
 _UNITS = pd.DataFrame.from_dict(

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from composite_networks.building.assembly import from_tables
-from composite_networks.outages.typical import KM_PER_MILE
 from composite_networks.resources.resource import Resource
 from composite_networks.system import System
 from composite_networks.tables import Table, schema
+from composite_networks.units import KM_PER_MILE
 from composite_networks.wording import listed
 
 from .rts_gmlc_files import POINTERS, find, read_renamed, read_series

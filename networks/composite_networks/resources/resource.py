@@ -11,8 +11,8 @@ import pandas as pd
 
 from composite_networks.errors import InputError
 from composite_networks.limits import MAX_UNITS
-from composite_networks.outages.data import reduce_outage_data
 from composite_networks.tables import Table, TableSource, cells, read_table
+from composite_networks.tables.outage_columns import reduce_outage_data
 from composite_networks.tables.schema import RESOURCE
 
 from .outputs import read_output_states, read_profile

@@ -10,8 +10,8 @@ import pandas as pd
 from composite_networks.errors import InputError
 from composite_networks.wording import listed
 
-from . import Table
 from .schema import PROBABILITY_TOLERANCE
+from .table import Table
 
 GROUPS = ("month", "hour_ending")
 _SEASONS = {"winter": (12, 1, 2), "spring": (3, 4, 5), "summer": (6, 7, 8), "autumn": (9, 10, 11), "fall": (9, 10, 11)}

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from composite import InputError, Resource, models
-from composite.models.from_keys import MODEL_KEYS, resource_fields
+from composite.models.from_keys import resource_fields
+from composite.models.keys import MODEL_KEYS
 from composite.study.study import read_study
 
 PAGE = (Path(__file__).parents[3] / "docs" / "resource-models.md").read_text("utf-8")
@@ -82,7 +83,7 @@ def test_bad_keys_are_named(folder, keys, message):
 
 
 def test_the_keys_are_known_without_the_numerical_libraries():
-    code = "import sys, composite.models.from_keys; print('numpy' in sys.modules)"
+    code = "import sys, composite.models.keys; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
 
 

@@ -1,4 +1,4 @@
-"""A load table: its checks, and which of its columns each bus follows."""
+"""A load table: its checks, which of its columns each bus follows, and its peak."""
 
 from __future__ import annotations
 
@@ -9,12 +9,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from composite_networks.arrays import Index
+from composite_networks.arrays import Array, Index
 from composite_networks.errors import InputError
-from composite_networks.tables import Table, TableSource, read_table
-from composite_networks.tables.probability_groups import GROUPS, by_group
-from composite_networks.tables.schema import LOAD, LOAD_STEPS, PLACE
 from composite_networks.wording import did_you_mean, listed
+
+from .probability_groups import GROUPS, by_group
+from .reading import TableSource, read_table
+from .schema import LOAD, LOAD_STEPS, PLACE
+from .table import Table
 
 _DOUBTFUL_PU = 3.0
 _DOUBTFUL_SHARE = 0.01
@@ -113,3 +115,32 @@ def read_load(source: TableSource, buses: pd.DataFrame) -> Table:
         frame = by_group(table)
     kept = {*table.given, *GROUPS}
     return replace(table, frame=frame[[name for name in frame if name in kept]], notes=notes)
+
+
+def load_shapes(table: Table | None, buses: pd.DataFrame) -> tuple[Array, Index, Array]:
+    """`base_mw`, `shape` and `levels`: in row r, bus b draws `base_mw[b] * levels[r, shape[b]]`.
+
+    Columns with the same levels share a shape. Without a table, there is one row at the buses' `load_mw`.
+    """
+    base_mw = buses["load_mw"].to_numpy(np.float64, copy=True)
+    if table is None:
+        return base_mw, np.zeros(len(buses), np.int64), np.ones((1, 1))
+    shape = np.full(len(buses), -1, np.int64)
+    shapes: dict[bytes, int] = {}
+    for name, positions in followers(list(table.frame), buses, table.source).items():
+        levels = table.frame[name].to_numpy(np.float64)
+        if name.endswith("mw"):
+            highest_mw, weights = np.abs(levels).max(), base_mw[positions]
+            base_mw[positions] = highest_mw * (weights / weights.sum() if weights.sum() else 1.0)
+            levels = levels / (highest_mw or 1.0)
+        if base_mw[positions].any():
+            shape[positions] = shapes.setdefault(levels.tobytes(), len(shapes))
+    if base_mw[shape < 0].any() or not shapes:
+        shape[shape < 0] = shapes.setdefault(np.ones(len(table.frame)).tobytes(), len(shapes))
+    return base_mw, shape.clip(min=0), np.column_stack([np.frombuffer(levels) for levels in shapes])
+
+
+def peak_load_mw(table: Table | None, base_mw: Array, shape: Index, levels: Array) -> float:
+    """The highest total load of the whole year. A step that never occurs is left out."""
+    occurs = table.frame["probability"].to_numpy() > 0 if table and "probability" in table.frame else slice(None)
+    return float((levels @ np.bincount(shape, base_mw, levels.shape[1]))[occurs].max())
