@@ -10,6 +10,8 @@ import pandas as pd
 from composite.scenario import Scenario
 from composite_networks.arrays import Array
 
+from .moments import Moments
+
 MOST_ROWS = 2000
 """Of the tables that list events and the stores' steps."""
 # A year's energy falls in one of these bins, each 0.5 % wide, from 1e-6 MWh to 1e10.
@@ -23,11 +25,10 @@ def energy_histogram(mwh: Array) -> Array:
     return np.array([np.bincount(bins.clip(max=_BINS - 1), mwh**power, _BINS) for power in range(3)])
 
 
-def _estimate(name: str, moments: Array, years: int) -> dict[str, Array]:
+def _estimate(name: str, sums: Array, years: int) -> dict[str, Array]:
     """One year, or years in which nothing happened, tell nothing of the error."""
-    value = moments[0] / years
-    error = np.sqrt((moments[1] / years - value**2).clip(min=0) / max(years - 1, 1))
-    return {name: value, f"{name}_std_error": np.where((value > 0) & (years > 1), error, np.nan)}
+    own = Moments(years, *sums)
+    return {name: own.mean, f"{name}_std_error": np.where((own.mean > 0) & (years > 1), own.std_error(), np.nan)}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

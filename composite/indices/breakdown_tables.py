@@ -12,6 +12,7 @@ from composite_networks.tables.cells import join_names
 from composite_solvers.states import AC_CAUSES, CAUSES
 
 from .breakdown import Breakdown
+from .moments import Moments
 from .tally import Tally
 
 
@@ -27,12 +28,11 @@ class _Estimator:
         self.corrected = 1.0 - tally.control.correction(edns, False)[0][0] / edns[0] if tally.control else 1.0
 
     def __call__(self, name: str, sums: Array, like: int = MW) -> dict[str, Array]:
-        """A value and its error, which is at least what one more loss like the system's would add."""
-        n, (total, squares) = self.samples, self.system[:, like]
-        value = sums[0] / n
-        error = np.sqrt(np.maximum(sums[1] / n - value**2, 0.0) / max(n - 1, 1)).clip(min=squares / total / n)
+        """A value and its error. Where events are few, one more would be like the system's."""
+        own = Moments(self.samples, *sums)
+        error = own.std_error(Moments(self.samples, *self.system[:, like]).one_event)
         return {
-            name: self.hours * value * (self.corrected if like == MW else 1.0),
+            name: self.hours * own.mean * (self.corrected if like == MW else 1.0),
             f"{name}_std_error": self.hours * error * (not self.exact),
         }
 
@@ -95,8 +95,8 @@ def _ranked(table: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def _shunt_tables(scenario: Scenario, switched: Array, samples: int, exact: bool) -> dict[str, pd.DataFrame]:
     grid, buses, hours = scenario.grid, scenario.system.buses, scenario.demand.hours
-    share, squares = switched[:, grid.bus_node] / samples
-    error = np.sqrt(np.maximum(squares - share**2, squares / samples) / samples) * (not exact)
+    out = Moments(samples, *switched[:, grid.bus_node])
+    share, error = out.mean, out.std_error() * (not exact)
     columns = {"bus": buses.index, "hours": hours * share, "hours_std_error": hours * error}
     table = pd.DataFrame(columns | {"unit": f"h/{scenario.demand.period}"})
     table = table[(share > 0) & (buses["shunt_mvar"].fillna(0).to_numpy() != 0)]

@@ -10,8 +10,9 @@ import pandas as pd
 from composite.kernels import sums
 from composite.scenario import Scenario
 
-from .estimates import Estimate, largest_values, mean, ratio
+from .estimates import largest_values, mean
 from .frequency import why_no_frequency
+from .moments import Estimate, ratio
 from .tally import Tally
 
 _FIELDS = ("value", "std_error", "unit", "lower_bound", "upper_bound", "note")
@@ -55,8 +56,14 @@ def index_table(scenario: Scenario, tally: Tally, highest_weight: float | None) 
     """A row for each index of each place, as `Result.indices` holds them."""
     hours, per, places = scenario.demand.hours, scenario.demand.period, len(scenario.places.label)
     loss, mw, crossings, departures, mw_departures, cost = _means(scenario, tally, highest_weight)
-    duration = ratio(tally, (sums.LOSS, sums.CROSSINGS, sums.LOSS_BY_CROSSINGS), loss, crossings)
-    size_columns = sums.MW_DEPARTURES, sums.DEPARTURES, sums.MW_DEPARTURES_BY_DEPARTURES
+    duration = ratio(
+        loss, crossings, tally.moments(sums.LOSS), tally.moments(sums.CROSSINGS), tally.sums[:, sums.LOSS_BY_CROSSINGS]
+    )
+    of_size = (
+        tally.moments(sums.MW_DEPARTURES),
+        tally.moments(sums.DEPARTURES),
+        tally.sums[:, sums.MW_DEPARTURES_BY_DEPARTURES],
+    )
     per_peak = 1.0 / scenario.demand.peak_mw if scenario.demand.peak_mw > 0 else np.nan
     everywhere = {
         "PLC": (loss, "probability"),
@@ -81,7 +88,7 @@ def index_table(scenario: Scenario, tally: Tally, highest_weight: float | None) 
     system_only = {
         "BPII": (mw_departures * (hours * per_peak), f"MW/MW-{per}"),
         "BPECI": (mw * (hours * per_peak), f"MWh/MW-{per}"),
-        "BPACI": (ratio(tally, size_columns, mw_departures, departures), "MW"),
+        "BPACI": (ratio(mw_departures, departures, *of_size), "MW"),
         "MBECI": (mw * per_peak, "MW/MW"),
         "SI": (mw * (60.0 * hours * per_peak), f"system min/{per}"),
     }

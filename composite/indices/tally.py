@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from composite.kernels.recovery import Outages
-from composite.kernels.sums import SUMS, Ledger, Losing, add_up
+from composite.kernels.sums import QUANTITIES, SUMS, Ledger, Losing, add_up
 from composite.scenario import Scenario
 from composite.scenario.draws import Draws
 from composite_networks.arrays import Array, Index
@@ -18,6 +18,7 @@ from .annual_statistics import AnnualStatistics
 from .breakdown import Breakdown, break_down
 from .control_variate import ControlVariate, control_variate_of
 from .frequency import as_shed, one_more_failure, one_step_before, resource_recovery_rate, transition_rates
+from .moments import Moments
 
 _EXAMPLES = 2048
 
@@ -28,7 +29,7 @@ class Tally:
     sums: Array
     """A row a place, with the columns that `kernels.sums` names."""
     unsolved: float
-    """The weight of the states that no solver settled."""
+    """The weight of the unsolved states."""
     examples: Draws
     """The first losing states, up to `room`."""
     room: int
@@ -48,6 +49,10 @@ class Tally:
             control=self.control + other.control if self.control and other.control else None,
             annual=self.annual + other.annual if self.annual and other.annual else None,
         )
+
+    def moments(self, quantity: int) -> Moments:
+        """By place."""
+        return Moments(self.samples, self.sums[:, quantity], self.sums[:, QUANTITIES + quantity])
 
     def of_system(self) -> Tally:
         """Without the areas and buses."""
@@ -99,7 +104,7 @@ def tally(
     chance: np.random.Generator | None = None,
     for_control: Draws | None = None,
 ) -> Tally:
-    """Evaluate draws and add them up. Only those that leave a mark are weighed.
+    """Evaluate draws and add them up. Likelihood ratios are computed only for states that shed load or are unsolved.
 
     Without `chance`, frequencies take it that no failure ends a loss. `for_control` are more draws, which
     give the mean of the control variate.

@@ -1,14 +1,17 @@
-"""Means over the years, with standard errors that own up to what the years have not shown."""
+"""The named annual quantities of a simulation, and their estimates."""
 
 from __future__ import annotations
 
-from math import hypot, nan, sqrt
+from dataclasses import replace
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
 
-from composite.indices.estimates import FEW_EVENTS
+from composite.indices import moments
 from composite_networks.arrays import Array
+
+_NOTES = "No year had any.", "Too few years had any.", "Every year gave the same value."
 
 
 class Figure(NamedTuple):
@@ -37,40 +40,41 @@ class Moments:
         self._sums += values.sum(axis=1)
         self._products += values @ values.T
 
-    def _total(self, name: str) -> float:
-        return float(self._sums[self._column[name]])
-
-    def _product(self, one: str, other: str) -> float:
-        return float(self._products[self._column[one], self._column[other]])
+    def _moments(self, name: str) -> moments.Moments:
+        k = self._column[name]
+        return moments.Moments(self.years, self._sums[k], self._products[k, k])
 
     def mean(self, name: str, unit: str, largest: float, events_of: str | None = None) -> Figure:
         """`largest` is the most that a year can give, and `events_of` the quantity that tells how many gave any."""
-        n, basis = self.years, events_of or name
-        value = self._total(name) / n
-        variance = max(self._product(name, name) / n - value**2, 0.0)
-        error = sqrt(variance / max(n - 1, 1))
-        events = self._total(basis) ** 2 / self._product(basis, basis) if self._product(basis, basis) else 0.0
-        if not largest or (events >= FEW_EVENTS and variance > 1e-12 * value**2):
-            return Figure(value, error, unit)
-        if events >= FEW_EVENTS and value:
-            one_more, note = abs(value) / n, "Every year gave the same value."
-        else:
-            one_more, note = largest / n, "Too few years had any." if events else "No year had any."
-        # With no event in n years, 3 / n bounds the probability with 95 % confidence.
-        reach = 2 * error + 3 * one_more
-        bounds = max(value - reach, min(value, 0.0)), min(value + reach, max(largest, value))
-        return Figure(value, max(error, one_more), unit, *bounds, note)
+        own, events = self._moments(name), self._moments(events_of or name).events
+        if not largest:
+            return Figure(float(own.mean), float(own.spread), unit)
+        one_more = own.one_event if events >= moments.FEW_EVENTS and own.total else largest / self.years
+        within = min(own.mean, 0.0), max(largest, own.mean)
+        return _figure(
+            own.estimate(one_more, events=events if own.total else min(events, 1.0), within=within, notes=_NOTES), unit
+        )
 
     def ratio(self, names: tuple[str, str], above: Figure, below: Figure, unit: str, otherwise: str) -> Figure:
-        """The ratio of two means, by the delta method. `otherwise` is the note where the lower one is 0."""
+        """`otherwise` is the note where the lower mean is 0."""
         if not below.value > 0:
             return Figure(nan, nan, unit, note=otherwise)
-        (top, bottom), value = names, above.value / below.value
-        squares = self._product(top, top) - 2 * value * self._product(top, bottom)
-        spread = sqrt(max(squares + value**2 * self._product(bottom, bottom), 0.0)) / self._total(bottom)
-        if not above.note and spread > 1e-6 * value:
-            return Figure(value, spread, unit)
-        # Years that are few or all alike say nothing of how the two means move together.
-        apart = hypot(above.std_error, value * below.std_error) / below.value
+        products = self._products[self._column[names[0]], self._column[names[1]]]
+        found = moments.ratio(
+            _estimate(above), _estimate(below), self._moments(names[0]), self._moments(names[1]), products
+        )
         bounds = above.lower_bound / below.value, above.upper_bound / below.value
-        return Figure(value, apart, unit, *((nan, nan) if below.note and above.value else bounds), above.note)
+        bounds = (nan, nan) if below.note and above.value else bounds
+        return Figure(float(found.value[0]), float(found.std_error[0]), unit, *bounds, above.note)
+
+
+def _figure(one: moments.Estimate, unit: str) -> Figure:
+    value, std_error, *bounds = (
+        float(each[0]) for each in (one.value, one.std_error, one.lower_bound, one.upper_bound)
+    )
+    return Figure(value, std_error, unit, bounds[0], bounds[1], one.note[0])
+
+
+def _estimate(one: Figure) -> moments.Estimate:
+    estimate = moments.Estimate.of(np.array([one.value]), np.array([one.std_error]))
+    return replace(estimate, trusted=np.array([not one.note]))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from composite.methods.common.run import seed_of
+from composite.methods.common.precision import seed_of
 from composite.methods.sequential.method import table_warnings
 from composite.methods.sequential.traces import Traces, traces
 from composite.methods.sequential.years import Years

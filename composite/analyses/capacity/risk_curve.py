@@ -7,13 +7,13 @@ from collections.abc import Callable, Mapping
 
 import pandas as pd
 
+from composite.methods.common.paired import mean, moments
 from composite_solvers.stopping import Stopped
 
 from .exact import ExactRisk
 from .risks import Risks
 from .search import Measure, Variant
 from .site import Site
-from .terms import mean, one_event, std_error
 from .values import Value
 
 # Growth as a share of the value. The pool's draws cover this span already, so none is made again.
@@ -67,7 +67,7 @@ def sampled_curve(
 
     def risk(variant: Variant) -> tuple[float, float]:
         terms = risks.terms(site, variant, samples)
-        return (mean(terms), max(std_error(terms), one_event(terms))) if terms.data.any() else (math.nan, math.nan)
+        return (mean(terms), moments(terms).std_error()) if terms.data.any() else (math.nan, math.nan)
 
     try:
         return _table(measure, values[best].mw, _SAMPLED_POINTS, risk)

@@ -1,4 +1,4 @@
-"""The sampled risk of any setting, and the MW at which it reaches a target."""
+"""The sampled risk of any variant, and the MW at which it reaches a target."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from functools import lru_cache
 
 from scipy.sparse import csr_array
 
-from .pool import Pool
+from composite.methods.common.paired import Pool, mean, moments
+from composite.methods.common.state_pool import StatePool
+
+from .screen import GrowthScreen
 from .search import Root, Variant, largest_within
 from .site import Site
-from .terms import events, mean
 
 Risk = Callable[[float], float]
 
@@ -21,16 +23,28 @@ TINY_RISK = 1e-300
 
 
 class Risks:
-    def __init__(self, pool: Pool, peak_mw: float, tolerance_mw: float) -> None:
-        self.pool, self.home, self.tolerance_mw = pool, pool.home, tolerance_mw
-        self.metric, options = pool.home.choices.metric, pool.home.scenario.options
+    def __init__(self, pool: Pool, home: Site, screen: GrowthScreen, tolerance_mw: float) -> None:
+        self.pool, self.home, self.tolerance_mw = pool, home, tolerance_mw
+        self.metric, options = home.choices.metric, home.scenario.options
         self.limit = min(filter(None, (options.fixed_size, options.max_samples)), default=pool.most)
         self.pilot = self.limit if options.fixed_size else min(pool.sizes(pool.least), self.limit)
-        self.step_mw = max(tolerance_mw, 1e-4 * peak_mw)
+        self.step_mw = max(tolerance_mw, 1e-4 * home.scenario.demand.peak_mw)
         """The slope is taken over this much on either side."""
         self.resolution_mw = 0.2 * tolerance_mw
         """A search closes in on a staircase's step to within this."""
-        self._risks = lru_cache(12)(pool.risks)
+        self._screen, self._risks = screen, lru_cache(12)(self._evaluated)
+
+    def _evaluated(self, site: Site, variant: Variant, samples: int, priced: bool = False) -> dict[str, csr_array]:
+        if not variant.conventional:
+            if isinstance(self.pool, StatePool) and self._screen.widen(variant.growth_mw):
+                self.pool.forget()
+            return self.pool.terms(site.system(variant), samples, priced)
+        # A unit that can fail is a mixture of a perfect one and none.
+        up, down = (self._evaluated(site, Variant(variant.growth_mw, mw), samples) for mw in (variant.supply, 0.0))
+        rate = site.choices.unit_outage_rate
+        mixed = {name: (1 - rate) * up[name] + rate * down[name] for name in up}
+        mixed["EFLC"] += rate / site.choices.unit_mttr_h * (down["EDLC"] - up["EDLC"])
+        return mixed
 
     def terms(self, site: Site, variant: Variant, samples: int, index: str = "") -> csr_array:
         # Without the resources, the system is the same at every bus.
@@ -39,7 +53,7 @@ class Risks:
 
     def losses(self, site: Site, variant: Variant, samples: int) -> float:
         """The effective number of draws that lose load."""
-        return events(self.terms(site, variant, samples, "EDLC"))
+        return moments(self.terms(site, variant, samples, "EDLC")).events
 
     def enough_for_a_slope(self, samples: int, losses: float, least: int = 0) -> int:
         """How many of these draws, of which `losses` lose load, a slope needs. Its two sides share them."""

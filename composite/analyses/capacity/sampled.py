@@ -7,7 +7,7 @@ control variate, so that a bus which behaves much like it needs few draws.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -17,23 +17,23 @@ from composite.methods.common.findings import Progress, Run
 from composite.methods.common.importance.distribution import ImportanceDistribution
 from composite.methods.common.importance.fitting import fit_distribution
 from composite.methods.common.importance.sampler import Sampler
-from composite.methods.common.run import seconds_allowed
+from composite.methods.common.paired import mean, moments
+from composite.methods.common.precision import seconds_allowed
+from composite.methods.common.run import Step, run_steps
+from composite.methods.common.state_pool import StatePool
+from composite.methods.sequential.year_pool import YearPool
 from composite.scenario import Scenario
 from composite.scenario.draws import Draws
 from composite_networks.arrays import Array
-from composite_solvers.stopping import Stopped
 
-from .paired import Comparison, Solved
-from .pool import Pool
+from .comparison import Comparison, Solved
 from .risk_curve import sampled_curve
 from .risks import Risks
+from .screen import GrowthScreen
 from .search import Measure, Variant
 from .site import Site
 from .standard import Standard, meet_standard
-from .state_pool import StatePool
-from .terms import mean, one_event, std_error
 from .values import Valuation, Value
-from .year_pool import YearPool
 
 # The share of the tolerance that the typical bus may use, which leaves the others room for their own errors.
 _TYPICAL_SHARE = 0.85
@@ -46,7 +46,7 @@ def _distribution(home: Site, measure: Measure, x: float, seed: int, run: Run) -
 
     def shed_mw(draws: Draws) -> Array:
         states, variants = draws.states(scenario), (measure.reference_case, measure.trial_case(x))
-        losses = (scenario.fast.evaluate(home.under(states, variant)) for variant in variants)
+        losses = (scenario.fast.evaluate(home._under(states, variant)) for variant in variants)
         return sum((one.total_mw(draws.size) for one in losses), np.zeros(draws.size))
 
     return (
@@ -54,21 +54,23 @@ def _distribution(home: Site, measure: Measure, x: float, seed: int, run: Run) -
     )
 
 
-def _pool(home: Site, measure: Measure, x: float, seed: int, run: Run) -> Pool:
-    if home.scenario.options.method == "sequential":
-        return YearPool(home, seed, run.workers)
-    sampler = Sampler(home.scenario, _distribution(home, measure, x, seed, run), seed)
+def _risks(home: Site, measure: Measure, x: float, tolerance_mw: float, seed: int, run: Run) -> Risks:
     low, high = sorted((measure.base_growth_mw, measure.trial_case(1.3 * x).growth_mw))
     margin = 0.01 * measure.peak_mw
-    return StatePool(home, sampler, run.workers, (min(low, 0) - margin, max(high, 0) + margin))
+    screen = GrowthScreen(home, (min(low, 0) - margin, max(high, 0) + margin))
+    if home.scenario.options.method == "sequential":
+        return Risks(YearPool(home.scenario, seed, run.workers), home, screen, tolerance_mw)
+    sampler = Sampler(home.scenario, _distribution(home, measure, x, seed, run), seed)
+    pool = StatePool(sampler, run.workers, may_lose=screen.may_lose, with_frequency=home.choices.metric == "EFLC")
+    return Risks(pool, home, screen, tolerance_mw)
 
 
 class _Search:
     """Draws that suit a value of about `x`, and the values found from them."""
 
     def __init__(self, home: Site, measure: Measure, x: float, tolerance_mw: float, seed: int, run: Run) -> None:
-        pool = _pool(home, measure, x, seed, run)
-        self.risks, self.measure, self.run = Risks(pool, measure.peak_mw, tolerance_mw), measure, run
+        self.risks, self.measure = _risks(home, measure, x, tolerance_mw, seed, run), measure
+        self.values = dict[int | None, Value]()
         self.standard, self.target = Standard(growth_mw=measure.base_growth_mw), math.nan
         self.done = (0.0, 1.0)
         """Where the present bus begins and ends on the progress bar."""
@@ -84,22 +86,23 @@ class _Search:
         return comparison.solve(near, typical.difference if typical else None)
 
     def to_precision(
-        self, site: Site, near: Solved, typical: Solved | None, tolerance_mw: float, found: Callable[[Value], None]
-    ) -> Solved:
+        self, bus: int | None, site: Site, near: Solved, typical: Solved | None, tolerance_mw: float
+    ) -> Generator[Step[_Search], None, Solved]:
         risks, samples = self.risks, self.risks.pilot
-        counted = "years" if isinstance(risks.pool, YearPool) else "states"
         while True:
             if typical is None:
                 self.meet_standard(samples)
             near = self.at_size(site, samples, near, typical)
             if typical is None and self.measure.choices.standard is None:
                 self.target = mean(risks.terms(site, self.measure.base, samples))
-            value, shortfall = near.value, (near.value.std_error / tolerance_mw) ** 2
-            found(value)
-            if self.run.progress and shortfall > 0:
+            value = self.values[bus] = near.value
+            shortfall, progress = (value.std_error / tolerance_mw) ** 2, None
+            if shortfall > 0:
                 done = self.done[0] + (self.done[1] - self.done[0]) * min(1 / shortfall, 1.0)
-                self.run.progress(Progress(samples, value.mw, value.std_error, "MW", done, counted))
+                progress = Progress(samples, value.mw, value.std_error, "MW", done, risks.pool.counted)
+            yield Step(self, progress)
             if (value.converged and shortfall <= 1) or near.is_final or samples >= risks.limit:
+                self.values[bus] = replace(value, saved=self.saved(site, value.samples))
                 return near
             # A value with a note has seen too few events for its error to say how many draws it needs.
             wanted = samples * (8.0 if value.note else min(max(1.1 * shortfall, 1.25), 30.0))
@@ -112,8 +115,8 @@ class _Search:
             samples = min(samples, risks.pool.sizes(4 * risks.pilot))
         for index in ("EENS", "EDC"):
             without, given = (risks.terms(site, Variant(0.0, supply), samples, index) for supply in (0.0, "resource"))
-            fall, least = without - given, one_event(without)
-            figures += (mean(fall), max(least, std_error(fall))) if least > 0 else (math.nan, math.nan)
+            fall, least = without - given, moments(without).one_event
+            figures += (mean(fall), max(least, moments(fall).std_error())) if least > 0 else (math.nan, math.nan)
         return figures[0], figures[1], figures[2], figures[3]
 
 
@@ -130,25 +133,11 @@ def by_paired_samples(
 ) -> Valuation:
     """`measure` and `guess_mw` hold the best guesses of the growth to the standard and of the value."""
     site_at = partial(Site, scenario, valued, measure.choices)
-    home, near, values = site_at(None), Solved(Value(), measure.sign * guess_mw), dict[int | None, Value]()
-    deadline = run.started + seconds_allowed(scenario.options)
+    home, near = site_at(None), Solved(Value(), measure.sign * guess_mw)
+    search, seconds = _Search(home, measure, near.x, tolerance_mw, seed, run), seconds_allowed(scenario.options)
 
-    def solve(bus: int | None, near: Solved, typical: Solved | None, tolerance_mw: float) -> Solved:
-        site = home if bus is None else site_at(bus)
-
-        def found(value: Value) -> None:
-            values[bus] = value
-            # There is nothing to report before the first value, so that one may take its time.
-            run.workers.deadline = deadline
-
-        solved = search.to_precision(site, near, typical, tolerance_mw, found)
-        values[bus] = replace(values[bus], saved=search.saved(site, solved.value.samples))
-        return solved
-
-    search, interrupted = _Search(home, measure, near.x, tolerance_mw, seed, run), False
-    if not scenario.evaluator_kind.is_compiled and scenario.options.max_seconds:
-        run.workers.deadline = deadline  # Its first value alone can take many minutes.
-    try:
+    def steps() -> Generator[Step[_Search], None, None]:
+        nonlocal search
         search.meet_standard(search.risks.pilot)
         if measure.choices.standard is not None and not search.standard.refusal:
             search = _Search(home, search.measure, near.x, tolerance_mw, seed, run)
@@ -157,27 +146,28 @@ def by_paired_samples(
             spread = buses[:: max(len(buses) // _TYPICAL_CANDIDATES, 1)][:_TYPICAL_CANDIDATES]
             trials = {bus: search.at_size(site_at(bus), search.risks.pilot, near) for bus in spread}
             first = sorted(trials, key=lambda bus: trials[bus].x)[len(trials) // 2]
-        share = 1 / len(buses) ** 0.5
+        share, others = 1 / len(buses) ** 0.5, [bus for bus in buses if bus != first]
         search.done = (0.0, share)
-        typical = solve(first, near, None, tolerance_mw * (_TYPICAL_SHARE if len(buses) > 1 else 1.0))
-        others = [bus for bus in buses if bus != first]
+        site, own_mw = home if first is None else site_at(first), tolerance_mw * (_TYPICAL_SHARE if others else 1.0)
+        typical = yield from search.to_precision(first, site, near, None, own_mw)
         for k, bus in enumerate(others):
             search.done = (share + (1 - share) * k / len(others), share + (1 - share) * (k + 1) / len(others))
             if search.standard.refusal:
-                values[bus] = typical.value
+                search.values[bus] = typical.value
             else:
-                solve(bus, replace(typical, value=Value()), typical, tolerance_mw)
-    except Stopped:
-        pass
-    except KeyboardInterrupt:
-        if not values:
-            raise
-        interrupted = True
+                yield from search.to_precision(
+                    bus, site_at(bus), replace(typical, value=Value()), typical, tolerance_mw
+                )
+
+    if not scenario.evaluator_kind.is_compiled and scenario.options.max_seconds:
+        run.workers.deadline = run.started + seconds  # Its first value alone can take many minutes.
+    interrupted = run_steps(steps(), run, seconds)[1] == "interrupt"
+    curve = partial(sampled_curve, search.risks, search.measure, site_at, search.values)
     return Valuation(
-        values=values,
+        values=search.values,
         target=measure.choices.standard or search.target,
         base_growth_mw=search.measure.base_growth_mw,
         unsolved_probability=search.risks.pool.unsolved_probability,
         interrupted=interrupted,
-        risk_curve=None if interrupted else partial(sampled_curve, search.risks, search.measure, site_at, values),
+        risk_curve=None if interrupted else curve,
     )

@@ -1,12 +1,14 @@
-"""What a setting does to a batch of states: load grown, and the valued resources kept or replaced."""
+"""What a variant does to a batch of states: load grown, and the valued resources kept or replaced."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from composite.methods.common.paired import SystemVariant
 from composite.options import CapacityOptions
 from composite.scenario import Scenario
 from composite_networks.arrays import Mask
@@ -60,7 +62,11 @@ class Site:
         scale[as_peak] = wanted_mw[as_peak] / self._total_mw[peak]
         return states._replace(row=np.where(as_peak, peak, states.row), scale=scale)
 
-    def under(self, states: States, variant: Variant) -> States:
+    def system(self, variant: Variant) -> SystemVariant:
+        idle = () if variant.supply == "resource" else self.valued.tolist()
+        return SystemVariant(self.scenario, partial(self._under, variant=variant), idle)
+
+    def _under(self, states: States, variant: Variant) -> States:
         """With firm capacity for a conventional unit."""
         scenario = self.scenario
         if self.choices.growth == "flat":

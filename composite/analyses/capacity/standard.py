@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 
 from scipy.sparse import csr_array
 
-from composite.indices.estimates import FEW_EVENTS
+from composite.indices.moments import FEW_EVENTS
+from composite.methods.common.paired import mean, moments
 
 from .risks import Risks
 from .search import Measure, Variant
 from .site import Site
-from .terms import events, mean, std_error
 from .values import Value, standard_not_met
 
 
@@ -47,13 +47,13 @@ def meet_standard(risks: Risks, measure: Measure, samples: int) -> Standard:
     root = risks.root(risk, level, start, within, slope, 0.1 * measure.nameplate_mw)
     if refusal := standard_not_met(measure, root):
         nearest = terms(root.x + risks.resolution_mw)
-        is_sure = abs(mean(nearest) - level) > 3 * std_error(nearest)
+        is_sure = abs(mean(nearest) - level) > 3 * moments(nearest).std_error()
         return Standard(refusal=replace(refusal, samples=samples), is_sure=is_sure)
     if risks.metric == "EENS":
         return Standard(growth_mw=root.x)
     below, above = terms(root.x), terms(root.x + risks.resolution_mw)
-    noise, jump = std_error(above), above - below
-    jumps = mean(jump) > 2 * noise and events(jump) >= FEW_EVENTS
+    noise, jump = moments(above).std_error(), above - below
+    jumps = mean(jump) > 2 * noise and moments(jump).events >= FEW_EVENTS
     error_mw = risks.half_width(risk, level, noise, root.x, within) if jumps else None
     return Standard(growth_mw=root.x, gap=level - mean(below), jump_error_mw=error_mw)
 

@@ -14,7 +14,7 @@ from composite.analyses.records import input_warnings, log_warnings, run_record,
 from composite.execution.workers import Workers
 from composite.indices.frequency import why_no_frequency
 from composite.methods.common.findings import Progress, Run
-from composite.methods.common.run import seed_of
+from composite.methods.common.precision import seed_of
 from composite.methods.sequential.method import table_warnings
 from composite.options import CapacityOptions, Options
 from composite.results.capacity import CapacityValue

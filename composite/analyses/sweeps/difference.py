@@ -6,21 +6,20 @@ are missed. Each is weighted back to its own distribution, so the difference is 
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, vstack
 
-from composite.indices.estimates import FEW_EVENTS
+from composite.execution.workers import Workers
+from composite.indices.moments import FEW_EVENTS
 from composite.kernels.draw import BLOCK
-from composite.kernels.sums import COST, LOSS, MW
 from composite.methods.common.importance.distribution import ImportanceDistribution
 from composite.methods.common.importance.sampler import Sampler
-from composite.methods.common.run import batches
-from composite.methods.sequential.annual_sums import system_years
-from composite.methods.sequential.simulation import Simulation
+from composite.methods.common.paired import Pool, SystemVariant, difference, moments
+from composite.methods.common.state_pool import StatePool
+from composite.methods.sequential.year_pool import YearPool
 from composite.methods.sequential.years import Years
 from composite.results.assessment import Result
 from composite.scenario import Scenario, build_scenario
@@ -85,23 +84,6 @@ def _mixture(sides: tuple[Side, Side], target: Scenario) -> ImportanceDistributi
     )
 
 
-def _state_terms(sampler: Sampler, batch: tuple[int, int]) -> Array:
-    scenario, draws, terms = sampler.scenario, sampler.draw(*batch), np.zeros((len(INDICES), batch[1]))
-    losses, price = scenario.evaluator.evaluate(draws.states(scenario)), scenario.places.cost_per_kwh
-    mw, weight = losses.cause_mw.sum(axis=1), sampler.distribution.weights(draws.take(losses.state))
-    terms[:, losses.state] = weight * np.array([mw, 1.0 + 0 * mw, 0 * mw if price is None else losses.shed_mw @ price])
-    return terms * scenario.demand.hours
-
-
-def _year_terms(simulation: Simulation, batch: tuple[int, int]) -> Array:
-    (year, annual), terms = (
-        system_years(simulation.scenario, simulation.run(*batch)),
-        np.zeros((len(INDICES), batch[1])),
-    )
-    terms[:, year] = annual[[MW, LOSS, COST]]
-    return terms * simulation.scenario.demand.hours
-
-
 def _in_years(side: Side) -> Side | None:
     """A sampled side as a chronology, whose EENS, EDLC and EDC are the same. None where it cannot be simulated."""
     options = side.scenario.options
@@ -125,34 +107,35 @@ def _pairable(base: Side, other: Side) -> tuple[Side, Side] | None:
     return None
 
 
-def _pairs(base: Side, other: Side) -> Iterator[tuple[Array, Array]]:
-    """Batch by batch, each side's terms: a row an index and a column a sample."""
-    options, seed = other.scenario.options, other.result.run["seed"]
+def _pools(base: Side, other: Side) -> tuple[list[Pool], int]:
+    """A pool for each side, and the samples to take."""
+    options, seed, workers = other.scenario.options, other.result.run["seed"], Workers(1)
     samples = max(side.result.run["samples"] for side in (base, other) if side.result.run["method"] == options.method)
     if options.method == "sequential":
-        one, two = (Simulation(side.scenario, Years(side.scenario, seed)) for side in (base, other))
-        for batch in two.batches(max(int(_SHARE_OF_SAMPLES * samples), min(samples, 256))):
-            yield _year_terms(one, batch), _year_terms(two, batch)
-    else:
-        first, second = (Sampler(side.scenario, _mixture((base, other), side.scenario), seed) for side in (base, other))
-        share = _SHARE_OF_SAMPLES if options.variance_reduction else 1.0
-        for batch in batches(other.scenario, max(int(share * samples), min(samples, 4 * BLOCK))):
-            yield _state_terms(first, batch), _state_terms(second, batch)
+        return [YearPool(other.scenario, seed, workers)] * 2, max(int(_SHARE_OF_SAMPLES * samples), min(samples, 256))
+    samplers = (Sampler(side.scenario, _mixture((base, other), side.scenario), seed) for side in (base, other))
+    share = _SHARE_OF_SAMPLES if options.variance_reduction else 1.0
+    return [StatePool(one, workers) for one in samplers], max(int(share * samples), min(samples, 4 * BLOCK))
 
 
 def _paired(base: Side, other: Side) -> tuple[Array, Array, str]:
-    """A difference's error is at least what one more sample that differs would add."""
-    count, changed, sums, own = 0, 0, np.zeros((3, len(INDICES))), np.zeros((2, len(INDICES)))
-    for before, after in _pairs(base, other):
-        saved, larger = np.where(np.isclose(before, after, 1e-7, 0), 0.0, before - after), np.maximum(before, after)
-        sums += saved.sum(axis=1), np.abs(saved).sum(axis=1), (saved**2).sum(axis=1)
-        own += larger.sum(axis=1), (larger**2).sum(axis=1)
-        count, changed = count + saved.shape[1], changed + int(np.count_nonzero(saved[0]))
-    value, few = sums[0] / count, changed < FEW_EVENTS
-    with np.errstate(divide="ignore", invalid="ignore"):
-        one_event = np.fmax(sums[2] / sums[1], np.where(few | (sums[1] == 0), own[1] / own[0], np.nan)) / count
-    error = np.maximum(np.sqrt((sums[2] / count - value**2).clip(min=0) / max(count - 1, 1)), one_event)
-    return value, error, f"Only {changed} of {count:,} paired samples differ." if few else ""
+    """Where few samples differ, one more that did would be like the sides' own losses."""
+    pools, count = _pools(base, other)
+    before, after = (
+        pool.terms(SystemVariant(side.scenario), count, True) for pool, side in zip(pools, (base, other), strict=True)
+    )
+    saved = {name: difference(before[name], after[name]) for name in INDICES}
+    changed = np.count_nonzero(saved["EENS"].data)
+    value = [moments(terms).mean for terms in saved.values()]
+    error = [
+        moments(saved[name]).std_error(moments(before[name].maximum(after[name])).one_event) or np.nan
+        for name in INDICES
+    ]
+    return (
+        np.array(value),
+        np.array(error),
+        f"Only {changed} of {count:,} paired samples differ." if changed < FEW_EVENTS else "",
+    )
 
 
 def savings(base: Side, other: Side, *, same: bool) -> pd.DataFrame:

@@ -19,7 +19,7 @@ from composite.analyses.records import log_warnings, version
 from composite.execution.cluster import connected
 from composite.execution.workers import available_cores
 from composite.methods.common.findings import Progress
-from composite.methods.common.run import seed_of
+from composite.methods.common.precision import seed_of
 from composite.options import Options
 from composite.results.output import folders, json_form
 from composite.results.output.stored_tables import StoredTable

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from composite.scenario import Scenario
+from composite.scenario import Scenario, shortcuts
 from composite.scenario.draws import Draws
 from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.states import Curtailments, Evaluator
@@ -41,17 +41,6 @@ def halves(split: Mask, lower: NDArray[Any], upper: NDArray[Any]) -> NDArray[Any
     return np.concatenate((lower[split], upper[split]))
 
 
-def common_level(scenario: Scenario) -> Array | None:
-    """By load point, the one level in which the curtailment LP's bounds are linear; None if there is none."""
-    grid, loads = scenario.grid, scenario.loads
-    if grid.levels.shape[1] != 1 or grid.ac:
-        return None
-    level = grid.levels[loads.row, 0] * loads.scale
-    lowest, highest = (grid.base_mw * end + grid.shunt_mw for end in (level.min(), level.max()))
-    # A bus that turns from an injection into a load puts a kink in its bounds.
-    return None if (lowest * highest < 0).any() else level
-
-
 def _at_constant_output(scenario: Scenario, output: Array) -> Scenario:
     supply = scenario.supply
     return replace(scenario, supply=replace(supply, profile=np.tile(output, (len(supply.profile), 1)), tables={}))
@@ -68,13 +57,12 @@ class LoadCurve:
         scenario = points.scenario
         self.scenario, self.original, self.evaluator = scenario, points.original, evaluator
         output = scenario.supply.output(scenario.loads.row, scenario.loads.resource_state)
-        self.steady = not np.ptp(output, axis=0).any()
-        # More output can be spilled, so what is safe at the least is safe at any. A smaller export proves nothing.
-        self.level = common_level(scenario) if self.steady or (output >= 0).all() else None
-        self._at_least = scenario if self.steady else _at_constant_output(scenario, output.min(axis=0))
+        steady = shortcuts.is_steady(scenario)
+        has_least = steady or shortcuts.safe_at_more_output(scenario, output)
+        self.level = shortcuts.common_level(scenario) if has_least else None
+        self._at_least = scenario if steady else _at_constant_output(scenario, output.min(axis=0))
         self.peak = int(np.argmax(scenario.loads.net_mw))
-        # Shedding by cost makes the cost convex, and not the MW.
-        self._convex = self.level is not None and self.steady and scenario.options.shedding == "least"
+        self._convex = shortcuts.total_is_convex_in_level(scenario)
         self.mean_is_exact = self._convex or len(scenario.loads.row) <= _KNOTS
 
     @cached_property
@@ -95,7 +83,7 @@ class LoadCurve:
         return self.evaluator.evaluate(draws.states(self.scenario))
 
     def shed_mw(self, outages: Draws, load: Index | int) -> Array:
-        """NaN for a state that no solver settles."""
+        """NaN for an unsolved state."""
         losses, shed = self.losses(outages, load), np.zeros(outages.size)
         shed[losses.state], shed[losses.unsolved] = losses.cause_mw.sum(axis=1), np.nan
         return shed

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
 from composite.indices.tally import Tally
 from composite.kernels.sums import MW
 from composite.methods.common.findings import Progress, Run
+from composite.methods.common.run import Step, StoppedBy, run_steps
 from composite.methods.contingencies.curves import Curves
 from composite.methods.contingencies.load_curve import LoadCurve
 from composite.options import Options
 from composite.scenario import Scenario
 from composite_networks.arrays import Index
 from composite_networks.errors import InputError
-from composite_solvers.stopping import Stopped
 
 from .bounds import Bounds, Mass
 from .outage_states import Batch, OutageStates, slices
@@ -57,7 +55,7 @@ class Enumerated:
     left_out: Mass
     width: float | None
     """Of the bounds on system EENS, as a share of the lower one; None if that is 0 and the upper one is not."""
-    stopped_by: Literal["request", "max_samples", "max_seconds", "interrupt"]
+    stopped_by: StoppedBy = "aim"
 
 
 def _size(scenario: Scenario) -> int:
@@ -123,45 +121,37 @@ def enumerate_states(curves: Curves, states: OutageStates, bounds: Bounds, run: 
     spans = [SpanTally(curve) if spans_apply(curve) else None for curve in curves.parts]
     target = options.cov if "cov" in options.model_fields_set else DEFAULT_WIDTH
     max_samples, max_seconds = options.max_samples or math.inf, (1 - TABLE_SHARE) * seconds_allowed(options)
-    so_far: Enumerated | None = None
-    started = run.started
 
     def add_up(batch: Batch) -> Part:
         first, *rest = (_over_curve(*each, batch) for each in zip(curves.parts, spans, strict=True))
         return Part(sum(rest, first), Mass.of(scenario.components, batch), batch.outages.size)
 
-    try:
+    def steps() -> Generator[Step[Enumerated], None, None]:
+        total = None
         with closing(run.workers.map(add_up, batches(curves, states))) as parts:
             for part in parts:
-                if so_far is None:
-                    # The default cap must not depend on whether the first batch had kernels to compile.
-                    started = started if options.max_seconds else time.perf_counter()
-                    run.workers.deadline = started + max_seconds
-                total = so_far.part + part if so_far else part
-                complete = total.outage_states == states.total
+                total = total + part if total else part
+                complete, samples = total.outage_states == states.total, total.tally.samples
                 left_out = Mass() if complete else total.mass.rest(scenario.components)
                 value, gap = float(total.tally.sums[0, MW]), bounds.width_mw(total.tally, left_out)
                 width = gap / value if value > 0 else None if gap else 0.0
-                so_far = Enumerated(part=total, left_out=left_out, width=width, stopped_by="interrupt")
-                samples, elapsed = total.tally.samples, (time.perf_counter() - started) / max_seconds
                 near = total.outage_states / requested if requested else target / width if width else 0.0
-                if run.progress:
-                    done, unit = min(max(complete, near, samples / max_samples, elapsed), 1.0), f"MWh/{demand.period}"
-                    run.progress(Progress(samples, value * demand.hours, gap * demand.hours, unit, float(done)))
-                if complete or (not requested and near >= 1):
-                    break
-                if samples >= max_samples or elapsed >= 1:
-                    return replace(so_far, stopped_by="max_samples" if samples >= max_samples else "max_seconds")
-    except Stopped:
-        assert so_far is not None
-        return replace(so_far, stopped_by="max_seconds")
-    except KeyboardInterrupt:
-        if so_far is None:
-            raise
-        return so_far
+                done, unit = max(complete, near, samples / max_samples), f"MWh/{demand.period}"
+                yield Step(
+                    Enumerated(part=total, left_out=left_out, width=width),
+                    Progress(samples, value * demand.hours, gap * demand.hours, unit, done),
+                    "aim"
+                    if complete or (not requested and near >= 1)
+                    else "max_samples"
+                    if samples >= max_samples
+                    else None,
+                )
+
+    # The default cap must not depend on whether the first batch had kernels to compile.
+    so_far, stopped_by = run_steps(steps(), run, max_seconds, from_first_step=not options.max_seconds)
     if so_far is None:
         raise InputError(
             f"{scenario.system.name}: no outage state is within this order and min_probability. "
             f"The likeliest has a probability of {states.highest_probability:.3g}."
         )
-    return replace(so_far, stopped_by="request")
+    return replace(so_far, stopped_by=stopped_by)

@@ -17,6 +17,7 @@ from scipy.sparse import csr_array
 from composite.indices.tally import Tally
 from composite.kernels.sums import CROSSINGS
 from composite.methods.contingencies.load_curve import STRAIGHT_MW, LoadCurve, halves
+from composite.scenario import shortcuts
 from composite.scenario.draws import Draws
 from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.states import BUS_LOSS_MW
@@ -40,9 +41,9 @@ class Spans(NamedTuple):
 
 
 def spans_apply(curve: LoadCurve) -> bool:
-    """Whether loads follow one level, nothing else moves, each step starts at a load point, and the curve is long."""
-    grid, demand = curve.scenario.grid, curve.scenario.demand
-    if curve.level is None or curve.level.min() <= 0 or not curve.steady or grid.shunt_mw.any() or grid.export_mw.any():
+    """Whether the law holds, the curve is long enough for it to pay, and each step starts at a load point."""
+    demand = curve.scenario.demand
+    if not shortcuts.buses_follow_level(curve.scenario):
         return False
     return len(curve.levels.level) > _FEW_LEVELS and (demand.kind != "series" or bool(demand.probability.all()))
 

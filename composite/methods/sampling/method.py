@@ -14,7 +14,7 @@ from composite.methods.common.findings import Findings, Run
 from composite.methods.common.importance.distribution import ImportanceDistribution
 from composite.methods.common.importance.fitting import fit_distribution
 from composite.methods.common.importance.sampler import Sampler
-from composite.methods.common.run import STATE_LIMITS, batches, findings_of, sample, seconds_allowed, seed_of
+from composite.methods.common.precision import STATE_LIMITS, batches, findings_of, sample, seconds_allowed, seed_of
 from composite.methods.contingencies.ranking import worst_contingencies
 from composite.scenario import Scenario
 

@@ -9,7 +9,7 @@ from composite.indices.breakdown_tables import breakdown_tables
 from composite.indices.definitions import index_table
 from composite.indices.tally import Tally
 from composite.methods.common.findings import Findings, Run
-from composite.methods.common.run import Limits, findings_of, sample, seed_of
+from composite.methods.common.precision import Limits, findings_of, sample, seed_of
 from composite.scenario import Scenario
 from composite_networks.wording import listed
 

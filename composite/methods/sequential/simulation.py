@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from composite.kernels.history import where_least
-from composite.methods.contingencies.load_curve import common_level
-from composite.scenario import Scenario
+from composite.scenario import Scenario, shortcuts
 from composite.scenario.draws import Draws
 from composite_networks.arrays import Array, Index
 from composite_solvers.states import Curtailments, States
@@ -31,7 +30,7 @@ class Lost(NamedTuple):
     """Of each of the losses, rising."""
     losses: Curtailments
     unsolved: Index
-    """The times at which no solver settled the state."""
+    """The times of the unsolved states."""
     operation: Operation | None
 
 
@@ -66,7 +65,7 @@ class Simulation:
     @cached_property
     def _spare_mw(self) -> Array | None:
         """On a copper plate, the margin with nothing out. A store charges in safe hours too, so it needs them all."""
-        if self.scenario.options.network != "copperplate" or self.stores:
+        if not shortcuts.deficit_is_the_loss(self.scenario) or self.stores:
             return None
         points, none = np.arange(len(self.scenario.loads.row)), np.zeros(0, np.int64)
         draws = Draws(points, np.zeros(len(points) + 1, np.int64), none)
@@ -76,16 +75,7 @@ class Simulation:
 
     @cached_property
     def _has_worst_step(self) -> bool:
-        """Whether an interval is safe if it is so at its extremes of load, with each resource at its least output.
-
-        Under DC with one load shape the safe loads form an interval, and more output can be spilled.
-        """
-        scenario = self.scenario
-        return (
-            common_level(scenario) is not None
-            and self._least_output.min(initial=0) >= 0
-            and scenario.demand.total_mw.min() > 0
-        )
+        return shortcuts.has_worst_step(self.scenario, self._least_output)
 
     def _unsafe(self, history: History) -> Index:
         """The intervals that are not proved safe."""
@@ -97,8 +87,7 @@ class Simulation:
         for r, least in enumerate(self._least_output[years.row].T):
             output[:, r] = least[where_least(np.ascontiguousarray(least), first, count)] if np.ptp(least) else least[0]
         unsafe, level = np.zeros(len(first), bool), grid.levels[years.row, 0]
-        # Without constant terms, a dispatch scaled down serves any lower load.
-        for sign in (-1.0, 1.0) if grid.shunt_mw.any() or grid.shift_rad.any() else (-1.0,):
+        for sign in (-1.0,) if shortcuts.safe_at_lower_load(self.scenario) else (-1.0, 1.0):
             load = history.load_point(history.first, years.row[where_least(sign * level, first, count)])
             losses = self.scenario.evaluator.evaluate(
                 self.with_store_up(replace(history.outages, load=load), output)[0]

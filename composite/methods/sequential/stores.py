@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from composite.scenario import Scenario
+from composite.scenario import Scenario, shortcuts
 from composite.scenario.draws import Draws
 from composite_networks.arrays import Array, Index
 from composite_networks.resources.storage import Storage
@@ -49,7 +49,7 @@ class _Steps:
         scenario, supply = self.scenario, self.scenario.supply
         self.set(r, chosen, mw)
         states = self.states.take(chosen)
-        if scenario.options.network == "copperplate":
+        if shortcuts.deficit_is_the_loss(scenario):
             return scenario.grid.deficit_mw(states).clip(min=0), np.ones(len(chosen))
         losses, slope = scenario.evaluator.evaluate(states), np.zeros(len(chosen))
         shed_mw, relief = losses.total_mw(len(chosen)), losses.relief

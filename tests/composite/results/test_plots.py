@@ -17,7 +17,7 @@ from pytest import approx
 
 import composite
 from composite import InputError
-from composite.analyses.capacity.pool import Pool
+from composite.methods.common.paired import Pool
 from composite.results.plots.layout import positions
 from composite.results.sweep import Sweep
 from made_up_result import made_up_result
@@ -156,8 +156,8 @@ def test_the_exact_curves_of_firm_capacity_lie_its_size_apart(measure, ax):
 
 
 def test_the_sampled_curve_is_right_and_cheap(monkeypatch, ax):
-    draws, risks = [], Pool.risks
-    monkeypatch.setattr(Pool, "risks", lambda *given: draws.append(given[3]) or risks(*given))
+    draws, risks = [], Pool.terms
+    monkeypatch.setattr(Pool, "terms", lambda *given: draws.append(given[2]) or risks(*given))
     value = composite.capacity_value("rbts", FIRM, network="copperplate", method="sampling", tolerance_mw=0.2, seed=1)
     assert sum(draws[-6:]) <= 0.15 * sum(draws[:-6])
     for row in value.tables["risk_curve"].to_dict("records"):

@@ -1,6 +1,6 @@
 """A capacity value and its error, at one bus, from a given number of draws.
 
-The value is the root of the mean difference between two settings on the same draws, and its error is that
+The value is the root of the mean difference between two variants on the same draws, and its error is that
 mean's over its slope. Another bus's differences may serve as a control variate.
 """
 
@@ -10,15 +10,16 @@ import math
 from dataclasses import dataclass, replace
 from functools import cache
 
+import numpy as np
 from scipy.sparse import csr_array
 
-from composite.indices.estimates import FEW_EVENTS
+from composite.indices.moments import FEW_EVENTS
+from composite.methods.common.paired import covariance, difference, mean, moments
 
 from .risks import Risks
 from .search import Measure
 from .site import Site
 from .standard import Standard, pull_of_standard
-from .terms import count_above, covariance, mean, one_event, std_error
 from .values import Value, few_changes, no_risk_left, out_of_range, too_reliable
 
 # The resources must change this many draws before the spread of the differences is believed.
@@ -42,7 +43,7 @@ class Solved:
 
 
 class Comparison:
-    """The two settings of a measure, at one site and on the first `samples` draws."""
+    """The two variants of a measure, at one site and on the first `samples` draws."""
 
     def __init__(self, risks: Risks, measure: Measure, standard: Standard, site: Site, samples: int) -> None:
         self.risks, self.measure, self.standard, self.site, self.samples = risks, measure, standard, site, samples
@@ -74,9 +75,11 @@ class Comparison:
             risks.losses(self.site, measure.base, samples),
         )
         if measure.sign > 0 or base_losses < _LEAST_CHANGED or mean(base) <= 0:
-            value = too_reliable(measure, risks.pool.can_harm, samples)
+            value = too_reliable(measure, risks.home.exports, samples)
             return replace(near, value=value, is_final=False)
-        most = max(mean(self.reference_case), 0.0) + FEW_EVENTS * max(one_event(base), one_event(self.reference_case))
+        most = max(mean(self.reference_case), 0.0) + FEW_EVENTS * max(
+            moments(base).one_event, moments(self.reference_case).one_event
+        )
         root = risks.root(self.risk, most, near.x, measure.range, step=0.1 * measure.nameplate_mw)
         value = replace(no_risk_left(measure, root), samples=samples)
         return replace(near, value=value, is_final=base_losses > 5 * _MANY_LOSSES)
@@ -89,25 +92,23 @@ class Comparison:
             risks.terms(self.site, one, self.samples, index) for one in (measure.reference_case, self._last)
         )
         # Those in which the resources outdo the growth or the reference are at hand, and mostly suffice.
-        outdone = (
-            count_above(reference_case, trial_case) if measure.sign > 0 else count_above(trial_case, reference_case)
-        )
+        outdone = np.count_nonzero(measure.sign * difference(reference_case, trial_case).data > 0)
         if outdone >= _LEAST_CHANGED and measure.sign * x > 0:
-            return outdone
+            return int(outdone)
         growth = measure.base if self.is_paired else measure.trial_case(x + risks.resolution_mw)
         without, given = (
             risks.terms(self.site, growth._replace(supply=supply), self.samples, index) for supply in (0.0, "resource")
         )
-        return count_above(without, given) + count_above(given, without)
+        return int(np.count_nonzero(difference(without, given).data))
 
     def _least_noise(self) -> float:
         """What one draw of a kind that has not come up would add to the mean difference."""
         if self.site.is_firm_on_a_plate:
             return 0.0
         if self.risks.metric != "EENS":
-            return one_event(self.reference_case)
+            return moments(self.reference_case).one_event
         losing = self.risks.terms(self.site, self.measure.reference_case, self.samples, "EDLC")
-        return one_event(self.reference_case.minimum(self.measure.nameplate_mw * losing))
+        return moments(self.reference_case.minimum(self.measure.nameplate_mw * losing)).one_event
 
     def solve(self, near: Solved, known: csr_array | None = None) -> Solved:
         """`near` is where the search starts, and `known` are another bus's differences."""
@@ -122,29 +123,27 @@ class Comparison:
             return replace(near, value=value, is_final=self.losses > _MANY_LOSSES or not self.is_paired)
         trial_case, changed = risks.terms(self.site, self._last, samples), self._changed(root.x)
         if not self.is_paired:
-            return self._solved(root.x, 0.0, target, max(std_error(trial_case), one_event(trial_case)), changed)
-        residual = difference = trial_case - self.reference_case
+            return self._solved(root.x, 0.0, target, moments(trial_case).std_error(), changed)
+        residual = excess = trial_case - self.reference_case
         shared_error = 0.0
         if known is not None and samples < known.shape[1] and (spread := covariance(*[known[:, :samples]] * 2)) > 0:
             control = known[:, :samples]
-            share = covariance(difference, control) / spread
-            target, residual = target + share * mean(control), difference - share * control
-            shared_error = abs(share) * std_error(known)
+            share = covariance(excess, control) / spread
+            target, residual = target + share * mean(control), excess - share * control
+            shared_error = abs(share) * moments(known).std_error()
             root = risks.root(self.risk, target, root.x, measure.range, slope)
         if measure.choices.standard is not None and self.standard.jump_error_mw is None:
             residual = residual + pull_of_standard(risks, measure, self.site, root.x, samples)
-        noise = math.hypot(max(std_error(residual), self._least_noise()), shared_error)
+        noise = math.hypot(max(moments(residual).std_error(), self._least_noise()), shared_error)
         solved = self._solved(root.x, self._slope(root.x) if slope and target > 0 else 0.0, target, noise, changed)
-        return replace(
-            solved, difference=difference - (mean(difference) / mean(self.reference_case)) * self.reference_case
-        )
+        return replace(solved, difference=excess - (mean(excess) / mean(self.reference_case)) * self.reference_case)
 
     def _solved(self, x: float, slope: float, target: float, noise: float, changed: int) -> Solved:
         risks, measure = self.risks, self.measure
         error = noise / (slope * target) if slope else risks.half_width(self.risk, target, noise, x, measure.range)
-        # The search itself is only this close, which counts where the two settings differ in no draw.
+        # The search itself is only this close, which counts where the two variants differ in no draw.
         error = math.hypot(error, self.standard.jump_error_mw or 0.0, risks.tolerance_mw * (0.01 if slope else 0.1))
-        mw, only_helps = measure.sign * x, not risks.pool.can_harm and risks.metric != "EFLC"
+        mw, only_helps = measure.sign * x, not risks.home.exports and risks.metric != "EFLC"
         if mw <= 0 and (only_helps or mw > -risks.resolution_mw):
             mw = 0.0
         value = Value(mw=mw, std_error=error, converged=error <= risks.tolerance_mw, samples=self.samples)

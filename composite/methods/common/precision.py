@@ -1,0 +1,144 @@
+"""Add up batches of sampled states or years until the precision is reached."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from composite.indices.estimates import largest_values, mean
+from composite.indices.tally import Tally
+from composite.kernels.draw import BLOCK
+from composite.kernels.sums import MW
+from composite.options import Options
+from composite.scenario import Scenario
+
+from .findings import Findings, Progress, Run
+from .run import Step, StoppedBy, run_steps
+
+# The cap of a run to `cov` where the user gives none.
+_MAX_SECONDS = 600.0
+# States times their cost in the largest batch, which then takes some tens of milliseconds.
+_BATCH_WORK = 8_000_000
+
+
+class Limits(NamedTuple):
+    """On the samples of a run to `cov`."""
+
+    least: int
+    """A shorter run may have met the common losses and none of the large ones."""
+    most: int
+    """Where the user gives no cap."""
+    without_loss: int
+    """Where the user gives no cap: a system that has lost nothing by then is too reliable to resolve."""
+
+
+STATE_LIMITS = Limits(least=8 * BLOCK, most=200_000_000, without_loss=20_000_000)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampled:
+    tally: Tally
+    cov: float | None
+    converged: bool
+    stopped_by: StoppedBy = "aim"
+    course: tuple[tuple[int, float, float], ...]
+    """The samples, EENS and its error: at the end, and before that each time that the samples had grown by a tenth."""
+
+
+def batches(scenario: Scenario, samples: int) -> Iterator[tuple[int, int]]:
+    """The first block and the size of each batch. They grow, but never overshoot a stop by much."""
+    largest, block = min(max(_BATCH_WORK // (scenario.state_cost * BLOCK), 1), 128), 0
+    while block * BLOCK < samples:
+        blocks = min(max(block // 4, 4), largest) if scenario.evaluator_kind.is_compiled else 1
+        yield block, min(blocks * BLOCK, samples - block * BLOCK)
+        block += blocks
+
+
+def _is_uncapped(options: Options) -> bool:
+    return not (options.fixed_size or options.max_samples or options.max_seconds)
+
+
+def seconds_allowed(options: Options) -> float:
+    return options.max_seconds or (_MAX_SECONDS if _is_uncapped(options) else float("inf"))
+
+
+def sample(
+    scenario: Scenario,
+    work: Callable[[tuple[int, int]], Tally],
+    batches_up_to: Callable[[int], Iterator[tuple[int, int]]],
+    limits: Limits,
+    highest_weight: float | None,
+    run: Run,
+) -> Sampled:
+    """Add up the tallies of batches of samples, which are states or years.
+
+    `highest_weight` is None where the system has only one state, so that the tally is exact.
+    """
+    options, demand, largest = scenario.options, scenario.demand, largest_values(scenario)
+    uncapped, counted = _is_uncapped(options), "years" if options.method == "sequential" else "states"
+    limit = min(filter(None, (options.fixed_size, options.max_samples, limits.most if uncapped else 2**62)))
+    if highest_weight is None:
+        limit = options.fixed_size or 1
+
+    def steps() -> Generator[Step[Sampled], None, None]:
+        total, course = None, tuple[tuple[int, float, float], ...]()
+        with closing(run.workers.spread(work, batches_up_to(limit))) as tallies:
+            for part in tallies:
+                total = total + part if total else part
+                eens = mean(total.of_system(), MW, largest[:1], highest_weight) * demand.hours
+                value, error = float(eens.value[0]), float(eens.std_error[0])
+                cov = error / value if value > 0 else None
+                precise = bool(eens.trusted[0]) and cov is not None and cov <= options.cov
+                converged = highest_weight is None or (precise and total.samples >= min(limits.least, limit))
+                course = course[:-1] if len(course) > 1 and course[-1][0] < 1.1 * course[-2][0] else course
+                course = (*course, (total.samples, value, error))
+                near = (options.cov / cov) ** 2 if cov and eens.trusted[0] and not options.fixed_size else 0.0
+                done, unit = max(near, total.samples / limit), f"MWh/{demand.period}"
+                met = total.samples == options.fixed_size if options.fixed_size else converged
+                capped = total.samples == limit or (uncapped and not value and total.samples >= limits.without_loss)
+                yield Step(
+                    Sampled(tally=total, cov=cov, converged=converged, course=course),
+                    Progress(total.samples, value, error, unit, done, counted),
+                    "aim" if met else "max_samples" if capped else None,
+                )
+
+    run.workers.deadline = float("inf")
+    sampled, stopped_by = run_steps(steps(), run, seconds_allowed(options))
+    assert sampled is not None
+    return replace(sampled, stopped_by=stopped_by, converged=sampled.converged and stopped_by != "interrupt")
+
+
+def seed_of(options: Options) -> int:
+    return secrets.randbits(31) if options.seed is None else options.seed
+
+
+def findings_of(
+    scenario: Scenario,
+    sampled: Sampled,
+    *,
+    record: dict[str, Any],
+    warnings: list[str],
+    tables: dict[str, pd.DataFrame],
+    **found: Any,
+) -> Findings:
+    """With what every run that stops at a precision has to say."""
+    tally, capped = sampled.tally, not sampled.converged and sampled.stopped_by in ("max_samples", "max_seconds")
+    size, counted = scenario.options.fixed_size, "years" if scenario.options.method == "sequential" else "samples"
+    aim = f"it had its {size:,} {counted}" if size else f"EENS reached a cov of {scenario.options.cov:g}"
+    short = f"The run met its {sampled.stopped_by} before {aim}."
+    convergence = pd.DataFrame(sampled.course, columns=["samples", "EENS", "EENS_std_error"])
+    return Findings(
+        samples=tally.samples,
+        converged=sampled.converged,
+        interrupted=sampled.stopped_by == "interrupt",
+        unsolved_probability=min(tally.unsolved / tally.samples, 1.0),
+        record=record | {"cov": sampled.cov},
+        warnings=warnings + [short] * capped,
+        tables=tables | {"convergence": convergence.assign(unit=f"MWh/{scenario.demand.period}")},
+        **found,
+    )
