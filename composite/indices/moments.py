@@ -74,7 +74,8 @@ class Moments:
 
     @property
     def _size(self) -> Any:
-        return np.abs(self.total) if self.magnitude is None else self.magnitude
+        """Without `magnitude`, the least that it can be."""
+        return np.maximum(np.abs(self.total), np.sqrt(self.squares)) if self.magnitude is None else self.magnitude
 
     @property
     def mean(self) -> Any:

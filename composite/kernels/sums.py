@@ -12,7 +12,7 @@ from .recovery import Locality, Outages, enter, leave, recovery_rate
 
 QUANTITIES = 6
 LOSS, MW, CROSSINGS, DEPARTURES, MW_DEPARTURES, COST = range(QUANTITIES)
-"""What a losing state is worth at a place. A row of sums holds these, their squares, and the next two."""
+"""What a losing state is worth at a place. A row of sums holds these, their squares, and two products."""
 LOSS_BY_CROSSINGS, MW_DEPARTURES_BY_DEPARTURES = 2 * QUANTITIES, 2 * QUANTITIES + 1
 SUMS = 2 * QUANTITIES + 2
 
@@ -56,10 +56,13 @@ class Ledger(NamedTuple):
     cost_per_kwh: Array
     sums: Array
     mw: Array
-    """By place, and all 0 between two states, as are the next three."""
+    """By place; all 0 between two states."""
     mw_before: Array
+    """Like `mw`, for the step before."""
     mw_after: Array
+    """Like `mw`, with one more outage."""
     cost: Array
+    """Like `mw`, in k$ an hour."""
     locality: Locality
 
 

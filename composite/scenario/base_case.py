@@ -38,7 +38,7 @@ def intact_warnings(scenario: Scenario) -> list[str]:
     losses = scenario.fast.evaluate(intact_peak(scenario))
     if len(losses.unsolved):
         suspects = "voltage limits, reactive limits and taps" if grid.ac else "phase shifts and reactances"
-        return [f"No solver settles the intact network at its peak load. Check its {suspects}."]
+        return [f"No solver finds a solution for the intact network at its peak load. Check its {suspects}."]
     if not len(losses.state):
         return []
     cause = dict(zip(AC_CAUSES, losses.cause_mw[0], strict=False))

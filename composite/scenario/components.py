@@ -31,13 +31,15 @@ class Components:
     member: Index
     has_branch: Mask
     component: Index
-    """By mode, as are the rest."""
+    """By mode."""
     probability: Array
+    """By mode."""
     available: Array
+    """By mode, the share of each member that is left."""
     lost_mw: Array
-    """Of nameplate capacity."""
+    """By mode, of nameplate capacity."""
     mttr_h: Array
-    """NaN where it is unknown."""
+    """By mode; NaN where it is unknown."""
 
     def total(self, by_mode: Array) -> Array:
         """Sums by component."""

@@ -48,7 +48,7 @@ class StateTable:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Supply:
-    """Resource r is the grid's unit `first_unit + r`. The *weather* of a draw is a state of each table."""
+    """Resource r is the grid's unit `first_unit + r`. A draw's `resource_state` is a row of each table."""
 
     resources: tuple[Resource, ...]
     first_unit: int
@@ -61,7 +61,7 @@ class Supply:
 
     @property
     def varies(self) -> bool:
-        """Whether any output changes with the hour or the weather."""
+        """Whether any output changes with the hour or the state of a table."""
         return any(len(table.output) > 1 for table in self.tables.values()) or bool(np.ptp(self.profile, axis=0).any())
 
     @cached_property

@@ -28,10 +28,11 @@ class Outputs(NamedTuple):
     kind_of_row: Index
     start: Index
     mw: Array
-    """By state, as are the rest."""
+    """By state."""
     before_mw: Array
-    """With the profiles of one step earlier."""
+    """By state, with the profiles of one step earlier."""
     probability: Array
+    """By state."""
     recovery_rate: Array
     """Per hour: the changes that raise the output, less those that lower it."""
     departure_rate: Array

@@ -1,4 +1,4 @@
-"""The load curves of a scenario, which between them cover its weather."""
+"""The load curves of a scenario, which between them cover its resources' states."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ _ROUGH_POINTS = 100_000
 
 
 class Curves:
-    """`whole` has every load point in every weather, and `parts` share those out so that shortcuts apply.
+    """`whole` has every load point in every resource state, and `parts` share those out so that shortcuts apply.
 
-    Where there are many, or tables are correlated, `rough` allows a sample of the weather in place of `NotExact`.
+    Where there are many, or tables are correlated, `rough` allows a sample of the states in place of `NotExact`.
     """
 
     def __init__(self, scenario: Scenario, evaluator: Evaluator, *, rough: bool = False) -> None:
@@ -36,5 +36,5 @@ class Curves:
         self.mean_is_exact = complete and all(part.mean_is_exact for part in self.parts)
 
     def mean_shed_mw(self, outages: Draws) -> Array:
-        """Each state's loss, averaged over the load and the weather."""
+        """Each state's loss, averaged over the load and the resources' states."""
         return np.sum([part.mean_shed_mw(outages) for part in self.parts], axis=0)

@@ -49,7 +49,7 @@ def low_order_table(scenario: Scenario, workers: Workers) -> tuple[pd.DataFrame,
     def try_out(sets: Index) -> tuple[Index, Array, pd.DataFrame | None]:
         mean = curves.mean_shed_mw(as_draws(components, sets))
         of_parts = np.where(sets[:, 1] == NONE, alone[NONE], alone[sets].max(axis=1))
-        # An unsettled contingency has NaN, and stays.
+        # An unsolved contingency has NaN, and stays.
         kept = ~(mean <= of_parts + least_mw + 1e-9 * of_parts)
         return sets, mean, contingency_table(curves, sets[kept], mean[kept]) if kept.any() else None
 

@@ -1,4 +1,4 @@
-"""Load points that each have a weather of their own: a state of every resource's table."""
+"""Load points that each have their own state of every resource's table."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class StatePoints(NamedTuple):
 
 
 def in_resource_states(scenario: Scenario, point: Index, resource_state: Index, probability: Array) -> StatePoints:
-    """With these of its load points, each in this weather and with this probability."""
+    """With these of its load points, each in these resource states and with this probability."""
     loads, supply = scenario.loads, scenario.supply
     row, total_mw = loads.row[point], loads.total_mw[point]
     net_mw = total_mw - supply.output(row, resource_state) @ supply.capacity_mw
@@ -41,7 +41,7 @@ def in_resource_states(scenario: Scenario, point: Index, resource_state: Index, 
 
 
 def every_resource_state(scenario: Scenario, most: int = MOST_POINTS) -> StatePoints:
-    """Each load point in each weather that it can have. Raises `NotExact` beyond `most` points."""
+    """Each load point in each joint state of the tables that it can have. Raises `NotExact` beyond `most` points."""
     loads, supply = scenario.loads, scenario.supply
     point, probability = np.arange(len(loads.row)), loads.probability
     if not supply.tables:
@@ -59,7 +59,7 @@ def every_resource_state(scenario: Scenario, most: int = MOST_POINTS) -> StatePo
 
 
 def some_resource_states(scenario: Scenario) -> StatePoints:
-    """A sample of the weather at each load point, which is the same in every run."""
+    """A sample of the tables' states at each load point, which is the same in every run."""
     loads, supply = scenario.loads, scenario.supply
     each = -(-_DRAWN // len(loads.row))
     point = np.arange(len(loads.row)).repeat(each)

@@ -60,7 +60,7 @@ class Bounds:
             bus_mw += (sign * grid.base_mw).clip(min=0) * (by_row @ (sign * grid.levels).clip(min=0))[grid.shape]
         tables = [(table.probability, table.recovery_rate) for table in scenario.supply.tables.values()]
         self._resource_rate = sum(chance @ rate.clip(min=0) for chance, rate in tables if rate is not None)
-        """The most that the weather can add to a state's mean recovery rate, or take from it."""
+        """The most that the resources' states can add to a state's mean recovery rate, or take from it."""
         self._mean_mw = bus_mw @ places.matrix
         self._mean_cost = bus_mw * (0.0 if places.cost_per_kwh is None else places.cost_per_kwh) @ places.matrix
 

@@ -1,1 +1,1 @@
-"""State sampling: where states are drawn from, how that is tuned, and when to stop."""
+"""State sampling, which needs no order in time."""

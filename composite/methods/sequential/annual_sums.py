@@ -36,8 +36,9 @@ class _Entries(NamedTuple):
     """The row of `Lost`."""
     mw: Array
     counts: Array
-    """1 where the MW are enough to count as a loss; and in the next, where that begins an event."""
+    """1 where the MW are enough to count as a loss."""
     begins: Array
+    """1 where that begins an event."""
 
     @classmethod
     def of(cls, by_place: csc_array, time: Index, threshold_mw: Array) -> _Entries:

@@ -57,7 +57,7 @@ class Simulation:
 
     @cached_property
     def _least_output(self) -> Array:
-        """By load row and resource, whatever the weather."""
+        """By load row and resource, whatever the state of its table."""
         supply = self.scenario.supply
         row = np.arange(len(supply.profile))
         return supply.output(row, supply.resource_state(row, np.zeros((len(row), len(supply.tables)))))

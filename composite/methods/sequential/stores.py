@@ -26,15 +26,15 @@ _MOST_STEPS = 12
 
 
 class Operation(NamedTuple):
-    """The steps at which a store could act, in order of time. The last two have a column a store."""
+    """The steps at which a store could act, in order of time."""
 
     time: Index
     deficit_mw: Array
     """What would be shed with every store idle."""
     output_mw: Array
-    """Negative while it charges."""
+    """A column a store, and negative while it charges."""
     energy_mwh: Array
-    """After the step."""
+    """A column a store, after the step."""
 
 
 class _Steps:
@@ -45,7 +45,7 @@ class _Steps:
         self.same_mw = _SAME_AC_MW if scenario.grid.ac else _SAME_MW
 
     def shed_at(self, r: int, chosen: Index, mw: Array) -> tuple[Array, Array]:
-        """Set a store's output. Gives the MW shed, infinite if unsettled, and their fall per MW at the store's bus."""
+        """Set a store's output. Gives the MW shed, infinite if unsolved, and their fall per MW at the store's bus."""
         scenario, supply = self.scenario, self.scenario.supply
         self.set(r, chosen, mw)
         states = self.states.take(chosen)
@@ -96,7 +96,7 @@ class _Steps:
 
 
 def _step(steps: _Steps, stores: Mapping[int, Storage], up: Array, energy_mwh: Array, shed_mw: Array) -> Array:
-    """The stores' outputs. None charges in a step in which one discharges, or which is unsettled."""
+    """The stores' outputs. None charges in a step in which one discharges, or which is unsolved."""
     step_h, output_mw, shed_mw = steps.scenario.demand.step_h, np.zeros(up.shape), shed_mw.copy()
     for k, (r, store) in enumerate(stores.items()):
         most_mw = np.minimum(store.power_mw * up[:, k], energy_mwh[:, k] * store.discharge_efficiency / step_h)
