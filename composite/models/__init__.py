@@ -20,7 +20,7 @@ __all__ = [
     "state_table",
 ]
 
-# Each name is imported on first use, so that study files can be checked without the numerical libraries.
+# Each name is imported on first use, so that one model does not wait for the libraries of another.
 _HOMES = {
     "Arma": "speeds",
     "Panel": "solar",

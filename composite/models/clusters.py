@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from composite_networks.arrays import Array
 from composite_networks.errors import InputError
 
 from . import checks, history
-from .history import Floats, Seasons
+from .history import Seasons
 
 _TOLERANCE = 1e-5
 _MOST_ITERATIONS = 1000
@@ -21,22 +22,64 @@ _FLAT = 0.002
 
 
 class _Clusters(NamedTuple):
-    centres: Floats
-    probabilities: Floats
+    centres: Array
+    probabilities: Array
     objective: float
 
 
 def output_clusters(output: ArrayLike, *, count: int | None = None, seasons: Seasons = False) -> pd.DataFrame:
-    """A resource's `states` for each hour of the day, from its per-unit history. Negative values are exports.
+    """A resource's `states` for each hour of the day, by fuzzy C-means.
 
-    Without `count`, the number of clusters is where the objective flattens. `seasons` adds a `month` column:
-    True for the four seasons, or lists of months.
+    Parameters
+    ----------
+    output
+        A per-unit history: a Series with time stamps, or hours from 1 January. Negative values are exports.
+    count
+        The number of clusters in each hour. By default, clusters are added until the objective flattens.
+    seasons
+        True for a table for each of the four seasons, or lists of months for other seasons. Adds a `month` column.
+
+    Returns
+    -------
+    DataFrame
+        `hour_ending`, `output_pu` and `probability`.
+
+    Examples
+    --------
+    >>> from composite import models
+    >>> models.output_clusters([0.2] * 72 + [0.8] * 24, count=2).head(2)
+       hour_ending  output_pu  probability
+    0            1        0.2         0.75
+    1            1        0.8         0.25
     """
     return _by_hour(history.per_unit(output), "output_pu", count, seasons)
 
 
 def load_clusters(load: ArrayLike, *, count: int | None = None, seasons: Seasons = False) -> pd.DataFrame:
-    """Load steps for each hour of the day, per unit of the record's peak. The options are `output_clusters`'s."""
+    """Load steps for each hour of the day, by fuzzy C-means.
+
+    Parameters
+    ----------
+    load
+        A history in any unit: a Series with time stamps, or hours from 1 January.
+    count
+        The number of clusters in each hour. By default, clusters are added until the objective flattens.
+    seasons
+        True for a table for each of the four seasons, or lists of months for other seasons. Adds a `month` column.
+
+    Returns
+    -------
+    DataFrame
+        `hour_ending`, `load_pu` (per unit of the history's peak) and `probability`.
+
+    Examples
+    --------
+    >>> from composite import models
+    >>> models.load_clusters([150] * 72 + [200] * 24, count=2).head(2)
+       hour_ending  load_pu  probability
+    0            1     0.75         0.75
+    1            1     1.00         0.25
+    """
     series = history.checked("load", load, low=0)
     if series.max() == 0:
         raise InputError("load is 0 throughout.")
@@ -53,7 +96,7 @@ def _by_hour(series: pd.Series, column: str, count: int | None, seasons: Seasons
     return history.joined(list(zip(cells, tables, strict=True)))
 
 
-def _at_elbow(groups: tuple[Floats, ...]) -> list[_Clusters]:
+def _at_elbow(groups: tuple[Array, ...]) -> list[_Clusters]:
     found = [_fuzzy_c_means(values, 1) for values in groups]
     flat = _FLAT * sum(one.objective for one in found)
     for count in range(2, _MOST_AT_ELBOW + 1):
@@ -64,7 +107,7 @@ def _at_elbow(groups: tuple[Floats, ...]) -> list[_Clusters]:
     return found
 
 
-def _fuzzy_c_means(values: Floats, count: int) -> _Clusters:
+def _fuzzy_c_means(values: Array, count: int) -> _Clusters:
     """Bezdek's iteration with a fuzzifier of 2. A cluster's probability is the share of values nearest to it."""
     levels, repeats = np.unique(values, return_counts=True)
     if len(levels) <= count:

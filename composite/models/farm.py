@@ -17,10 +17,37 @@ from .states import for_each_distribution
 def farm_states(
     states: TableSource, *, units: int, forced_outage_rate: float, mttr_h: float | None = None
 ) -> pd.DataFrame:
-    """The farm's `states`, from those of one turbine or array that never fails.
+    """A farm's `states`, from those of one turbine or array that never fails.
 
-    The probabilities are Giorsetto and Utsurogi's. Where `states` has `crossings_per_year` and `mttr_h` is given,
-    the farm has them too: Sulaeman's sum of a weather term and an outage term, in its exact form.
+    The probabilities are Giorsetto and Utsurogi's. The crossings are Sulaeman's sum of a weather term and an
+    outage term, in its exact form.
+
+    Parameters
+    ----------
+    states
+        A DataFrame or a file with `output_pu` and `probability`.
+    units
+        The number of turbines or arrays, which share the weather and fail independently.
+    forced_outage_rate
+        The share of time in which one of them is down.
+    mttr_h
+        The mean time to repair one of them. Only the crossings need it.
+
+    Returns
+    -------
+    DataFrame
+        `output_pu` and `probability`. Also `crossings_per_year`, if `states` has them and `mttr_h` is given.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from composite import models
+    >>> one = pd.DataFrame({"output_pu": [0, 1], "probability": [0.5, 0.5]})
+    >>> models.farm_states(one, units=2, forced_outage_rate=0.1)
+       output_pu  probability
+    0        0.0        0.505
+    1        0.5        0.090
+    2        1.0        0.405
     """
     checks.whole("units", units, 1, 100_000)
     checks.share("forced_outage_rate", forced_outage_rate)

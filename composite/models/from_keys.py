@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
+from composite_networks.arrays import Array
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
 from composite_networks.resources.outputs import read_profile
@@ -112,7 +113,7 @@ def _given_output(keys: Mapping[str, Any], notes: list[str]) -> pd.Series:
 
 
 def _with_hydro(output: pd.Series, keys: Mapping[str, Any], notes: list[str]) -> tuple[pd.Series, float]:
-    """The coordinated output, per unit of a capacity that has room for the release, and that capacity."""
+    """The coordinated output, per unit of a capacity that includes the headroom, and that capacity."""
     farm_mw = checks.number("capacity_mw", keys.get("capacity_mw"))
     output_mw = _call(coordinate_with_hydro, keys, "hydro", output, farm_mw)
     capacity_mw = farm_mw + keys["hydro"]["headroom_mw"]
@@ -148,7 +149,7 @@ def _measured_speeds(keys: Mapping[str, Any], weather: Weather, notes: list[str]
     return speeds
 
 
-def _modelled_speeds(keys: Mapping[str, Any], measured: pd.Series | None, notes: list[str]) -> Any:
+def _modelled_speeds(keys: Mapping[str, Any], measured: pd.Series | None, notes: list[str]) -> pd.Series | Array:
     key = next((key for key in ("weibull", "arma") if key in keys), None)
     if key is None:
         return measured

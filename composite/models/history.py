@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 from composite_networks.arrays import Array
 from composite_networks.demand.series_calendar import Calendar, calendar
 from composite_networks.errors import InputError
+from composite_networks.resources.outputs import LARGEST_PU
 from composite_networks.wording import listed
 
-Floats: TypeAlias = Array
 Seasons: TypeAlias = bool | Sequence[Sequence[int]]
 Cell: TypeAlias = tuple[Sequence[int] | None, Sequence[int] | None]
 """Some months and some hours ending. None stands for all, and leaves the column out of a table."""
@@ -24,8 +24,6 @@ TYPICAL_YEAR = 2001
 """The year of series that have none of their own. It has 365 days and, like the RTS load, starts on a Monday."""
 HOUR = pd.Timedelta(hours=1)
 _FOUR_SEASONS = ((12, 1, 2), (3, 4, 5), (6, 7, 8), (9, 10, 11))
-# Metered output can pass the nameplate a little, but values in MW or per cent pass it by far.
-LARGEST_PU = 1.1
 
 
 def checked(name: str, values: ArrayLike, low: float = -math.inf, high: float = math.inf, hint: str = "") -> pd.Series:
@@ -69,7 +67,7 @@ def _season_months(seasons: Seasons) -> Sequence[Sequence[int] | None]:
     return seasons
 
 
-def split(series: pd.Series, seasons: Seasons, hours: Sequence[Sequence[int] | None]) -> Iterator[tuple[Cell, Floats]]:
+def split(series: pd.Series, seasons: Seasons, hours: Sequence[Sequence[int] | None]) -> Iterator[tuple[Cell, Array]]:
     """The values that fall in each season and each group of hours."""
     times = calendar_of(series)
     for months in _season_months(seasons):

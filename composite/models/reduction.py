@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from composite_networks.arrays import Array
 from composite_networks.errors import InputError
 from composite_networks.tables import TableSource
 from composite_networks.units import HOURS_PER_YEAR
 
 from . import checks, history
-from .history import Floats, Seasons
+from .history import Seasons
 from .states import for_each_distribution
 
 _MOST_ITERATIONS = 1000
@@ -30,12 +31,35 @@ def state_table(
     seasons: Seasons = False,
     daytime: Sequence[int] | None = None,
 ) -> pd.DataFrame:
-    """A resource's `states`, from its per-unit history or from a table with more states.
+    """A resource's `states`, from its history or from a table with more states.
 
-    `count` is by default 5 levels for `apportion`, Sturges' number for `bins` and 10 bands for `kmeans`.
-    `seasons` is True for the four seasons, or lists of months. `daytime` is the first and the last hour ending
-    of the day, which then has one table and the night another. A whole history in bins or k-means bands also
-    gets `crossings_per_year`.
+    Parameters
+    ----------
+    output
+        A per-unit history, or a DataFrame or a file with `output_pu` and `probability`.
+    method
+        "apportion" splits each value between two equally spaced levels, "bins" takes the midpoints of equal
+        bins, and "kmeans" the means of k-means bands.
+    count
+        By default 5 levels for "apportion", Sturges' number of "bins", and 10 bands for "kmeans".
+    seasons
+        True for a table for each of the four seasons, or lists of months for other seasons. Adds a `month` column.
+    daytime
+        The first and the last hour ending of the day, which then has one table and the night another.
+
+    Returns
+    -------
+    DataFrame
+        `output_pu` and `probability`. A whole history in bins or k-means bands also gets `crossings_per_year`.
+
+    Examples
+    --------
+    >>> from composite import models
+    >>> models.state_table([0.0, 0.25, 0.5, 1.0], count=3)
+       output_pu  probability
+    0        0.0        0.375
+    1        0.5        0.375
+    2        1.0        0.250
     """
     checks.choice("method", method, ("apportion", "bins", "kmeans"))
     if count is not None:
@@ -55,7 +79,7 @@ def state_table(
     return history.joined([(cell, _reduced(values, _equal(values), method, count)) for cell, values in groups])
 
 
-def _equal(values: Floats) -> Floats:
+def _equal(values: Array) -> Array:
     return np.full(len(values), 1 / len(values))
 
 
@@ -69,7 +93,7 @@ def _day_and_night(daytime: Sequence[int] | None) -> list[list[int]] | list[None
     return [hours for hours in (list(day), [hour for hour in range(1, 25) if hour not in day]) if hours]
 
 
-def _reduced(values: Floats, weights: Floats, method: str, count: int | None) -> pd.DataFrame:
+def _reduced(values: Array, weights: Array, method: str, count: int | None) -> pd.DataFrame:
     if method == "apportion":
         levels, probabilities = _apportioned(values, weights, count or 5)
     else:
@@ -90,11 +114,11 @@ def _with_crossings(series: pd.Series, method: str, count: int | None) -> pd.Dat
     )
 
 
-def _span(values: Floats) -> tuple[float, float]:
+def _span(values: Array) -> tuple[float, float]:
     return min(0.0, values.min()), 1.0
 
 
-def _apportioned(values: Floats, weights: Floats, count: int) -> tuple[Floats, Floats]:
+def _apportioned(values: Array, weights: Array, count: int) -> tuple[Array, Array]:
     """Each weight is split between the two levels beside its value, in the proportion that keeps the mean."""
     levels = np.linspace(*_span(values), count)
     position = np.interp(values, levels, np.arange(count))
@@ -103,7 +127,7 @@ def _apportioned(values: Floats, weights: Floats, count: int) -> tuple[Floats, F
     return levels, np.bincount(np.r_[below, below + 1], np.r_[weights - upper_part, upper_part], count).astype(float)
 
 
-def _rounded(values: Floats, weights: Floats, method: str, count: int | None) -> Floats:
+def _rounded(values: Array, weights: Array, method: str, count: int | None) -> Array:
     """The output of the state in which each value falls."""
     if method == "bins":
         return _bin_midpoints(values, count or math.ceil(1 + math.log2(len(values))))
@@ -116,13 +140,13 @@ def _rounded(values: Floats, weights: Floats, method: str, count: int | None) ->
     return rounded
 
 
-def _bin_midpoints(values: Floats, count: int) -> Floats:
+def _bin_midpoints(values: Array, count: int) -> Array:
     edges = np.linspace(*_span(values), count + 1)
     midpoints = (edges[:-1] + edges[1:]) / 2
     return np.where((values == 0) | (values == 1), values, midpoints[np.digitize(values, edges[1:-1])])
 
 
-def _band_means(values: Floats, weights: Floats, count: int) -> Floats:
+def _band_means(values: Array, weights: Array, count: int) -> Array:
     """Lloyd's k-means with weights, from quantiles of the distinct values."""
     distinct = np.unique(values[weights > 0])
     if len(distinct) <= count:

@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from composite_networks.arrays import Array
 from composite_networks.errors import InputError
 
 from . import checks, history
 
 _STANDARD_W_M2 = 1000
 _STANDARD_C = 25
-_SETTINGS = {
+_PARAMETERS = {
     "piecewise": ("knee_w_m2",),
     "temperature": ("noct_c", "power_per_c"),
     "fill-factor": ("noct_c", "voc_v", "isc_a", "voc_v_per_c", "isc_a_per_c", "voc_at_c"),
@@ -25,30 +26,54 @@ _SETTINGS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Panel:
-    """Output from irradiance, by Arman's `piecewise`, Mosadeghy's `temperature` or Sulaeman's `fill-factor` model.
+    """A PV panel, whose output follows from irradiance and temperature.
 
     Power and voltage fall as cells warm, whichever sign their coefficients are written with.
+
+    Parameters
+    ----------
+    model
+        Arman's "piecewise", Mosadeghy's "temperature" or Sulaeman's "fill-factor".
+    knee_w_m2
+        For "piecewise": below this irradiance, output goes with its square.
+    noct_c
+        For "temperature" and "fill-factor": the nominal operating cell temperature.
+    power_per_c
+        For "temperature": the change in per-unit power for each °C.
+    voc_v
+        For "fill-factor": the open-circuit voltage.
+    isc_a
+        For "fill-factor": the short-circuit current.
+    voc_v_per_c
+        For "fill-factor": the change in `voc_v` for each °C.
+    isc_a_per_c
+        For "fill-factor": the change in `isc_a` for each °C.
+    voc_at_c
+        For "fill-factor": the cell temperature at which the voltage is `voc_v`. Sulaeman's equation has 0.
+
+    Examples
+    --------
+    >>> from composite import models
+    >>> models.Panel(model="piecewise").output([75, 500]).tolist()
+    [0.0375, 0.5]
     """
 
     model: Literal["piecewise", "temperature", "fill-factor"] = "temperature"
     knee_w_m2: float = 150
-    """Below this irradiance, output goes with its square."""
     noct_c: float = 45
-    """The nominal operating cell temperature."""
     power_per_c: float = -0.004
     voc_v: float | None = None
     isc_a: float | None = None
     voc_v_per_c: float | None = None
     isc_a_per_c: float | None = None
     voc_at_c: float = 25
-    """The cell temperature at which the voltage is `voc_v`. Sulaeman's equation, as printed, has 0."""
 
     def __post_init__(self) -> None:
-        checks.choice("model", self.model, _SETTINGS)
-        for setting in fields(self)[1:]:
-            if setting.name not in _SETTINGS[self.model] and getattr(self, setting.name) != setting.default:
-                owner = next(model for model, names in _SETTINGS.items() if setting.name in names)
-                raise InputError(f'The {self.model} model does not use {setting.name}. Did you mean model = "{owner}"?')
+        checks.choice("model", self.model, _PARAMETERS)
+        for field in fields(self)[1:]:
+            if field.name not in _PARAMETERS[self.model] and getattr(self, field.name) != field.default:
+                owner = next(model for model, names in _PARAMETERS.items() if field.name in names)
+                raise InputError(f'The {self.model} model does not use {field.name}. Did you mean model = "{owner}"?')
         checks.number("knee_w_m2", self.knee_w_m2, 1, _STANDARD_W_M2)
         checks.number("noct_c", self.noct_c, 20, 100)
         checks.number("voc_at_c", self.voc_at_c, 0, 100)
@@ -57,7 +82,26 @@ class Panel:
             self._relative_coefficients()
 
     def output(self, irradiance_w_m2: ArrayLike, *, temperature_c: ArrayLike | None = None) -> pd.Series:
-        """Per-unit output, at most 1. `temperature_c` is the air's: a number, or a value for each irradiance."""
+        """The panel's output in this weather.
+
+        Parameters
+        ----------
+        irradiance_w_m2
+            On the plane of the panel.
+        temperature_c
+            The air's: a number, or a value for each irradiance. The "piecewise" model needs none.
+
+        Returns
+        -------
+        Series
+            Per-unit output, at most 1.
+
+        Examples
+        --------
+        >>> from composite import models
+        >>> models.Panel().output([0, 800], temperature_c=20).round(3).tolist()
+        [0.0, 0.736]
+        """
         # Pyranometers read a little below zero at night.
         irradiance = history.checked("irradiance", irradiance_w_m2, -50, 2000, " Give it in W/m².").clip(lower=0)
         suns = irradiance / _STANDARD_W_M2
@@ -68,7 +112,7 @@ class Panel:
             derating = self._derating(cell_c)
         return (suns * derating).clip(0, 1).rename("output_pu")
 
-    def _air_c(self, temperature_c: ArrayLike | None, irradiance: pd.Series) -> history.Floats:
+    def _air_c(self, temperature_c: ArrayLike | None, irradiance: pd.Series) -> Array:
         if temperature_c is None:
             raise InputError(f'The {self.model} model needs temperature_c. Without it, use model = "piecewise".')
         air = history.checked("temperature_c", temperature_c, -90, 70, " Give it in °C.")
@@ -93,7 +137,32 @@ class Panel:
 
 @dataclass(frozen=True, kw_only=True)
 class SolarArray:
-    """Panels, a DC/DC converter and an inverter in series, as one unit. The default rates are Sulaeman's."""
+    """Panels, a DC/DC converter and an inverter in series, as one unit. The default rates are Sulaeman's.
+
+    Parameters
+    ----------
+    panels
+        The number of panels.
+    panel_mttf_h
+        The mean time to failure of one panel.
+    panel_mttr_h
+        The mean time to repair one panel.
+    converter_mttf_h
+        The mean time to failure of the converter.
+    converter_mttr_h
+        The mean time to repair the converter.
+    inverter_mttf_h
+        The mean time to failure of the inverter.
+    inverter_mttr_h
+        The mean time to repair the inverter.
+
+    Examples
+    --------
+    >>> from composite import models
+    >>> array = models.SolarArray(panels=20)
+    >>> round(array.forced_outage_rate, 5), round(array.mttr_h, 1)
+    (0.00164, 6.0)
+    """
 
     panels: int
     panel_mttf_h: float = 1 / 1.1e-5
@@ -105,8 +174,8 @@ class SolarArray:
 
     def __post_init__(self) -> None:
         checks.whole("panels", self.panels, 1, 100_000)
-        for setting in fields(self)[1:]:
-            checks.positive(setting.name, getattr(self, setting.name))
+        for field in fields(self)[1:]:
+            checks.positive(field.name, getattr(self, field.name))
 
     @property
     def forced_outage_rate(self) -> float:

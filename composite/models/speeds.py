@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from composite_networks.arrays import Array
 from composite_networks.errors import InputError
 from composite_networks.extras import optional_module
 
 from . import checks, history
-from .history import Floats
 
 SpeedUnit: TypeAlias = Literal["m/s", "km/h", "mph", "knots"]
 M_S_PER_UNIT = {"m/s": 1.0, "km/h": 1 / 3.6, "mph": 0.44704, "knots": 1852 / 3600}
@@ -36,7 +36,32 @@ def hub_speed(
     shear_exponent: float = OPEN_LAND_SHEAR,
     speed_unit: SpeedUnit = "m/s",
 ) -> pd.Series:
-    """Speeds measured at `height_m`, in m/s at the hub, by the power law."""
+    """Wind speeds at a turbine's hub, by the power law.
+
+    Parameters
+    ----------
+    speeds
+        As measured, in `speed_unit`.
+    height_m
+        The height of the measurement.
+    hub_height_m
+        The height of the hub.
+    shear_exponent
+        The law's exponent. The default of 1/7 is for open land.
+    speed_unit
+        "m/s", "km/h", "mph" or "knots".
+
+    Returns
+    -------
+    Series
+        In m/s.
+
+    Examples
+    --------
+    >>> from composite import models
+    >>> models.hub_speed([4, 6], height_m=10, hub_height_m=80).round(2).tolist()
+    [5.38, 8.08]
+    """
     checks.choice("speed_unit", speed_unit, M_S_PER_UNIT)
     ratio = checks.positive("hub_height_m", hub_height_m) / checks.positive("height_m", height_m)
     gain = ratio ** checks.number("shear_exponent", shear_exponent, 0, 1)
@@ -54,12 +79,27 @@ def _generator(seed: int) -> np.random.Generator:
 
 @dataclass(frozen=True, kw_only=True)
 class Weibull:
-    """Wind speeds that are independent from hour to hour."""
+    """Wind speeds that are independent from hour to hour.
+
+    Parameters
+    ----------
+    scale_m_s
+        The distribution's scale.
+    shape
+        Its shape. 2 is the Rayleigh distribution.
+    calm_share
+        The share of hours with no wind at all, which a Weibull distribution cannot hold.
+
+    Examples
+    --------
+    >>> from composite import models
+    >>> models.Weibull(scale_m_s=7)
+    Weibull(scale_m_s=7, shape=2.0, calm_share=0.0)
+    """
 
     scale_m_s: float
     shape: float = 2.0
     calm_share: float = 0.0
-    """The share of hours with no wind at all, which a Weibull distribution cannot hold."""
 
     def __post_init__(self) -> None:
         checks.positive("scale_m_s", self.scale_m_s)
@@ -68,7 +108,25 @@ class Weibull:
 
     @classmethod
     def fit(cls, speeds_m_s: ArrayLike) -> Weibull:
-        """By maximum likelihood."""
+        """Fit the model by maximum likelihood.
+
+        Parameters
+        ----------
+        speeds_m_s
+            A record with at least three different speeds above 0.
+
+        Returns
+        -------
+        Weibull
+            Its `calm_share` is the share of speeds that are 0.
+
+        Examples
+        --------
+        >>> from composite import models
+        >>> wind = models.Weibull.fit(models.Weibull(scale_m_s=7).simulate(seed=1))
+        >>> round(wind.scale_m_s), round(wind.shape)
+        (7, 2)
+        """
         from scipy.stats import weibull_min
 
         speeds = checked_speeds(speeds_m_s)
@@ -77,14 +135,51 @@ class Weibull:
         shape, _, scale = weibull_min.fit(blowing, floc=0)
         return cls(scale_m_s=float(scale), shape=float(shape), calm_share=float((speeds == 0).mean()))
 
-    def quantile(self, probabilities: ArrayLike) -> Floats:
-        """The speeds, in m/s, below which the wind stays for these shares of the time."""
+    def quantile(self, probabilities: ArrayLike) -> Array:
+        """The speeds below which the wind stays for these shares of the time.
+
+        Parameters
+        ----------
+        probabilities
+            Each at least 0 and below 1.
+
+        Returns
+        -------
+        ndarray
+            In m/s.
+
+        Examples
+        --------
+        >>> from composite import models
+        >>> models.Weibull(scale_m_s=7).quantile([0.5, 0.9]).round(2).tolist()
+        [5.83, 10.62]
+        """
         shares = history.checked("probabilities", probabilities, 0, np.nextafter(1, 0)).to_numpy()
         blowing = np.maximum(shares - self.calm_share, 0) / (1 - self.calm_share)
         return self.scale_m_s * (-np.log1p(-blowing)) ** (1 / self.shape)
 
     def simulate(self, *, seed: int, years: int = 1) -> pd.Series:
-        """Hourly speeds in m/s."""
+        """Draw a record of hourly speeds.
+
+        Parameters
+        ----------
+        seed
+            The same seed gives the same speeds.
+        years
+            The length of the record, from 1 to 200.
+
+        Returns
+        -------
+        Series
+            In m/s, by hour from 1 January 2001.
+
+        Examples
+        --------
+        >>> from composite import models
+        >>> speeds = models.Weibull(scale_m_s=7).simulate(seed=1)
+        >>> len(speeds), round(speeds.mean())
+        (8760, 6)
+        """
         hours = _hours(years)
         return pd.Series(self.quantile(_generator(seed).random(len(hours))), hours)
 
@@ -93,7 +188,25 @@ class Weibull:
 class Arma:
     """Billinton, Chen and Ghajar's wind: mean + sd·y, where y(t) = Σ ar_i·y(t−i) + a(t) − Σ ma_j·a(t−j).
 
-    `mean_m_s` and `sd_m_s` are each a number, 24 numbers for the hours of the day, or 12 such rows for the months.
+    Parameters
+    ----------
+    ar
+        The autoregressive coefficients, which must be stationary.
+    ma
+        The moving-average coefficients. Their sign is the opposite of that in statsmodels.
+    noise_sd
+        The standard deviation of the normal noise a(t).
+    mean_m_s
+        The mean speed: a number, 24 numbers for the hours of the day, or 12 such rows for the months.
+    sd_m_s
+        The standard deviation of the speed, in any of the forms of `mean_m_s`.
+
+    Examples
+    --------
+    >>> from composite import models
+    >>> wind = models.Arma(ar=[0.9], noise_sd=0.436, mean_m_s=7, sd_m_s=3)
+    >>> round(float(wind.simulate(seed=1).autocorr()), 1)
+    0.9
     """
 
     ar: Sequence[float]
@@ -117,7 +230,27 @@ class Arma:
 
     @classmethod
     def fit(cls, speeds_m_s: ArrayLike, *, order: Sequence[int] = (3, 2)) -> Arma:
-        """By maximum likelihood, from hourly speeds. A year or more gets a mean and sd for each month and hour."""
+        """Fit the model by maximum likelihood. It needs the `arma` extra.
+
+        Parameters
+        ----------
+        speeds_m_s
+            At least two weeks of hourly speeds.
+        order
+            The numbers of `ar` and `ma` terms.
+
+        Returns
+        -------
+        Arma
+            With a mean and an sd for each hour of the day and, from a year of speeds or more, for each month.
+
+        Examples
+        --------
+        >>> from composite import models
+        >>> speeds = models.Arma(ar=[0.9], noise_sd=0.436, mean_m_s=7, sd_m_s=3).simulate(seed=1)
+        >>> round(models.Arma.fit(speeds[:2000], order=(1, 0)).ar[0], 1)
+        0.9
+        """
         if not isinstance(order, Sequence) or len(order) != 2:
             raise InputError(f"order cannot be {order!r}. Give the numbers of ar and ma terms, such as [3, 2].")
         ar_terms, ma_terms = (checks.whole("order", terms, 0, 24) for terms in order)
@@ -144,7 +277,27 @@ class Arma:
         return cls(ar=fitted.arparams, ma=-fitted.maparams, noise_sd=noise_sd, mean_m_s=mean, sd_m_s=sd)
 
     def simulate(self, *, seed: int, years: int = 1) -> pd.Series:
-        """Hourly speeds in m/s. Negative ones become calms."""
+        """Draw a record of hourly speeds. Negative ones become calms.
+
+        Parameters
+        ----------
+        seed
+            The same seed gives the same speeds.
+        years
+            The length of the record, from 1 to 200.
+
+        Returns
+        -------
+        Series
+            In m/s, by hour from 1 January 2001.
+
+        Examples
+        --------
+        >>> from composite import models
+        >>> speeds = models.Arma(ar=[0.9], noise_sd=0.436, mean_m_s=7, sd_m_s=3).simulate(seed=1, years=2)
+        >>> len(speeds), round(speeds.mean())
+        (17520, 7)
+        """
         from scipy.signal import lfilter
 
         hours = _hours(years)
@@ -159,7 +312,7 @@ def _polynomial(terms: Sequence[float]) -> list[float]:
     return [1.0, *(-term for term in terms)]
 
 
-def _by_month_and_hour(name: str, values: ArrayLike) -> Floats:
+def _by_month_and_hour(name: str, values: ArrayLike) -> Array:
     try:
         table = np.broadcast_to(np.asarray(values, float), (12, 24))
     except (TypeError, ValueError):

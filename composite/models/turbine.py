@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from composite_networks.arrays import Array
 from composite_networks.errors import InputError
 from composite_networks.tables import TableSource, read_table
 from composite_networks.tables.schema import Column, Schema
 
 from . import checks
-from .history import Floats
 from .speeds import M_S_PER_UNIT, SpeedUnit, checked_speeds
 
 _SPEED_COLUMNS = {"wind_speed": None, **{f"wind_speed_{unit.replace('/', '_')}": unit for unit in M_S_PER_UNIT}}
@@ -31,17 +31,38 @@ _POWER_CURVE = Schema(
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Turbine:
-    """A power curve: three speeds and the shape of the ramp between the first two, or a `table`."""
+    """A power curve: three speeds and the shape of the ramp between the first two, or a `table`.
+
+    Parameters
+    ----------
+    cut_in
+        The speed at which output starts.
+    rated
+        The speed at which output is full.
+    cut_out
+        The speed from which there is no output.
+    curve
+        The ramp: Giorsetto and Utsurogi's "quadratic", "linear" or "cubic".
+    table
+        A DataFrame or a file with `wind_speed`, and `output_pu`, `power_w`, `power_kw` or `power_mw`.
+        With `cut_out`, its last row holds up to that speed.
+    speed_unit
+        Of the three speeds and of `wind_speed`: "m/s", "km/h", "mph" or "knots".
+
+    Examples
+    --------
+    >>> from composite import models
+    >>> models.Turbine(cut_in=4, rated=12, cut_out=25, curve="linear").output([3, 8, 15, 25]).tolist()
+    [0.0, 0.5, 1.0, 0.0]
+    """
 
     cut_in: float | None = None
     rated: float | None = None
     cut_out: float | None = None
     curve: Literal["quadratic", "linear", "cubic"] = "quadratic"
     table: TableSource | None = None
-    """`wind_speed`, and `output_pu` or `power_kw`. With `cut_out`, its last row holds up to that speed."""
     speed_unit: SpeedUnit = "m/s"
-    """The unit of the speeds above."""
-    _points: tuple[Floats, Floats] | None = field(init=False, default=None, repr=False)
+    _points: tuple[Array, Array] | None = field(init=False, default=None, repr=False)
 
     def __post_init__(self) -> None:
         checks.choice("curve", self.curve, ("quadratic", "linear", "cubic"))
@@ -56,7 +77,26 @@ class Turbine:
         object.__setattr__(self, "_points", _read_curve(self.table, self.speed_unit))
 
     def output(self, speeds_m_s: ArrayLike, *, wake_loss: float = 0.0) -> pd.Series:
-        """Per-unit output at these hub speeds, less the share that wakes take."""
+        """The turbine's output in this wind.
+
+        Parameters
+        ----------
+        speeds_m_s
+            At the hub, in m/s whatever the turbine's `speed_unit`.
+        wake_loss
+            The share of output that wakes take.
+
+        Returns
+        -------
+        Series
+            Per-unit output, with the index of the speeds.
+
+        Examples
+        --------
+        >>> from composite import models
+        >>> models.Turbine(cut_in=4, rated=12, cut_out=25).output([3, 15], wake_loss=0.1).tolist()
+        [0.0, 0.9]
+        """
         speeds = checked_speeds(speeds_m_s)
         # Rounding keeps a speed that was converted from another unit on the right side of a threshold.
         wind = speeds.to_numpy().round(9)
@@ -73,11 +113,11 @@ class Turbine:
             raise InputError(f"cut_in, rated and cut_out must be rising wind speeds, but are {speeds}.")
         return [self._in_m_s(speed) for speed in speeds]
 
-    def _tabulated(self, wind: Floats, speeds: Floats, outputs: Floats) -> Floats:
+    def _tabulated(self, wind: Array, speeds: Array, outputs: Array) -> Array:
         running = wind <= speeds[-1] if self.cut_out is None else wind < self._in_m_s(self.cut_out)
         return np.interp(wind, speeds, outputs, left=0) * running
 
-    def _ramped(self, wind: Floats) -> Floats:
+    def _ramped(self, wind: Array) -> Array:
         cut_in, rated, cut_out = self._speeds_m_s()
         along = (wind - cut_in) / (rated - cut_in)
         if self.curve == "linear":
@@ -91,7 +131,7 @@ class Turbine:
         return np.select([(wind < cut_in) | (wind >= cut_out), wind >= rated], [0.0, 1.0], np.clip(ramp, 0, 1))
 
 
-def _read_curve(source: TableSource, speed_unit: str) -> tuple[Floats, Floats]:
+def _read_curve(source: TableSource, speed_unit: str) -> tuple[Array, Array]:
     """Speeds in m/s, and per-unit outputs."""
     table = read_table(source, _POWER_CURVE)
     speed, power = ([name for name in table.given if name in kind] for kind in (_SPEED_COLUMNS, _POWER_COLUMNS))

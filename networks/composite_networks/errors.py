@@ -2,4 +2,14 @@
 
 
 class InputError(ValueError):
-    """Bad input. The message says where, what and how to mend it."""
+    """Bad input. The message says where, what and how to mend it.
+
+    Examples
+    --------
+    >>> import composite
+    >>> try:
+    ...     composite.Resource("wind", bus=3, capacity_mw=40, units=0)
+    ... except composite.InputError as error:
+    ...     print(error)
+    resource wind: units must be a whole number from 1 up, not 0.
+    """

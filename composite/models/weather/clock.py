@@ -78,14 +78,14 @@ def _shifted(frame: pd.DataFrame, shift: pd.Timedelta) -> pd.DataFrame:
     whole_years = all(edge == pd.Timestamp(edge.year, 1, 1) for edge in (times[0], times[-1] + usual))
     if whole_years:
         # The hours that leave at one end come back at the other, so that the years stay whole.
-        moved = pd.DataFrame(np.roll(frame.to_numpy(), steps, axis=0), times, frame.columns)
+        shifted = pd.DataFrame(np.roll(frame.to_numpy(), steps, axis=0), times, frame.columns)
     else:
-        moved = frame.set_axis(times + steps * usual)
+        shifted = frame.set_axis(times + steps * usual)
     if not part:
-        return moved
+        return shifted
     # In a zone such as UTC+5:30, each local step overlaps two of the file's.
-    earlier = moved.to_numpy()[np.r_[-1 if whole_years else 0, : len(moved) - 1]]
-    return (1 - part) * moved + part * earlier
+    earlier = shifted.to_numpy()[np.r_[-1 if whole_years else 0, : len(shifted) - 1]]
+    return (1 - part) * shifted + part * earlier
 
 
 def _noon_notes(frame: pd.DataFrame) -> list[str]:

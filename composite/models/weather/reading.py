@@ -37,14 +37,30 @@ _FORMATS: tuple[tuple[str, str, Callable[[Path, str], Record]], ...] = (
 
 @dataclass(frozen=True, eq=False)
 class Weather:
-    """A weather file on the load's clock. `weather[name]` is a column of `frame`, checked for gaps."""
+    """A weather file on the load's clock, from `read_weather`. `weather[name]` is a column, checked for gaps.
+
+    Attributes
+    ----------
+    source
+        The file's name.
+    frame
+        Those that the file has of `irradiance_w_m2`, `temperature_c`, `output_pu`, `output_mw`, and wind speeds:
+        `wind_m_s_at_80` for a height of 80 m, or `wind_m_s`. Stamps start their steps, in local standard time.
+    notes
+        What was assumed in reading it. Pass these on to the Resource.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from composite import models
+    >>> pd.DataFrame({"ghi": [0, 420], "temperature": [11, 14]}).to_csv("site.csv", index=False)
+    >>> models.read_weather("site.csv")["temperature_c"].tolist()
+    [11.0, 14.0]
+    """
 
     source: str
     frame: pd.DataFrame
-    """Those that the file has of `irradiance_w_m2`, `temperature_c`, `output_pu`, `output_mw`, and wind speeds:
-    `wind_m_s_at_80` for a height of 80 m, or `wind_m_s`. Stamps start their steps, in local standard time."""
     notes: tuple[str, ...] = ()
-    """What was assumed in reading it. Pass these on to the Resource."""
 
     def __getitem__(self, name: str) -> pd.Series:
         if name not in self.frame:
@@ -54,10 +70,32 @@ class Weather:
     def wind_speed(
         self, *, hub_height_m: float | None = None, shear_exponent: float | None = None, height_m: float | None = None
     ) -> pd.Series:
-        """Speeds in m/s at the hub. The result's `attrs["notes"]` says what was assumed.
+        """Wind speeds at a turbine's hub.
 
-        Between two of the file's heights, speed is interpolated in log height. Beyond them, or with `shear_exponent`,
-        the power law starts from the nearest. `height_m` is the height of speeds whose file does not give one.
+        Between two of the file's heights, speed is interpolated in log height. Beyond them, the power law starts
+        from the nearest.
+
+        Parameters
+        ----------
+        hub_height_m
+            The height of the hub. It may be left out if the file has one wind, at 20 m or more or at no given height.
+        shear_exponent
+            The power law's exponent, 1/7 by default. If it is given, the law is used between the file's heights too.
+        height_m
+            The height of speeds whose file does not give one.
+
+        Returns
+        -------
+        Series
+            In m/s. Its `attrs["notes"]` says what was assumed.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from composite import models
+        >>> pd.DataFrame({"wind_speed_10m": [4, 6]}).to_csv("site.csv", index=False)
+        >>> models.read_weather("site.csv").wind_speed(hub_height_m=80).round(2).tolist()
+        [5.38, 8.08]
         """
         prefix = f"{wind_column(None)}_at_"
         columns = {float(name.removeprefix(prefix)): name for name in self.frame if name.startswith(prefix)}
@@ -71,10 +109,8 @@ class Weather:
             heights = listed(f"{height:g}" for height in columns)
             raise InputError(f"{self.source}: has wind at {heights} m. Give the turbine's hub_height_m.")
         else:
-            speeds, note = (
-                self[next(iter(columns.values()), wind_column(None))],
-                "its wind was taken as that at the hub.",
-            )
+            speeds = self[next(iter(columns.values()), wind_column(None))]
+            note = "its wind was taken as that at the hub."
         speeds = speeds.rename(wind_column(None))
         speeds.attrs = {"notes": (f"{self.source}: {note}",) if note else ()}
         return speeds
@@ -97,10 +133,28 @@ class Weather:
 
 
 def read_weather(path: str | os.PathLike[str], *, utc_offset_h: float | None = None) -> Weather:
-    """A TMY3, NSRDB, PVGIS, EPW, SRW, renewables.ninja or plain CSV file, recognised by its content.
+    """Read a weather file, and bring it onto the load's clock.
 
-    `utc_offset_h` is how far the load's standard time is ahead of UTC. Without it, the file's own zone is taken,
-    or else that of its longitude.
+    Parameters
+    ----------
+    path
+        A TMY3, NSRDB, PVGIS, EPW, SRW, renewables.ninja or plain CSV file, recognised by its content.
+    utc_offset_h
+        How far the load's standard time is ahead of UTC. By default, the file's own zone or that of its longitude.
+
+    Returns
+    -------
+    Weather
+        Its `notes` say what was assumed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from composite import models
+    >>> site = pd.DataFrame({"time_utc": ["2020-06-01 17:00", "2020-06-01 18:00"], "ghi": [810, 790]})
+    >>> site.to_csv("site.csv", index=False)
+    >>> models.read_weather("site.csv", utc_offset_h=-5).frame.index.hour.tolist()
+    [12, 13]
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"weather: expected a path, not {type(path).__name__}.")

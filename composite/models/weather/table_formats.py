@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from composite.models.history import HOUR, LARGEST_PU
+from composite.models.history import HOUR
 from composite.models.speeds import M_S_PER_UNIT
 from composite_networks.errors import InputError
+from composite_networks.resources.outputs import LARGEST_PU
 from composite_networks.tables import Table, read_table
 from composite_networks.tables.csv_file import read_csv
 from composite_networks.tables.headers import normal

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import os
 import sys
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 from composite_networks.building.assembly import from_tables
 from composite_networks.errors import InputError
-from composite_networks.outages.data import with_outage_data
+from composite_networks.outages.data import OutageSource, with_outage_data
 from composite_networks.paths import expanded
 from composite_networks.system import System
-from composite_networks.tables import TableSource
 from composite_networks.wording import did_you_mean, listed
 
 from .files import read_file
 from .folder import BUNDLED, read_bundled, read_folder
 from .rts_gmlc import is_rts_gmlc, read_rts_gmlc
 
-__all__ = ["BUNDLED", "from_tables", "load"]
+if TYPE_CHECKING:
+    from pandapower import pandapowerNet
+
+__all__ = ["BUNDLED", "CaseSource", "from_tables", "load"]
+
+CaseSource: TypeAlias = "str | os.PathLike[str] | System | pandapowerNet"
 
 
 def _read_path(source: str | os.PathLike[str]) -> System:
@@ -39,7 +43,7 @@ def _read_path(source: str | os.PathLike[str]) -> System:
     raise InputError(f"{source}: no such folder, and not a bundled case ({listed(BUNDLED)}).{hint}")
 
 
-def _read(source: Any) -> System:
+def _read(source: CaseSource) -> System:
     if isinstance(source, System):
         return source
     if isinstance(source, str | os.PathLike):
@@ -54,10 +58,28 @@ def _read(source: Any) -> System:
     )
 
 
-def load(source: Any, *, outage_data: TableSource | None = None) -> System:
-    """A system from a bundled name, a case folder, a network file, a pandapowerNet or a System.
+def load(source: CaseSource, *, outage_data: OutageSource | None = None) -> System:
+    """Read a system and check it.
 
-    `outage_data` is a table, whose rows replace the outage data of what they name, or "typical", which fills the gaps.
+    Parameters
+    ----------
+    source
+        A bundled name ("rbts" or "rts79"), the path of a case folder, a workbook or a network file, a
+        pandapowerNet, or a System.
+    outage_data
+        A file or a DataFrame, whose rows replace the outage data of what they name; "typical", which gives those
+        of the IEEE RTS to what has none; or a list of these, applied in turn.
+
+    Returns
+    -------
+    System
+        Its `notes` say what was assumed or left out.
+
+    Examples
+    --------
+    >>> import composite
+    >>> composite.load("rbts")
+    <System rbts: 6 buses, 11 units of 240 MW, 9 branches, 0 resources, peak 185 MW>
     """
     system = _read(source)
     return system if outage_data is None else with_outage_data(system, outage_data)

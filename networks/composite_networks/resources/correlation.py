@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from composite_networks.arrays import Array
 from composite_networks.errors import InputError
@@ -15,11 +16,14 @@ from composite_networks.wording import did_you_mean, listed
 
 from .resource import Resource
 
+Correlation: TypeAlias = "pd.DataFrame | ArrayLike"
+"""A matrix by name, a nested list, or one number for every pair."""
+
 _ROUNDING = 1e-9
 _LARGEST_REPAIR = 0.05
 
 
-def _square(given: Any, names: Sequence[str]) -> Array:
+def _square(given: Correlation, names: Sequence[str]) -> Array:
     count = len(names)
     try:
         if isinstance(given, Real) and not isinstance(given, bool):
@@ -34,7 +38,7 @@ def _square(given: Any, names: Sequence[str]) -> Array:
     return matrix
 
 
-def named_matrix(given: Any, names: Sequence[str]) -> pd.DataFrame:
+def named_matrix(given: Correlation, names: Sequence[str]) -> pd.DataFrame:
     """A checked matrix by name. A DataFrame has its own names; one number or a nested list is for `names`."""
     if isinstance(given, pd.DataFrame) and not isinstance(given.columns, pd.RangeIndex):
         if not isinstance(given.index, pd.RangeIndex):
@@ -66,16 +70,16 @@ def _repaired(matrix: pd.DataFrame) -> tuple[pd.DataFrame, tuple[str, ...]]:
     values, vectors = np.linalg.eigh(matrix.to_numpy())
     if values[0] >= -_ROUNDING:
         return matrix, ()
-    mended = vectors * values.clip(min=1e-6) @ vectors.T
-    mended /= np.sqrt(np.outer(mended.diagonal(), mended.diagonal()))
-    change = np.abs(mended - matrix.to_numpy()).max()
+    repaired = vectors * values.clip(min=1e-6) @ vectors.T
+    repaired /= np.sqrt(np.outer(repaired.diagonal(), repaired.diagonal()))
+    change = np.abs(repaired - matrix.to_numpy()).max()
     if change > _LARGEST_REPAIR:
         raise InputError(
             f"correlation: the values for {listed(matrix.index)} contradict each other. The matrix has an eigenvalue "
             f"of {values[0]:.2g}, and making it valid would move a value by {change:.2g}. A pair left out counts as 0."
         )
     note = f"The correlation matrix was not positive definite, and its values were moved by up to {change:.2g}."
-    return pd.DataFrame(mended, matrix.index, matrix.columns), (note,)
+    return pd.DataFrame(repaired, matrix.index, matrix.columns), (note,)
 
 
 def merged(

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from composite_networks.errors import InputError
 from composite_networks.tables import Table, TableSource, read_table
 from composite_networks.tables.probability_groups import GROUPS, by_group
 from composite_networks.tables.schema import OUTPUT_STATES, PROFILE
 
+ProfileSource: TypeAlias = "pd.Series | pd.DataFrame | ArrayLike | str | os.PathLike[str]"
+
 # Metered output passes the nameplate by a little. More than this is a wrong unit or a wrong capacity.
-_OVERSHOOT = 1.1
+LARGEST_PU = 1.1
 
 
 def _per_unit(table: Table, capacity_mw: float) -> Table:
@@ -33,7 +36,7 @@ def _per_unit(table: Table, capacity_mw: float) -> Table:
     advice = "but must be from -1 to 1. Divide by the capacity, or call the column output_mw."
     if name == "output_mw":
         output, advice = output / (capacity_mw or np.inf), f"beyond the capacity_mw of {capacity_mw:g}."
-    table.refuse(output.abs() > _OVERSHOOT, lambda row: f"{name} is {row[name]:g}, {advice}")
+    table.refuse(output.abs() > LARGEST_PU, lambda row: f"{name} is {row[name]:g}, {advice}")
     notes = table.notes
     if over := int((output.abs() > 1 + 1e-9).sum()):
         notes += (
@@ -43,7 +46,7 @@ def _per_unit(table: Table, capacity_mw: float) -> Table:
     return replace(table, frame=table.frame.assign(output_pu=output.clip(-1, 1)), notes=notes)
 
 
-def read_profile(source: Any, capacity_mw: float) -> tuple[pd.Series, tuple[str, ...]]:
+def read_profile(source: ProfileSource, capacity_mw: float) -> tuple[pd.Series, tuple[str, ...]]:
     """Per-unit output, indexed by local time where the source has times, and the notes on reading it."""
     if isinstance(source, pd.Series):
         source = source.to_frame("output_mw" if source.name == "output_mw" else "output_pu")

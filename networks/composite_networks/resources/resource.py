@@ -5,7 +5,7 @@ from __future__ import annotations
 from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Any, ClassVar
+from typing import ClassVar, TypeAlias
 
 import pandas as pd
 
@@ -15,16 +15,49 @@ from composite_networks.tables import Table, TableSource, cells, read_table
 from composite_networks.tables.outage_columns import reduce_outage_data
 from composite_networks.tables.schema import RESOURCE
 
-from .outputs import read_output_states, read_profile
+from .outputs import ProfileSource, read_output_states, read_profile
+
+BusLabel: TypeAlias = int | str
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Resource:
-    """Its output is `capacity_mw`, times its profile or its state, times the share of its units that are up.
+    """A wind or solar farm, a tie line or a conventional unit at a bus, for `System.add`.
 
-    `profile` is a Series, an array, a DataFrame or a file, and `states` a DataFrame or a file. With neither it is
-    a conventional unit. Output can be spilled. A negative output is an export, which adds to the load at its bus.
-    Outage data are those of one unit, in any of the forms that a generator takes.
+    Its output is `capacity_mw`, times its profile or its state, times the share of its units that are up. With
+    neither a profile nor states it is a conventional unit. Output can be spilled. A negative output is an export,
+    which adds to the load at its bus.
+
+    Parameters
+    ----------
+    name
+        Unique among the system's units, branches, groups and resources.
+    bus
+        The label of its bus.
+    capacity_mw
+        The nameplate of all its units together.
+    profile
+        Its output hour by hour: a per-unit Series or array, or a DataFrame or file with `output_pu` or `output_mw`.
+    states
+        In place of a profile, a DataFrame or file with `output_pu` or `output_mw`, and `probability`.
+    units
+        The number of identical turbines, arrays or units, which share the weather and fail independently.
+    forced_outage_rate
+        The share of time in which one unit is down. Without outage data, it never fails.
+    mttr_h
+        The mean time to repair. Frequency and duration indices need it.
+    mttf_h
+        The mean time to failure. With `mttr_h`, it stands in for `forced_outage_rate`.
+    failure_rate_per_year
+        Another form of `mttf_h`.
+    notes
+        What was assumed in making it. Every result repeats these as warnings.
+
+    Examples
+    --------
+    >>> import composite
+    >>> composite.Resource("wind", bus=3, capacity_mw=40, profile=[0.2, 0.9, 0.4], units=20, forced_outage_rate=0.04)
+    <Resource wind: 40 MW at bus 3, a profile of 3 rows with a mean of 0.5 p.u.>
     """
 
     needs_chronology: ClassVar[bool] = False
@@ -33,7 +66,7 @@ class Resource:
     """The table of a study file that makes one."""
 
     name: str
-    bus: Any
+    bus: BusLabel
     capacity_mw: float
     profile: pd.Series | None
     """Per-unit output, sampled in the same hour as the load: a row an hour, or indexed by local time."""
@@ -42,19 +75,17 @@ class Resource:
     `crossings_per_year`: how often output falls from above this row's to this row's or below.
     Sorted by month, hour and rising output."""
     units: int
-    """The number of identical turbines, arrays or units, which share the weather and fail independently."""
     forced_outage_rate: float
     mttr_h: float | None
     notes: tuple[str, ...]
-    """What was assumed in making it. Every result repeats these as warnings."""
 
     def __init__(
         self,
         name: str,
-        bus: Any,
+        bus: BusLabel,
         capacity_mw: float,
         *,
-        profile: Any = None,
+        profile: ProfileSource | None = None,
         states: TableSource | None = None,
         units: int = 1,
         forced_outage_rate: float | None = None,
@@ -82,12 +113,13 @@ class Resource:
             mttf_h=mttf_h,
             failure_rate_per_year=failure_rate_per_year,
         )
-        row, read = sizes.frame.iloc[0], tuple[str, ...]()
+        row = sizes.frame.iloc[0]
+        read_notes: tuple[str, ...] = ()
         try:
             if profile is not None:
-                profile, read = read_profile(profile, row["capacity_mw"])
+                profile, read_notes = read_profile(profile, row["capacity_mw"])
             if states is not None:
-                states, read = read_output_states(states, row["capacity_mw"])
+                states, read_notes = read_output_states(states, row["capacity_mw"])
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
         vars(self).update(
@@ -99,7 +131,7 @@ class Resource:
             units=int(units),
             forced_outage_rate=0.0 if pd.isna(row["forced_outage_rate"]) else float(row["forced_outage_rate"]),
             mttr_h=None if pd.isna(row["mttr_h"]) else float(row["mttr_h"]),
-            notes=tuple(dict.fromkeys((*([notes] if isinstance(notes, str) else notes), *sizes.notes, *read))),
+            notes=tuple(dict.fromkeys((*([notes] if isinstance(notes, str) else notes), *sizes.notes, *read_notes))),
         )
 
     @property
@@ -120,6 +152,7 @@ class Resource:
 
     @property
     def has_energy(self) -> bool:
+        """False only for a store of 0 MWh."""
         return True
 
     def __repr__(self) -> str:
@@ -131,11 +164,11 @@ class Resource:
         return f"<Resource {self.name}: {self.capacity_mw:g} MW at bus {self.bus}, {output}>"
 
 
-def at_bus(resource: Resource, bus: Any) -> Resource:
+def at_bus(resource: Resource, bus: BusLabel) -> Resource:
     """A copy at a bus that has been checked. `dataclasses.replace` would read and check its output again."""
-    moved = copy(resource)
-    vars(moved)["bus"] = bus
-    return moved
+    placed = copy(resource)
+    vars(placed)["bus"] = bus
+    return placed
 
 
 def _sizes(name: str, **numbers: float | None) -> Table:

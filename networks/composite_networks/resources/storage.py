@@ -4,22 +4,52 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pandas as pd
 
 from composite_networks.tables import Table, read_table
 from composite_networks.tables.schema import STORAGE
 
-from .resource import Resource
+from .resource import BusLabel, Resource
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Storage(Resource):
-    """A resource that gives only what it has been charged with. Its `capacity_mw` is its power, either way.
+    """A store of energy at a bus: a resource that gives only what it has been charged with.
 
-    Charging at 1 MW for an hour adds `charge_efficiency` MWh, and discharging takes 1 / `discharge_efficiency`.
-    Each year starts with the share `initial_charge` of `energy_mwh`. While it is out, a store keeps its energy.
+    While it is out, a store keeps its energy.
+
+    Parameters
+    ----------
+    name
+        Unique among the system's units, branches, groups and resources.
+    bus
+        The label of its bus.
+    power_mw
+        The most that it charges or discharges at. This is also its `capacity_mw`.
+    energy_mwh
+        The most that it holds.
+    charge_efficiency
+        The MWh that it gains from charging at 1 MW for an hour.
+    discharge_efficiency
+        The MWh that it delivers for each MWh that it loses.
+    initial_charge
+        The share of `energy_mwh` with which each year starts.
+    forced_outage_rate
+        The share of time in which it is down. Without outage data, it never fails.
+    mttr_h
+        The mean time to repair. Frequency and duration indices need it.
+    mttf_h
+        The mean time to failure. With `mttr_h`, it stands in for `forced_outage_rate`.
+    failure_rate_per_year
+        Another form of `mttf_h`.
+
+    Examples
+    --------
+    >>> import composite
+    >>> composite.Storage("battery", bus=6, power_mw=10, energy_mwh=40, charge_efficiency=0.9)
+    <Storage battery: 10 MW and 40 MWh at bus 6>
     """
 
     needs_chronology: ClassVar[bool] = True
@@ -40,7 +70,7 @@ class Storage(Resource):
     def __init__(
         self,
         name: str,
-        bus: Any,
+        bus: BusLabel,
         power_mw: float,
         energy_mwh: float,
         *,

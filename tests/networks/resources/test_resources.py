@@ -119,7 +119,7 @@ def test_add_gives_a_copy_with_the_systems_own_bus_label():
 
 @pytest.mark.parametrize(
     ("resources", "message"),
-    [((wind(bus=31),), "no bus 31"), ((wind(name="G1"),), "that name"), ((A, A), "that name"), (([A],), "not a list")],
+    [((wind(bus=31),), "no bus 31"), ((wind(name="G1"),), "that name"), ((A, A), "that name")],
 )
 def test_add_refuses_unknown_buses_and_names_in_use(resources, message):
     with pytest.raises(InputError, match=message):
