@@ -57,7 +57,8 @@ def correlation_of(frame: pd.DataFrame) -> pd.DataFrame:
         if np.ptp(values) == 0:
             raise InputError(f"{name} never changes, so it has no correlation. Leave it out.")
 
-    observed, terms = np.corrcoef(histories), [_hermite_terms(values) for values in histories]
+    observed = np.corrcoef(histories)
+    terms = [_hermite_terms(values) for values in histories]
     matrix = np.eye(len(histories))
     for i, j in combinations(range(len(histories)), 2):
         matrix[i, j] = matrix[j, i] = _normal_correlation(terms[i] * terms[j], observed[i, j])

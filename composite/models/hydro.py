@@ -78,12 +78,15 @@ def coordinate_with_hydro(
     >>> models.coordinate_with_hydro([0.8, 0.1, 0.0], 100, threshold_mw=30, headroom_mw=30, peak_hours=[3]).tolist()
     [50.0, 10.0, 30.0]
     """
-    series, headroom_mw = per_unit(output), checks.number("headroom_mw", headroom_mw)
-    wind_mw, times = series.to_numpy() * checks.number("capacity_mw", capacity_mw), calendar_of(series)
+    series = per_unit(output)
+    headroom_mw = checks.number("headroom_mw", headroom_mw)
+    wind_mw = series.to_numpy() * checks.number("capacity_mw", capacity_mw)
+    times = calendar_of(series)
     if times.step_h > 1:
         raise InputError(f"The output's rows last {times.step_h:g} h, so peak hours cannot be told from the others.")
     peak_hours = _members("peak_hours", peak_hours, 24)
-    active, is_peak = np.isin(times.month, _members("months", months, 12)), np.isin(times.hour + 1, peak_hours)
+    active = np.isin(times.month, _members("months", months, 12))
+    is_peak = np.isin(times.hour + 1, peak_hours)
     offered_mw = _offered_mw(wind_mw, checks.number("threshold_mw", threshold_mw), stored) * (active & ~is_peak)
     releases = active & is_peak
 
@@ -91,7 +94,8 @@ def coordinate_with_hydro(
     releases_so_far = np.cumsum(releases, dtype=np.float64)
     releases_left: Array = releases_so_far[np.searchsorted(day, day, side="right") - 1] - releases_so_far
     # Water is counted in MW for one row.
-    change_mw, held_mw = np.zeros(len(series)), 0.0
+    change_mw = np.zeros(len(series))
+    held_mw = 0.0
     for row in np.flatnonzero(releases | (offered_mw > 0)):
         storable_mw = headroom_mw * releases_left[row] - held_mw
         change_mw[row] = min(headroom_mw, held_mw) if releases[row] else -min(offered_mw[row], storable_mw)

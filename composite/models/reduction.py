@@ -154,7 +154,8 @@ def _band_means(values: Array, weights: Array, count: int) -> Array:
     centres = np.quantile(distinct, (np.arange(count) + 0.5) / count)
     for _ in range(_MOST_ITERATIONS):
         band = np.digitize(values, (centres[:-1] + centres[1:]) / 2)
-        mass, before = np.bincount(band, weights, count), centres
+        mass = np.bincount(band, weights, count)
+        before = centres
         centres = np.divide(np.bincount(band, weights * values, count), mass, out=before.copy(), where=mass > 0)
         if np.array_equal(centres, before):
             break

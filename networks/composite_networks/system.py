@@ -107,7 +107,8 @@ class System:
         added = list(_flattened(resources))
         taken = {*self.generators.index, *self.branches.index, *self.common_mode.index}
         taken |= {resource.name for resource in self.resources}
-        placed, notes = list(self.resources), list(self.notes)
+        placed = list(self.resources)
+        notes = list(self.notes)
         for resource in added:
             place = f"resource {resource.name}"
             if resource.name in taken:

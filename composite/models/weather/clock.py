@@ -53,7 +53,8 @@ def _evenly_stamped(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         if len(frame) == 8760:
             frame = frame.set_axis(pd.date_range(str(TYPICAL_YEAR), periods=8760, freq="h", name="time"))
         return frame, [note]
-    times, notes = frame.index, []
+    times = frame.index
+    notes = []
     usual = pd.Timedelta(step(times.to_numpy()))
     if not pd.Timedelta(0) < usual <= HOUR:
         raise InputError(f"its rows are {usual / HOUR:g} h apart. Give a row for every hour, or finer ones, in order.")
@@ -61,7 +62,8 @@ def _evenly_stamped(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         frame = frame[(times.month != 2) | (times.day != 29)]
         times = pd.DatetimeIndex(frame.index.strftime(f"{TYPICAL_YEAR}-%m-%d %H:%M:%S"))
         notes.append(f"is a typical year, made of months from several years. It is dated {TYPICAL_YEAR}.")
-    gaps, later = times[1:] - times[:-1], times[1:]
+    gaps = times[1:] - times[:-1]
+    later = times[1:]
     leap_day = (gaps == usual + _DAY) & later.is_leap_year & (later.dayofyear == 61)
     if (broken := (gaps != usual) & ~leap_day).any():
         raise InputError(f"rows are missing, repeated or out of order before {later[broken][0]:%d %B, %H:%M}.")
@@ -92,7 +94,8 @@ def _noon_notes(frame: pd.DataFrame) -> list[str]:
     """A warning if the sun is highest far from 12:00, which a wrong zone would explain."""
     if "irradiance_w_m2" not in frame or not isinstance(frame.index, pd.DatetimeIndex) or len(frame) < 7 * 24:
         return []
-    times, sun = frame.index, frame["irradiance_w_m2"].fillna(0).to_numpy()
+    times = frame.index
+    sun = frame["irradiance_w_m2"].fillna(0).to_numpy()
     day_share = (times - times.normalize() + step(times.to_numpy()) / 2) / _DAY
     noon_h = np.angle(sun @ np.exp(2j * np.pi * day_share.to_numpy())) / (2 * np.pi) % 1 * 24
     if not sun.any() or abs(noon_h - 12) <= _NOON_WITHIN_H:

@@ -125,7 +125,8 @@ def _record(raw: Table) -> Record:
     table = read_table(raw, _WEATHER)
     columns: dict[str, pd.Series] = {}
     for name in table.given:
-        meant, values = _meaning(name), table.frame[name]
+        meant = _meaning(name)
+        values = table.frame[name]
         if wind := _WIND.fullmatch(name):
             meant = wind_column(float(wind["height"].replace("_", ".")) if wind["height"] else None)
             values = values * M_S_PER_UNIT[_UNITS[wind["before"] or wind["after"] or "m_s"]]
@@ -151,7 +152,8 @@ def _record(raw: Table) -> Record:
 
 def _stamped(record: Record, written: pd.Series, table: Table) -> Record:
     """The record with summer time taken out of its stamps, and with their zone if they have one."""
-    zones, times = written.str.extract(_ZONE), record.frame.index
+    zones = written.str.extract(_ZONE)
+    times = record.frame.index
     zoned = zones.notna().any(axis=1)
     if zoned.any():
         table.refuse(~zoned, "this stamp has no UTC offset, though others have.")

@@ -39,7 +39,8 @@ def _nodes(buses: Table) -> np.ndarray:
     from scipy.sparse.csgraph import connected_components
 
     joined = frame.assign(joined_to=frame["joined_to"].where(frame["joined_to"].notna(), frame["bus"]))
-    other, count = _bus_positions(replace(buses, frame=joined), "joined_to", buses), len(frame)
+    other = _bus_positions(replace(buses, frame=joined), "joined_to", buses)
+    count = len(frame)
     node = connected_components(coo_array((np.ones(count), (np.arange(count), other)), (count, count)))[1]
     return np.unique(node, return_index=True)[1][node]
 
@@ -56,14 +57,14 @@ def _buses(table: Table) -> pd.DataFrame:
     )
 
 
-def _check_remarks(buses: Table, *others: pd.Series) -> None:
+def _refuse_footnotes(buses: Table, *others: pd.Series) -> None:
     """A blank load is 0, so a footnote would pass for a bus, and turn every other label into text."""
     frame = buses.frame
-    worded = ~frame["bus"].str.isdigit()
-    if worded.any():
+    is_text = ~frame["bus"].str.isdigit()
+    if is_text.any():
         used = frame["bus"].isin({label for labels in others for label in labels}) | (frame["load_mw"] != 0)
-        if used.any() and not (worded & used).any():
-            buses.refuse(worded & ~used, "is not a number like the other buses, and has nothing at it. Remove it.")
+        if used.any() and not (is_text & used).any():
+            buses.refuse(is_text & ~used, "is not a number like the other buses, and has nothing at it. Remove it.")
 
 
 def _check_names(*tables: Table) -> None:
@@ -92,7 +93,8 @@ def _branches(table: Table, buses: Table, labels: pd.Index) -> Table:
     table.refuse(frame["from_bus"] == frame["to_bus"], lambda row: f"both ends are at bus {row['to_bus']}.")
     table.refuse(~frame["controllable"].isin((0, 1)), "controllable must be 0 or 1.")
     table.refuse(frame["x_pu"].isna() & (frame["controllable"] == 0), "x_pu is blank.")
-    notes, lower = table.notes, None
+    notes = table.notes
+    lower = None
     kind = frame["kind"].map(lambda word: cells.text(word).casefold()).astype(object)
     frame["kind"] = kind.where(kind.isin(schema.BRANCH_KINDS), None)
     if len(other := kind[frame["kind"].isna() & (kind != "")].unique()):
@@ -107,7 +109,8 @@ def _branches(table: Table, buses: Table, labels: pd.Index) -> Table:
 
 def _derated(table: Table, generators: Table) -> tuple[Table, Table]:
     """The derated states, and the units with their outage rates renormalised along with them."""
-    frame, units = table.frame, generators.frame.set_index("name")
+    frame = table.frame
+    units = generators.frame.set_index("name")
     if frame.empty:
         return table, generators
     table.refuse(
@@ -175,7 +178,7 @@ def from_tables(
         if table.frame.empty:
             raise InputError(f"{table.source}: no rows. A system needs at least one {what}.")
     _check_names(units, lines, groups)
-    _check_remarks(bus_table, units.frame["bus"], lines.frame["from_bus"], lines.frame["to_bus"])
+    _refuse_footnotes(bus_table, units.frame["bus"], lines.frame["from_bus"], lines.frame["to_bus"])
     given_ratings = frozenset(kind for kind, column in schema.RATINGS.items() if (lines.frame[column] > 0).any())
 
     bus_frame = _buses(bus_table)

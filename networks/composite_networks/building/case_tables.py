@@ -46,7 +46,8 @@ def _components(frame: pd.DataFrame, system: System) -> pd.DataFrame:
 
 def _ratings(system: System) -> dict[str, pd.Series]:
     """A rating that the input never gave stays blank, so that it goes on following the one below it."""
-    ratings, lower = {}, np.inf
+    ratings = {}
+    lower = np.inf
     for kind, name in schema.RATINGS.items():
         values = system.branches[name]
         ratings[name] = values if kind in system._given_ratings else values.replace(np.inf, 0).mask(values == lower)

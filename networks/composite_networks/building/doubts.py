@@ -16,7 +16,9 @@ _PERCENT = "Is it in per cent?"
 def _tests(system: System) -> Iterator[tuple[pd.Series, str, str]]:
     """Which rows are doubtful, what is so about them, and what to ask."""
     buses, units, branches = system.buses, system.generators, system.branches
-    capacity_mw, x_pu, rating_mva = units["capacity_mw"], branches["x_pu"], branches["rating_mva"]
+    capacity_mw = units["capacity_mw"]
+    x_pu = branches["x_pu"]
+    rating_mva = branches["rating_mva"]
     yield buses["load_mw"] < 0, "Buses with a negative load", "Each is an injection that never fails."
     yield buses["load_mw"] > 20_000, "Buses with more than 20,000 MW of load", "Is it in kW?"
     yield np.isfinite(capacity_mw) & (capacity_mw > 20_000), "Units of more than 20,000 MW", "Is it in kW?"
@@ -31,7 +33,8 @@ def _tests(system: System) -> Iterator[tuple[pd.Series, str, str]]:
     )
     yield rating_mva.isin((9900, 9999, 99999)), "Branches rated at 9900, 9999 or 99999 MVA", "Is the rating unknown?"
     components = pd.concat([table[["forced_outage_rate", "mttr_h"]] for table in (units, branches, system.common_mode)])
-    fails, mttr_h = components["forced_outage_rate"] > 0, components["mttr_h"]
+    fails = components["forced_outage_rate"] > 0
+    mttr_h = components["mttr_h"]
     yield fails & (mttr_h > 8760), "Repair takes more than a year", "Is mttr_h the time to failure?"
     yield fails & mttr_h.isna(), "No repair time", "Frequency and duration indices need one."
 

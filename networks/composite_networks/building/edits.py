@@ -32,7 +32,8 @@ def _with_cells(row: dict[str, Any], cells: Mapping[str, Any]) -> dict[str, Any]
 
 
 def _edit(kind: str, rows: dict[str, dict[str, Any]], name: str, edit: Mapping[str, Any]) -> None:
-    table, cells = KINDS[kind], {key: value for key, value in edit.items() if key not in ("remove", "like")}
+    table = KINDS[kind]
+    cells = {key: value for key, value in edit.items() if key not in ("remove", "like")}
     columns = [column.name for column in table.columns if column.name != table.key]
     if unknown := [key for key in cells if key not in columns]:
         hint = did_you_mean(unknown[0], [*columns, "remove", "like"]) or f" They are {', '.join(columns)}."
@@ -59,7 +60,8 @@ def _derated(table: pd.DataFrame, edits: Mapping[tuple[str, str], Mapping[str, A
 
 def edited(system: System, edits: Mapping[tuple[str, str], Mapping[str, Any]]) -> System:
     """`edits` has, by kind and name, new values of columns, `remove`, or the name that a new one is `like`."""
-    tables, kept = case_tables(replace(system, load=None)), set()
+    tables = case_tables(replace(system, load=None))
+    kept = set()
     for kind, table in KINDS.items():
         rows = {str(row[table.key]): row for row in tables[table.name].to_dict("records")}
         for (edited_kind, name), edit in edits.items():

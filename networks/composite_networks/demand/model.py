@@ -31,7 +31,9 @@ class Demand:
 
     kind: Literal["peak", "series", "steps"]
     base_mw: Array
+    """By bus, its load at a level of 1."""
     shape: Index
+    """By bus, the column of `levels` that it follows."""
     levels: Array
     """Rows by shapes, C-contiguous. A series keeps all its rows, in order, whatever months are chosen."""
     probability: Array

@@ -144,10 +144,12 @@ def _by_date(values: Array, own: Span, load: Span, first_year: int) -> tuple[Arr
 
     # The profile is a cycle of whole years, and the load goes round it until it has met each of them.
     years = own.years or int(own.hours // 8760)
-    cycle, stride = max(years, 1), max(load.years, 1)
+    cycle = max(years, 1)
+    stride = max(load.years, 1)
     passes = cycle // math.gcd(cycle, stride)
     if own.covers(load) and not (own.years and load.years):
-        cycle, passes = int(np.ptp(given)) // per_year + 1, 1
+        cycle = int(np.ptp(given)) // per_year + 1
+        passes = 1
     size = cycle * per_year
     kept = given - given[0, 0] < size
     place = given[kept] % size
@@ -179,7 +181,7 @@ def _by_date(values: Array, own: Span, load: Span, first_year: int) -> tuple[Arr
     return output[wanted].mean(axis=2), changes
 
 
-def _by_the_sun(values: Array, own: Span, load: Span, first_year: int) -> tuple[Array, list[str]]:
+def _by_standard_time(values: Array, own: Span, load: Span, first_year: int) -> tuple[Array, list[str]]:
     """By date and hour of standard time, where the load's stamps show whether it keeps summer time."""
     plain_load = load.in_standard_time()
     clock_is_known = plain_load is not load or (load.times is not None and load.years > 0)
@@ -194,6 +196,7 @@ def on_load_rows(profile: pd.Series, load: Span, first_year: int) -> tuple[Array
 
     A series without time stamps is taken to start in `first_year`.
     """
-    own, values = Span.of(profile), profile.to_numpy(np.float64)
-    output, changes = _in_order(values, own, load) or _by_the_sun(values, own, load, first_year)
+    own = Span.of(profile)
+    values = profile.to_numpy(np.float64)
+    output, changes = _in_order(values, own, load) or _by_standard_time(values, own, load, first_year)
     return output, f"the profile has {own} and the load {load}, so {'; '.join(changes)}." if changes else ""

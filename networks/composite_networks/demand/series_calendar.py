@@ -11,7 +11,8 @@ from composite_networks.arrays import Index
 from composite_networks.errors import InputError
 from composite_networks.tables.times import Times, step
 
-CALENDAR_DAYS, LEAP_DAY = 366, 59
+CALENDAR_DAYS = 366
+LEAP_DAY = 59
 MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _MONTH = np.insert(np.repeat(np.arange(1, 13, dtype=np.int64), MONTH_DAYS), LEAP_DAY, 2)
 _YEAR_DAYS = (364, 365, 366)
@@ -20,10 +21,13 @@ _YEAR_DAYS = (364, 365, 366)
 @dataclass(frozen=True, eq=False)
 class Calendar:
     step_h: float
+    """The hours that a row lasts."""
     years: int
     """The whole number of years that the series covers, or 0 for any other length."""
     month: Index
+    """By row, 1 to 12."""
     hour: Index
+    """By row, the hour in which it starts: 0 to 23."""
 
 
 def _step_h(times: Times | None, step_h: float | None) -> float:
@@ -67,7 +71,7 @@ def calendar(rows: int, times: Times | None, step_h: float | None) -> Calendar:
     """The calendar of a series. One without time stamps starts on 1 January."""
     step_h = _step_h(times, step_h)
     if times is None:
-        # The nudge keeps a row that starts on the hour from rounding into the hour before.
+        # The 1e-6 keeps a row that starts on the hour from rounding into the hour before.
         day, hour = np.divmod((np.arange(rows) * step_h + 1e-6).astype(np.int64), 24)
         day = assumed_days(day, rows * step_h)
     else:

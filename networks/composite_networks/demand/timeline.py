@@ -37,7 +37,8 @@ def _constant_series(demand: Demand, resources: Sequence[Resource]) -> Demand:
     spans = [Span.of(resource.profile) for resource in resources if resource.profile is not None]
     span = max(spans, key=lambda span: span.hours, default=Span(int(HOURS_PER_YEAR), 3600, None))
     per_row = 3600 // span.step_s if 3600 % span.step_s == 0 and span.hours.is_integer() else 1
-    rows, times = span.rows // per_row, None if span.times is None else span.times[::per_row]
+    rows = span.rows // per_row
+    times = None if span.times is None else span.times[::per_row]
     dates = calendar(rows, times, span.step_s * per_row / 3600)
     return replace(
         _rows(demand, np.zeros(rows, np.int64), np.full(rows, 1 / rows)),
@@ -54,7 +55,8 @@ def _on_series(demand: Demand, resources: Sequence[Resource]) -> tuple[Demand, A
     load = Span(rows, round(demand.step_h * 3600), demand.time)
     spans = [load, *(Span.of(resource.profile) for resource in resources if resource.profile is not None)]
     first_year = next((span.start.year for span in spans if span.times is not None), 0)
-    outputs, notes = {}, demand.notes
+    outputs = {}
+    notes = demand.notes
     for number, resource in enumerate(resources):
         if resource.profile is not None:
             try:
@@ -103,7 +105,8 @@ def _on_steps(demand: Demand, resources: Sequence[Resource]) -> tuple[Demand, Ar
         )
 
     pairs = steps.merge(hours, on=shared)
-    step, notes = pairs["step"].to_numpy(), series.notes
+    step = pairs["step"].to_numpy()
+    notes = series.notes
     if names := [resource.name for resource in resources if resource.profile is not None]:
         within = f" of the same {' and '.join(own)}" if own else ""
         notes += (

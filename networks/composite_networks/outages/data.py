@@ -45,7 +45,8 @@ def _overlaid(system: System, data: pd.DataFrame, notes: tuple[str, ...]) -> Sys
     """The system with these reduced data, by name, in place of its own."""
 
     def changed(components: pd.DataFrame) -> pd.DataFrame:
-        components, names = components.copy(), components.index.intersection(data.index)
+        names = components.index.intersection(data.index)
+        components = components.copy()
         components.loc[names, _REDUCED] = data.loc[names, _REDUCED].to_numpy()
         return components
 

@@ -85,7 +85,8 @@ def _check_bus_names(table: Table, system: System, index: _Index) -> tuple[str, 
 def match_rows(table: Table, system: System) -> tuple[dict[str, int], tuple[str, ...]]:
     """By component, the position of its row; and notes on the rows that match nothing."""
     _check_keys(table)
-    index, unmatched = _Index(system), []
+    index = _Index(system)
+    unmatched = []
     doubts = _check_bus_names(table, system, index)
     claims: dict[tuple[int, str], int] = {}
     for position, row in enumerate(table.frame.itertuples()):

@@ -36,7 +36,8 @@ def members(system: System, names: str | Iterable[str]) -> list[str]:
 
 def read_states(source: TableSource, system: System) -> list[tuple[tuple[str, ...], float]]:
     """For each row of a table of states, the units and branches that are out and the per-unit load."""
-    table, expansions = read_table(source, STATES), _expansions(system)
+    table = read_table(source, STATES)
+    expansions = _expansions(system)
     if table.frame.empty:
         raise InputError(f"{table.source}: no rows.")
     rows = enumerate(zip(table.frame["out"], table.frame["load_pu"], strict=True))

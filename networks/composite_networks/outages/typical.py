@@ -48,7 +48,8 @@ _BRANCHES = {
 }
 _HIGH_KV = 200
 # Of the system's overhead lines.
-_OHM_PER_KM, _MEAN_KM = 0.46, 50.0
+_OHM_PER_KM = 0.46
+_MEAN_KM = 50.0
 # A greater reactance is that of a network equivalent, and says nothing of a length.
 _LONGEST_GUESS_KM = 300.0
 
@@ -66,8 +67,8 @@ def _branches(branches: pd.DataFrame, buses: pd.DataFrame) -> pd.DataFrame:
     from_kv, to_kv = (branches[end].map(buses["base_kv"]).astype(float) for end in ("from_bus", "to_bus"))
     from_kv, to_kv = from_kv.where(from_kv > 0), to_kv.where(to_kv > 0)
     transforms = (branches["tap"] != 1) | (branches["shift_deg"] != 0) | ((from_kv / to_kv - 1).abs() > 0.1)
-    seeming = np.select([branches["controllable"] == 1, transforms], ["link", "transformer"], "line")
-    kind = branches["kind"].where(branches["kind"].notna(), seeming)
+    inferred = np.select([branches["controllable"] == 1, transforms], ["link", "transformer"], "line")
+    kind = branches["kind"].where(branches["kind"].notna(), inferred)
     kind = kind.mask((kind == "line") & (from_kv >= _HIGH_KV), "high-voltage line")
     rates = pd.DataFrame([_BRANCHES[one] for one in kind], branches.index, _Rates._fields, float)
     guess_km = (branches["x_pu"].abs() * from_kv**2 / 100 / _OHM_PER_KM).clip(upper=_LONGEST_GUESS_KM)
@@ -86,7 +87,8 @@ def grouped_windings(system: System) -> frozenset[str]:
 
 def typical_outage_data(system: System) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Outage data by name for what has none, and the notes that say so. Other common-mode groups stay blank."""
-    blank, windings = set(system.without_outage_data), grouped_windings(system)
+    blank = set(system.without_outage_data)
+    windings = grouped_windings(system)
     generators = system.generators[system.generators.index.isin(blank)]
     units = _units(generators)
     branches = _branches(system.branches[system.branches.index.isin(blank)], system.buses)

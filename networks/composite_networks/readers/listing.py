@@ -39,8 +39,8 @@ def noted(what: str, names: Iterable[object]) -> tuple[str, ...]:
     return (f"{what}: {listed(names)}.",) if names else ()
 
 
-def _units(units: pd.DataFrame, dead: pd.Series) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    on = units["in_service"] & ~units["bus"].isin(dead)
+def _units(units: pd.DataFrame, isolated: pd.Series) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    on = units["in_service"] & ~units["bus"].isin(isolated)
     off_mw = units["capacity_mw"][~on].clip(lower=0).sum()
     notes = noted(f"Units that are out of service, of {off_mw:g} MW in all, are left out", units["name"][~on])
     units = units[on]
@@ -52,8 +52,8 @@ def _units(units: pd.DataFrame, dead: pd.Series) -> tuple[pd.DataFrame, tuple[st
     return units.assign(capacity_mw=units["capacity_mw"].clip(lower=0), **limits), notes
 
 
-def _branches(branches: pd.DataFrame, dead: pd.Series) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    on = branches["in_service"] & ~branches["from_bus"].isin(dead) & ~branches["to_bus"].isin(dead)
+def _branches(branches: pd.DataFrame, isolated: pd.Series) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    on = branches["in_service"] & ~branches["from_bus"].isin(isolated) & ~branches["to_bus"].isin(isolated)
     loop = on & (branches["from_bus"] == branches["to_bus"])
     notes = noted("Branches that are out of service are left out", branches["name"][~on])
     notes += noted("Left out, since both ends are at one bus", branches["name"][loop])
@@ -72,10 +72,10 @@ def assemble(path: Path, listing: Listing) -> System:
     """The system of what is in service. Notes name the rest."""
     buses = listing.buses
     Table(path.name, buses).refuse(buses["bus"].duplicated(), lambda row: f"bus {row['bus']} appears twice.")
-    dead = buses[~buses["in_service"]]
-    notes = noted(f"Isolated buses, with {dead['load_mw'].sum():g} MW of load, are left out", dead["bus"])
-    units, unit_notes = _units(listing.units, dead["bus"])
-    branches, branch_notes = _branches(listing.branches, dead["bus"])
+    isolated = buses[~buses["in_service"]]
+    notes = noted(f"Isolated buses, with {isolated['load_mw'].sum():g} MW of load, are left out", isolated["bus"])
+    units, unit_notes = _units(listing.units, isolated["bus"])
+    branches, branch_notes = _branches(listing.branches, isolated["bus"])
     if units.empty:
         raise InputError(f"{path.name}: no generating unit is in service. A system needs at least one.")
 

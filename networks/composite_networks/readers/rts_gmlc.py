@@ -86,7 +86,8 @@ def _branches(source: Path) -> Table:
 
 
 def _resources(units: pd.DataFrame, output_mw: pd.DataFrame) -> tuple[list[Resource], tuple[str, ...]]:
-    resources, capped = [], []
+    resources = []
+    capped = []
     for unit in units.itertuples():
         mw = output_mw[unit.Index]
         if unit.kind != "CSP" and mw.max() > unit.capacity_mw:

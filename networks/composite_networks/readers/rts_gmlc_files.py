@@ -15,7 +15,8 @@ from composite_networks.tables.headers import normal
 from composite_networks.tables.schema import Column, Schema
 
 POINTERS = "timeseries_pointers.csv"
-_LOAD, _OUTPUT = "MW Load", ("PMax MW", "Natural_Inflow")
+_LOAD = "MW Load"
+_OUTPUT = ("PMax MW", "Natural_Inflow")
 
 
 def _texts(*names: str) -> Schema:

@@ -35,7 +35,8 @@ def _per_unit(table: Table, capacity_mw: float) -> Table:
     table.refuse(output.isna(), f"{name} is blank.")
     advice = "but must be from -1 to 1. Divide by the capacity, or call the column output_mw."
     if name == "output_mw":
-        output, advice = output / (capacity_mw or np.inf), f"beyond the capacity_mw of {capacity_mw:g}."
+        output = output / (capacity_mw or np.inf)
+        advice = f"beyond the capacity_mw of {capacity_mw:g}."
     table.refuse(output.abs() > LARGEST_PU, lambda row: f"{name} is {row[name]:g}, {advice}")
     notes = table.notes
     if over := int((output.abs() > 1 + 1e-9).sum()):
@@ -75,6 +76,7 @@ def read_output_states(source: TableSource, capacity_mw: float) -> tuple[pd.Data
         # Nothing falls to the highest output from above, so that row needs no figure.
         highest = frame["output_pu"] == frame["output_pu"].max()
         table.refuse(frame["crossings_per_year"].isna() & ~highest, "crossings_per_year is blank.")
-        frame, merged = frame.fillna({"crossings_per_year": 0.0}), merged | {"crossings_per_year": "max"}
+        frame = frame.fillna({"crossings_per_year": 0.0})
+        merged = merged | {"crossings_per_year": "max"}
     states = frame.groupby([*groups, "output_pu"], as_index=False).agg(merged)
     return states.assign(probability=states["probability"].clip(upper=1)), table.notes

@@ -31,7 +31,8 @@ def _unescaped(cell: str) -> str:
 def _rows(text: str, separator: str, source: str) -> Iterator[Row]:
     """Each row with the line on which it starts."""
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
-    line, plain = 1, text.isascii() and "'" not in text
+    line = 1
+    plain = text.isascii() and "'" not in text
     try:
         for cells in reader:
             yield line, list(map(str.strip, cells)) if plain else [_unescaped(clean(cell)) for cell in cells]
@@ -55,7 +56,7 @@ def _layout(text: str, schema: Schema, source: str) -> tuple[str, int]:
             f"{source}: " + ("no header was found. Is a quote left open?" if long else "the file is empty.")
         )
     separator = max(scores, key=scores.__getitem__)
-    return separator, -scores[separator][1]
+    return separator, scores[separator].position
 
 
 def read_csv(path: Path, schema: Schema) -> Table:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from itertools import islice
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -23,10 +24,22 @@ Row = tuple[int, list[str]]
 """A row's number and its cells."""
 
 
-def best_header(rows: Iterable[Row], schema: Schema) -> tuple[int, int, int] | None:
-    """The row with the most known columns, as a score: their count, minus its position, and its width."""
+class Header(NamedTuple):
+    """A row that may be the header. Of two, the greater is the likelier."""
+
+    known_columns: int
+    minus_position: int
+    width: int
+
+    @property
+    def position(self) -> int:
+        return -self.minus_position
+
+
+def best_header(rows: Iterable[Row], schema: Schema) -> Header | None:
+    """The first row with the most known columns."""
     scores = (
-        (sum(column_name(cell, schema) is not None for cell in cells if cell), -position, len(cells))
+        Header(sum(column_name(cell, schema) is not None for cell in cells if cell), -position, len(cells))
         for position, (_, cells) in enumerate(islice(rows, _HEADER_WITHIN_ROWS))
         if any(cells)
     )

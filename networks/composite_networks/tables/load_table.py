@@ -34,13 +34,14 @@ def _places(buses: pd.DataFrame) -> dict[str, dict[str, list[int]]]:
 
 def followers(columns: Iterable[str], buses: pd.DataFrame, source: str) -> dict[str, Index]:
     """By load column, the buses that follow it. Each takes its own, else its area's, else the system's."""
-    reach = {name: np.arange(len(buses)) for name in columns if name in ("load_pu", "load_mw")}
-    if len(reach) > 1:
+    buses_by_column = {name: np.arange(len(buses)) for name in columns if name in ("load_pu", "load_mw")}
+    if len(buses_by_column) > 1:
         raise InputError(f"{source}: has both load_pu and load_mw. Keep one.")
     by_place = sorted(filter(None, map(PLACE.fullmatch, columns)), key=lambda place: place["kind"])
     if not by_place:
-        return reach
-    places, seen = _places(buses), set()
+        return buses_by_column
+    places = _places(buses)
+    seen = set()
     for place in by_place:
         kind, label = place["kind"], place["label"]
         if label not in places[kind]:
@@ -49,33 +50,35 @@ def followers(columns: Iterable[str], buses: pd.DataFrame, source: str) -> dict[
         if (kind, label) in seen:
             raise InputError(f"{source}: {kind} {label} has a column in MW and one in p.u. Keep one.")
         seen.add((kind, label))
-        reach[place[0]] = np.array(places[kind][label])
+        buses_by_column[place[0]] = np.array(places[kind][label])
 
     owner = np.full(len(buses), -1)
-    for number, positions in enumerate(reach.values()):
+    for number, positions in enumerate(buses_by_column.values()):
         owner[positions] = number
-    for number, (name, positions) in enumerate(reach.items()):
+    for number, (name, positions) in enumerate(buses_by_column.items()):
         own = owner[positions] == number
         if name.endswith("mw") and not own.all():
-            inner = list(reach)[owner[positions[~own][0]]]
+            inner = list(buses_by_column)[owner[positions[~own][0]]]
             raise InputError(
                 f"{source}: it is unclear whether {name} includes {inner}. Give {name} in p.u., or remove it."
             )
-        reach[name] = positions[own]
-    return reach
+        buses_by_column[name] = positions[own]
+    return buses_by_column
 
 
 def _check_columns(table: Table, buses: pd.DataFrame) -> tuple[str, ...]:
     """Refuse columns that cannot be shared among buses, and return notes on doubtful ones."""
-    reach, load_mw = followers(table.given, buses, table.source), buses["load_mw"].to_numpy()
-    if not reach:
+    buses_by_column = followers(table.given, buses, table.source)
+    load_mw = buses["load_mw"].to_numpy()
+    if not buses_by_column:
         raise InputError(
             f"{table.source}: no load column. Expected a header with load_pu, load_mw, "
             "or such as bus:7:mw or area:1:pu."
         )
-    notes, idle = [], load_mw != 0
-    for name, positions in reach.items():
-        idle[positions] = False
+    notes = []
+    uncovered = load_mw != 0
+    for name, positions in buses_by_column.items():
+        uncovered[positions] = False
         highest = table.frame[name].abs().max()
         if name.endswith("mw") and len(positions) > 1 and highest > 0 and load_mw[positions].sum() <= 0:
             raise InputError(
@@ -91,9 +94,10 @@ def _check_columns(table: Table, buses: pd.DataFrame) -> tuple[str, ...]:
                 f"{table.source}: load_mw falls to {lowest:g}, while the buses have {load_mw.sum():g} MW. "
                 "Is it in p.u. or GW, or do its points group thousands?"
             )
-    if idle.any():
+    if uncovered.any():
         notes.append(
-            f"{table.source}: no column covers these buses, which stay at their load_mw: {listed(buses.index[idle])}."
+            f"{table.source}: no column covers these buses, which stay at their load_mw: "
+            f"{listed(buses.index[uncovered])}."
         )
     return tuple(notes)
 
@@ -130,7 +134,8 @@ def load_shapes(table: Table | None, buses: pd.DataFrame) -> tuple[Array, Index,
     for name, positions in followers(list(table.frame), buses, table.source).items():
         levels = table.frame[name].to_numpy(np.float64)
         if name.endswith("mw"):
-            highest_mw, weights = np.abs(levels).max(), base_mw[positions]
+            highest_mw = np.abs(levels).max()
+            weights = base_mw[positions]
             base_mw[positions] = highest_mw * (weights / weights.sum() if weights.sum() else 1.0)
             levels = levels / (highest_mw or 1.0)
         if base_mw[positions].any():

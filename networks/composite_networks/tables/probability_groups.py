@@ -67,7 +67,8 @@ def by_group(table: Table) -> pd.DataFrame:
         table.refuse(table.frame[name] % 1 != 0, f"{name} is not a whole number.")
     frame = table.frame
     if "season" in table.given:
-        frame, groups = _seasons_as_months(table), ["month", *groups]
+        frame = _seasons_as_months(table)
+        groups = ["month", *groups]
     unused = [name for name in (*GROUPS, "season") if name not in groups]
     frame = frame.drop(columns=unused).astype(dict.fromkeys(groups, np.int64)).reset_index(drop=True)
     if "hour_ending" in groups:

@@ -112,7 +112,8 @@ def _from_per_cent(table: Table, column: Column, values: Array) -> Array:
 
 
 def _numbers(table: Table, column: Column, notation: Notation, header: str) -> Array:
-    name, values = column.name, _parse_numbers(table, column, notation)
+    name = column.name
+    values = _parse_numbers(table, column, notation)
     if "%" in header and "%" not in name:
         values = _from_per_cent(table, column, values)
     values = np.where(np.isnan(values), column.default, values)

@@ -10,10 +10,11 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Column:
-    """A `label` is a bus's or an area's, in which 1.0 is 1; `names` is a list of names."""
+    """One column of a table, and the values that it takes."""
 
     name: str
     type: Literal["number", "label", "text", "names", "time"]
+    """A `label` is a bus's or an area's, in which 1.0 is 1; `names` is a list of names."""
     unit: str
     meaning: str
     required: bool = False

@@ -14,16 +14,17 @@ from composite_networks.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """The index of `frame` holds each row's number in the source, or its whole place in words."""
+    """A table, with what a message needs to point at one of its rows."""
 
     source: str
     frame: pd.DataFrame
+    """Indexed by each row's number in the source, or by its whole place in words."""
     key: str | None = None
     given: tuple[str, ...] = ()
     """The columns that the source had, as against those filled with defaults."""
     notes: tuple[str, ...] = ()
     semicolons: bool = False
-    """Whether they separate its cells, as they do where 1.200 is 1200."""
+    """Whether semicolons separate its cells, as they do where 1.200 is 1200."""
     end_stamps: bool = False
     """Whether its header says that its time stamps mark the ends of their rows."""
 

@@ -86,7 +86,8 @@ def _holds_stamps(cells: pd.Series) -> bool:
 
 def with_time_column(table: Table, schema: Schema) -> Table:
     """The table with its stamps under `time`. Left unread, they would leave the step and the start to be assumed."""
-    frame, names = table.frame, [normal(header) for header in table.frame.columns]
+    frame = table.frame
+    names = [normal(header) for header in table.frame.columns]
     known = [name for name in names if (column := schema.column(name)) and column.type == "time"]
     if frame.empty or "probability" in names or not schema.column("time") or known not in ([], ["time"]):
         return table
@@ -97,7 +98,8 @@ def with_time_column(table: Table, schema: Schema) -> Table:
     if any(names[k] == "time" for k in dated):
         return table
     position = min(dated, key=lambda k: ("utc" in names[k], bool(_END_HEADER.search(names[k]))))
-    name, stamps = names[position], frame.iloc[:, position]
+    name = names[position]
+    stamps = frame.iloc[:, position]
     days = stamps.map(text).str.replace(_MIDNIGHT, "", regex=True)
     if not days.str.contains(":").any() and (days.duplicated().any() or set(_HOUR_HEADERS) & set(names)):
         return _on_days(table, names, days, [position])

@@ -47,7 +47,8 @@ def step(times: Times) -> np.timedelta64:
 
 def _breaks(times: Times) -> Mask:
     """The rows that are not one step after the last, clock changes and a missing 29 February aside."""
-    usual, later = step(times), pd.DatetimeIndex(times[1:])
+    usual = step(times)
+    later = pd.DatetimeIndex(times[1:])
     extra = np.diff(times) - usual
     # Clocks change at night. By day, such a gap is a row that is missing or repeated.
     at_night = later.hour.isin(_CLOCK_CHANGE_HOURS) | (usual > _HOUR)
@@ -100,7 +101,8 @@ def read_times(table: Table, name: str) -> Times:
     if cells.empty:
         return np.array([], "datetime64[s]")
     if pd.api.types.is_datetime64_any_dtype(cells):
-        readings, day_end = [cells.dt.tz_localize(None).to_numpy("datetime64[s]")], False
+        readings = [cells.dt.tz_localize(None).to_numpy("datetime64[s]")]
+        day_end = False
     else:
         readings, day_end = _readings(cells)
     readings = readings or [np.full(len(cells), np.datetime64("NaT", "s"))]

@@ -119,14 +119,14 @@ def read_sheet(sheet: Sheet, schema: Schema) -> Table:
     """The cells under the header, as text. The schema only helps to find the header."""
     if not (score := best_header(sheet.rows, schema)):
         raise InputError(f"{sheet.source}: the sheet is empty.")
-    (_, header), *rows = sheet.rows[-score[1] :]
+    (_, header), *rows = sheet.rows[score.position :]
     # An empty row is a row of blanks, as in the CSV file that the sheet would be saved as.
     return under_header(header, [(line, cells or [""] * len(header)) for line, cells in rows], schema, sheet.source)
 
 
 def _holds(sheet: Sheet, schema: Schema) -> bool:
     score = best_header(sheet.rows, schema)
-    found = {column_name(cell, schema) for cell in sheet.rows[-score[1]][1]} - {None} if score else set()
+    found = {column_name(cell, schema) for cell in sheet.rows[score.position][1]} - {None} if score else set()
     return bool(found) and found >= {column.name for column in schema.columns if column.required}
 
 

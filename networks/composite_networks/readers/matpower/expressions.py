@@ -30,7 +30,7 @@ _FUNCTIONS: dict[str, Callable[[Matrix], Matrix]] = {
     "find": lambda matrix: np.flatnonzero(matrix.T)[:, None] + 1.0,
 }
 _RANGE, _SIGN, _POWER = 4, 7, 8
-# By operator, how tightly it binds.
+# By operator, its precedence and its function.
 _OPERATORS: dict[str, tuple[int, Any]] = {
     "|": (1, np.logical_or),
     "&": (2, np.logical_and),
@@ -111,7 +111,8 @@ def _applied(operator: str, left: Matrix, right: Matrix) -> Matrix:
     if of_matrices.get(operator, 1) > 1:
         raise Unreadable(f"{operator} of matrices is not among the operations that are applied")
     _check_size(math.prod(np.broadcast_shapes(left.shape, right.shape)))
-    return _OPERATORS[operator][1](left.astype(float), right.astype(float))
+    _, function = _OPERATORS[operator]
+    return function(left.astype(float), right.astype(float))
 
 
 def _positions(index: Matrix, size: int) -> NDArray[np.intp]:
@@ -125,7 +126,9 @@ class Parser:
     """Reads the tokens of one statement from left to right."""
 
     def __init__(self, statement: list[Token], variables: dict[str, Any]) -> None:
-        self._tokens, self._at, self._variables = statement, 0, variables
+        self._tokens = statement
+        self._at = 0
+        self._variables = variables
         self._sizes: list[int] = []
 
     def peek(self, ahead: int = 0) -> Token:
@@ -167,12 +170,12 @@ class Parser:
     def expression(self, above: int = 0, *, in_row: bool = False) -> Any:
         """As far as operators bind more tightly than `above`. In a row, a space may start the next value."""
         value = self._operand(_POWER if above == _POWER else _SIGN, in_row)
-        while (token := self.peek()).text in _OPERATORS and (binding := _OPERATORS[token.text][0]) > above:
+        while (token := self.peek()).text in _OPERATORS and (precedence := _OPERATORS[token.text][0]) > above:
             if in_row and token.text in "+-" and token.spaced and not self.peek(1).spaced:
                 break
             self._at += 1
-            right = matrix(self.expression(binding, in_row=in_row))
-            if binding == _RANGE:
+            right = matrix(self.expression(precedence, in_row=in_row))
+            if precedence == _RANGE:
                 value = self._range(matrix(value), right, in_row)
             else:
                 value = _applied(token.text, matrix(value), right)
@@ -181,15 +184,17 @@ class Parser:
     def _range(self, first: Matrix, second: Matrix, in_row: bool) -> Matrix:
         stepped = self.accept(":")
         last = matrix(self.expression(_RANGE, in_row=in_row)) if stepped else second
-        start, step, stop = float(first.item()), float(second.item()) if stepped else 1.0, float(last.item())
+        start = float(first.item())
+        step = float(second.item()) if stepped else 1.0
+        stop = float(last.item())
         count = (stop - start) / step + 1 + 1e-10 if step else 0
         _check_size(count)
         return start + step * np.arange(int(max(count, 0)))[None]
 
-    def _operand(self, binding: int, in_row: bool) -> Any:
+    def _operand(self, precedence: int, in_row: bool) -> Any:
         token = self.peek()
         if self.accept("-", "+", "~"):
-            value = matrix(self.expression(binding, in_row=in_row)).astype(float)
+            value = matrix(self.expression(precedence, in_row=in_row)).astype(float)
             return value == 0 if token.text == "~" else -value if token.text == "-" else value
         value = self._primary(in_row)
         return matrix(value).T if self.accept("'") else value
@@ -220,7 +225,8 @@ class Parser:
         return value
 
     def _named(self, in_row: bool) -> Any:
-        line, name = self.peek().line, self.name()
+        line = self.peek().line
+        name = self.name()
         if name == "end" and self._sizes:
             return np.full((1, 1), float(self._sizes[-1]))
         if name not in self._variables:
@@ -242,7 +248,8 @@ class Parser:
     def _rows(self, closer: str) -> list[tuple[int, list[Any]]]:
         rows = []
         while not self.accept(closer):
-            line, row = self.peek().line, []
+            line = self.peek().line
+            row = []
             while not self.accept(";", "\n") and self.peek().text != closer:
                 row.append(self.expression(in_row=True))
                 if not (self.accept(",") or self.peek().spaced or self.peek().text in (";", "\n", closer)):

@@ -21,14 +21,15 @@ _NAMES = {
 COLUMNS = {field: names.split() for field, names in _NAMES.items()}
 UNUSED = frozenset({"gencost", "dclinecost", "areas"})
 """The fields that have no bearing on reliability."""
-# Descriptions and the leavings of a solved case.
+# Descriptions and the results that a solved case holds.
 _QUIET = {"version", "baseMVA", "bus_name", "gen_name", "branch_name", "gentype", "genfuel", "order", "et", "success"}
 _NEEDED = {"BUS_I", "PD", "GS", "GEN_BUS", "GEN_STATUS", "PMAX", "F_BUS", "T_BUS", "BR_X", "BR_STATUS"}
 _ISOLATED = 4
 
 
 def _rows(fields: dict[str, Any], field: str, source: str) -> pd.DataFrame:
-    names, values = COLUMNS[field], fields.get(field, np.empty((0, 0)))
+    names = COLUMNS[field]
+    values = fields.get(field, np.empty((0, 0)))
     if not isinstance(values, np.ndarray) or values.ndim != 2 or values.dtype.kind != "f":
         raise InputError(f"{source}: {field} is not a matrix of real numbers.")
     if values.size and values.shape[1] < len(names):
@@ -102,7 +103,8 @@ def _ends(prefix: str, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _branches(branch: pd.DataFrame, base_mva: float) -> pd.DataFrame:
-    scale, ends = BASE_MVA / base_mva, _ends("L", branch)
+    scale = BASE_MVA / base_mva
+    ends = _ends("L", branch)
     # Circuits are counted before any is left out, so that each keeps its number.
     pairs = np.sort(branch[["F_BUS", "T_BUS"]].to_numpy(), axis=1)
     return ends.assign(
@@ -119,7 +121,8 @@ def _branches(branch: pd.DataFrame, base_mva: float) -> pd.DataFrame:
 
 
 def _links(dcline: pd.DataFrame) -> pd.DataFrame:
-    links, rating_mva = _ends("DC", dcline), dcline[["PMIN", "PMAX"]].abs().max(axis=1)
+    links = _ends("DC", dcline)
+    rating_mva = dcline[["PMIN", "PMAX"]].abs().max(axis=1)
     # Limits of 0 hold a DC line at 0, while a rating of 0 would be none.
     return links.assign(in_service=links["in_service"] & (rating_mva > 0), rating_mva=rating_mva, controllable=1)
 

@@ -52,7 +52,7 @@ class _Script:
         self.case = "mpc"
         self.done = False
         self._in_function = False
-        # By open block: whether its statements run, or None once that is settled as no.
+        # By open block: whether its statements run, or None once no later branch can run.
         self._blocks: list[bool | None] = []
 
     def _define(self, names: list[str], numbers: Any) -> None:
@@ -64,9 +64,10 @@ class _Script:
         parser.expect("")
         return bool(condition.size and condition.all())
 
-    def _steer(self, statement: list[Token]) -> bool:
+    def _control_flow(self, statement: list[Token]) -> bool:
         """Follow a statement that decides which others run. False for any other."""
-        word, running = statement[0].text, all(self._blocks)
+        word = statement[0].text
+        running = all(self._blocks)
         if word in _BLOCKS:
             if running and word != "if":
                 raise Unreadable(f"{word} blocks are not run")
@@ -92,7 +93,7 @@ class _Script:
         return True
 
     def run(self, statement: list[Token]) -> None:
-        if self._steer(statement):
+        if self._control_flow(statement):
             return
         texts = [token.text for token in statement]
         if texts[0] in _PRINTING and "=" not in texts and not any(token.kind == "name" for token in statement[2:]):

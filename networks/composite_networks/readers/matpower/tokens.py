@@ -64,6 +64,7 @@ def statements(text: str) -> Iterator[list[Token]]:
             statement.append(token)
         elif statement:
             yield statement
-            statement, depth = [], 0
+            statement = []
+            depth = 0
     if statement:
         yield statement

@@ -41,7 +41,8 @@ def _typed(kind: str, rows: pd.DataFrame, model: Any) -> pd.DataFrame:
     table = Table(kind, rows.set_axis([f"net.{kind}, index {number}" for number in rows.index]))
     known = model.dtypes if isinstance(model, pd.DataFrame) else {}
     for name in rows:
-        values, letter = rows[name], known[name].kind if name in known else ""
+        values = rows[name]
+        letter = known[name].kind if name in known else ""
         if name in _FLAGS:
             table.refuse(values.notna() & ~values.isin([0, 1]), f"{name} must be true or false.")
             rows[name] = values != 0

@@ -97,7 +97,8 @@ def _sheet_table(sheet: Sheet) -> pd.DataFrame:
     rows = [(number, cells) for number, cells in sheet.rows if cells]
     if len(rows) < 2:
         return pd.DataFrame()
-    header, values = rows[0][1], []
+    header = rows[0][1]
+    values = []
     for number, cells in rows[1:]:
         if faulty := [cell for cell in cells if isinstance(cell, Faulty)]:
             raise InputError(f"{sheet.source}, row {number}: a cell {faulty[0]}")

@@ -87,7 +87,8 @@ def _without_vector_groups(frame: pd.DataFrame, node: pd.Series) -> tuple[pd.Ser
         # The tree takes branches without a vector group first, which leaves any mismatch on a transformer.
         if not graph.has_edge(first, second) or degrees == 0:
             graph.add_edge(first, second, weight=abs(degrees), lag={second: degrees, first: -degrees})
-    tree, lag = nx.minimum_spanning_tree(graph), dict.fromkeys(graph, 0.0)
+    tree = nx.minimum_spanning_tree(graph)
+    lag = dict.fromkeys(graph, 0.0)
     for parent, child in nx.dfs_edges(tree):
         lag[child] = lag[parent] + tree[parent][child]["lag"][child]
     left_deg = (group_deg - (end.map(lag) - start.map(lag)) + 180) % 360 - 180
@@ -104,7 +105,8 @@ def _without_vector_groups(frame: pd.DataFrame, node: pd.Series) -> tuple[pd.Ser
 def branch_table(elements: Elements, model: Model, buses: Table) -> Table:
     """The circuits of a row with `parallel` above 1 are named such as `line:3#1` and `line:3#2`."""
     links, notes = link_values(elements)
-    values, first = model.branches | {"dcline": links}, _first_circuits(elements)
+    values = model.branches | {"dcline": links}
+    first = _first_circuits(elements)
     parts = [_circuits(elements, kind, values[kind], first[kind]) for kind in _TWO_ENDED if len(values[kind])]
     parts += [windings(elements, model)] if len(elements["trafo3w"]) else []
     if not parts:

@@ -48,8 +48,11 @@ def _draws(elements: Elements, kind: str) -> pd.DataFrame:
 
 def _planning(elements: Elements) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Costs, shares, priorities and areas by bus. A load's own value comes before its bus's."""
-    by_bus, draws = added("bus", elements["bus"], _PLANNING), _draws(elements, "load")
-    by_load, bus, notes = added("load", elements["load"], _PLANNING), draws["bus"], []
+    by_bus = added("bus", elements["bus"], _PLANNING)
+    draws = _draws(elements, "load")
+    by_load = added("load", elements["load"], _PLANNING)
+    bus = draws["bus"]
+    notes = []
     for name in by_load.columns[by_load.notna().any()]:
         values = by_load[name].where(by_load[name].notna(), bus.map(by_bus[name]))
         if name in ("priority", "area"):
@@ -76,7 +79,8 @@ def _joined_to(elements: Elements) -> pd.Series:
 
 def bus_table(elements: Elements, model: Model) -> Table:
     """Loads, motors and the constant-power part of wards are load, and the rest of a ward is a shunt."""
-    buses, xward = elements["bus"], elements["xward"]
+    buses = elements["bus"]
+    xward = elements["xward"]
 
     def by_bus(rows: pd.DataFrame, values: pd.Series) -> pd.Series:
         return values.groupby(rows["bus"]).sum().reindex(buses.index, fill_value=0.0)

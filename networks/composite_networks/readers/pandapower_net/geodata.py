@@ -26,7 +26,8 @@ def _point(geo: Any) -> tuple[float, float]:
 
 def coordinates(elements: Elements) -> dict[str, pd.Series]:
     """`x` and `y` by bus, from `net.bus.geo` or from the `bus_geodata` of a net older than pandapower 3."""
-    buses, older = elements["bus"], elements.net.get("bus_geodata")
+    buses = elements["bus"]
+    older = elements.net.get("bus_geodata")
     points = pd.DataFrame([_point(geo) for geo in buses.get("geo", [None] * len(buses))], buses.index, ["x", "y"])
     if isinstance(older, pd.DataFrame) and older.index.is_unique:
         points = points.fillna({axis: numbers(older, axis) for axis in points})

@@ -12,7 +12,8 @@ from .elements import Elements, finite, numbers, refuse
 def link_values(elements: Elements) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """By DC line that can carry power, its values as a branch; and what is assumed."""
     rows = elements["dcline"]
-    names, limit_mw = elements.names("dcline", rows), numbers(rows, "max_p_mw")
+    names = elements.names("dcline", rows)
+    limit_mw = numbers(rows, "max_p_mw")
     refuse("dcline", rows, limit_mw < 0, lambda row: f"max_p_mw is {row['max_p_mw']}, but must be at least 0.")
     rating_mw = limit_mw.fillna(finite("dcline", rows[limit_mw.isna()], "p_mw").abs())
     # As a rating, 0 would be unlimited.

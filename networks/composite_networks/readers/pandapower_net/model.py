@@ -46,7 +46,8 @@ def _passive_net(elements: Elements) -> Any:
     for kind in (*_BRANCHES, *_SHUNTS):
         net[kind] = elements[kind].assign(in_service=True)
     # A three-winding transformer goes on working with one of its buses out of service.
-    buses, terminals = elements.net.bus, net.trafo3w[list(ENDS["trafo3w"])].to_numpy().ravel()
+    buses = elements.net.bus
+    terminals = net.trafo3w[list(ENDS["trafo3w"])].to_numpy().ravel()
     net.bus = buses[buses.index.isin(elements["bus"].index) | buses.index.isin(terminals)].assign(in_service=True)
     for kind in ("line", "trafo", "trafo3w"):
         net[kind] = net[kind].assign(parallel=1, max_loading_percent=numbers(net[kind], "max_loading_percent", 100))

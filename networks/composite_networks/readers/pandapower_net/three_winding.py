@@ -17,7 +17,8 @@ _LEAST_X_PU = 1e-6
 
 def star_buses(elements: Elements, model: Model) -> pd.DataFrame:
     """Rows for the table of buses."""
-    rows, stars = elements["trafo3w"], elements.stars()
+    rows = elements["trafo3w"]
+    stars = elements.stars()
     frame = model.shunts.loc[stars].set_axis(rows.index)
     frame = frame.assign(
         bus=stars,
@@ -32,10 +33,13 @@ def star_buses(elements: Elements, model: Model) -> pd.DataFrame:
 
 def windings(elements: Elements, model: Model) -> pd.DataFrame:
     """Rows for the table of branches, named such as `trafo3w:0#hv`. Each runs from the high voltage to the low."""
-    rows, stars, parts = elements["trafo3w"], elements.stars(), []
+    rows = elements["trafo3w"]
+    stars = elements.stars()
+    parts = []
     connected = elements.connected_sides(rows)
     for side in SIDES:
-        values, bus = model.branches[side], rows[f"{side}_bus"].astype(np.int64)
+        values = model.branches[side]
+        bus = rows[f"{side}_bus"].astype(np.int64)
         frame = values.assign(
             name=elements.names("trafo3w", rows) + f"#{side}",
             from_bus=bus if side == "hv" else stars,
@@ -52,7 +56,8 @@ def windings(elements: Elements, model: Model) -> pd.DataFrame:
 def group_table(elements: Elements) -> Table:
     """A common-mode group for each transformer, under its name and with its outage data."""
     rows = elements["trafo3w"]
-    names, connected = elements.names("trafo3w", rows), elements.connected_sides(rows)
+    names = elements.names("trafo3w", rows)
+    connected = elements.connected_sides(rows)
     members = [tuple(f"{name}#{side}" for side in SIDES if connected.at[i, side]) for i, name in names.items()]
     frame = added("trafo3w", rows, OUTAGE_COLUMNS).assign(name=names, members=pd.Series(members, rows.index, object))
     return Table("net.trafo3w", placed("trafo3w", frame))

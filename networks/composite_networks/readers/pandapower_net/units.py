@@ -25,7 +25,8 @@ def set_point_mw(kind: str, rows: pd.DataFrame) -> pd.Series:
 def _units(elements: Elements, kind: str) -> tuple[pd.DataFrame, list[str]]:
     """The units of one table, and the names of those that have only a set point."""
     rows = elements[kind]
-    capacity_mw, names = numbers(rows, "max_p_mw"), elements.names(kind, rows)
+    capacity_mw = numbers(rows, "max_p_mw")
+    names = elements.names(kind, rows)
     refuse(kind, rows, capacity_mw < 0, lambda row: f"max_p_mw is {row['max_p_mw']}, but must be at least 0.")
     # What is set to draw power counts among the loads.
     fallback = np.inf if kind == "ext_grid" else set_point_mw(kind, rows).clip(lower=0)

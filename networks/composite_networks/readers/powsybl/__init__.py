@@ -96,11 +96,14 @@ def _listing(network: Any, source: str) -> Listing:
     branches, stars = branch_table(network, boundary_lines, buses["base_kv"])
     buses = pd.concat([buses, stars]) if len(stars) else buses
     buses["shunt_mvar"] = buses["shunt_mvar"].fillna(0) + end_shunts_mvar(branches).reindex(buses.index, fill_value=0)
-    units, branches = _units(network), branches.drop(columns="skew_pu", errors="ignore")
+    units = _units(network)
+    branches = branches.drop(columns="skew_pu", errors="ignore")
     unit_names, branch_names = names(units, branches)
-    units, branches = units.assign(name=unit_names), branches.assign(name=branch_names)
+    units = units.assign(name=unit_names)
+    branches = branches.assign(name=branch_names)
 
-    loads, unpaired = table(network, "loads", "bus_id"), boundary_lines[boundary_lines["tie_line_id"] == ""]
+    loads = table(network, "loads", "bus_id")
+    unpaired = boundary_lines[boundary_lines["tie_line_id"] == ""]
     others = (*table(network, "batteries", "name").index, *table(network, "static_var_compensators", "name").index)
     target_mw = table(network, "generators", "target_p")["target_p"]
     fixed = units["name"][units["in_service"] & (units["capacity_mw"] == 0) & (target_mw.abs() > 0)]

@@ -34,7 +34,8 @@ def _unit_row(line: Line, buses: Buses) -> Row:
 
 
 def _branches(raw: Raw, buses: Buses) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    records, base_mva = raw.records, raw.base_mva
+    records = raw.records
+    base_mva = raw.base_mva
     rows = [line_row(line, buses, base_mva) for (line,) in records["branch"]]
     rows += [line_row(line, buses, base_mva, switch=True) for (line,) in records["switching device"]]
     corrected = []

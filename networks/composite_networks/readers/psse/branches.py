@@ -19,7 +19,8 @@ _WATTS_PER_MW = 1e6
 
 
 def _named(prefix: str, line: Line, buses: Buses, ends: str = "IJ") -> Row:
-    numbers, circuit = [buses.at(line, end)["bus"] for end in ends], line.text("CKT", "1")
+    numbers = [buses.at(line, end)["bus"] for end in ends]
+    circuit = line.text("CKT", "1")
     name = prefix + "-".join(map(str, [*numbers, circuit.replace(" ", "")]))
     return {"place": line.place, "name": name, "from_bus": numbers[0], "to_bus": numbers[1], "circuit": circuit}
 
@@ -34,7 +35,8 @@ def _series(z_pu: complex) -> Row:
 
 def line_row(line: Line, buses: Buses, base_mva: float, *, switch: bool = False) -> Row:
     """A line's own reactors are added to the shunts at its buses."""
-    scale, in_service = BASE_MVA / base_mva, line.code("STAT", (0, 1, 2) if switch else (0, 1)) > 0
+    scale = BASE_MVA / base_mva
+    in_service = line.code("STAT", (0, 1, 2) if switch else (0, 1)) > 0
     if in_service:
         for end in "IJ":
             buses.add(line, end, shunt_mvar=line.number(f"B{end}") * base_mva)
@@ -51,7 +53,8 @@ def line_row(line: Line, buses: Buses, base_mva: float, *, switch: bool = False)
 
 def _impedance_pu(record: Record, pair: str, base_mva: float) -> complex:
     """Between two windings, on 100 MVA."""
-    line, code = record[1], record[0].code("CZ", (1, 2, 3))
+    line = record[1]
+    code = record[0].code("CZ", (1, 2, 3))
     own_mva = base_mva if code == 1 else line.positive(f"SBASE{pair}", base_mva)
     r, x = line.number(f"R{pair}"), line.number(f"X{pair}", None)
     if code == 3:
@@ -64,7 +67,8 @@ def _impedance_pu(record: Record, pair: str, base_mva: float) -> complex:
 
 def _ratio(record: Record, winding: int, buses: Buses) -> float:
     """Per unit of the base voltage of the winding's bus."""
-    line, code = record[1 + winding], record[0].code("CW", (1, 2, 3))
+    line = record[1 + winding]
+    code = record[0].code("CW", (1, 2, 3))
     base_kv = buses.at(record[0], "IJK"[winding - 1])["base_kv"]
     if code == 1 or (code == 3 and not line.number("NOMV")):
         return line.positive("WINDV", 1)
@@ -91,7 +95,8 @@ def _winding(record: Record, winding: int, z_pu: complex, tap: float) -> Row:
 
 def _three_windings(record: Record, buses: Buses, base_mva: float) -> list[Row]:
     first = record[0]
-    whole, live = _named("T", first, buses, "IJK"), _WINDINGS_IN[first.code("STAT", _WINDINGS_IN)]
+    whole = _named("T", first, buses, "IJK")
+    live = _WINDINGS_IN[first.code("STAT", _WINDINGS_IN)]
     star = buses.star(first, whole["name"], in_service=bool(live))
     z12, z23, z31 = (_impedance_pu(record, pair, base_mva) for pair in ("1-2", "2-3", "3-1"))
     legs = ((z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2)

@@ -15,7 +15,8 @@ def sections(version: int) -> dict[str, tuple[str, ...]]:
     bus_shunt, limits = ("GL BL", "") if version < 31 else ("", "NVHI NVLO")
     name, generation = ("NAME", "DGENP DGENQ DGENF") if version >= 34 else ("", "")
     identifier, node = ("ID", "NODE") if version >= 35 else ("", "")
-    status, metered = "ADJM STAT" if version >= 32 else "", "MET" if version >= 31 else ""
+    status = "ADJM STAT" if version >= 32 else ""
+    metered = "MET" if version >= 31 else ""
     winding = f"WINDV NOMV ANG {ratings} COD CONT {node} RMA RMI VMA VMI NTP TAB"
     converter = "I TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX"
     layouts = {
