@@ -18,6 +18,7 @@ from composite_networks.paths import expanded
 from composite_networks.system import System
 from composite_networks.tables import Table
 from composite_networks.tables.load_table import load_shapes, peak_load_mw, read_load
+from composite_networks.tables.reading import as_table_source
 from composite_networks.tables.times import Times
 from composite_networks.units import HOURS_PER_YEAR
 from composite_networks.wording import did_you_mean, listed
@@ -71,13 +72,8 @@ def load_table(system: System, load: Any) -> Table | None:
         return None if system.load is None else Table("load", system.load)
     if word is not None and not Path(load).suffix and not os.path.exists(expanded(load)):  # noqa: PTH110
         raise InputError(f"load is {load}, but must be hourly, peak or a file.{did_you_mean(word, ['hourly', 'peak'])}")
-    if isinstance(load, pd.Series):
-        load = load.to_frame("load_pu")
-    elif not isinstance(load, str | os.PathLike | pd.DataFrame):
-        if (values := np.asarray(load, object)).ndim != 1:
-            raise InputError("load must be hourly, peak, a file, a DataFrame or one column of per-unit values.")
-        load = pd.DataFrame({"load_pu": values}).infer_objects()
-    return read_load(load, system.buses)
+    refusal = "load must be hourly, peak, a file, a DataFrame or one column of per-unit values."
+    return read_load(as_table_source(load, "load_pu", refusal), system.buses)
 
 
 def _chosen(month: Index, months: Sequence[int] | None, what: str) -> Mask:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from composite_networks.errors import InputError
 from composite_networks.tables import Table, TableSource, read_table
 from composite_networks.tables.probability_groups import GROUPS, by_group
+from composite_networks.tables.reading import as_table_source
 from composite_networks.tables.schema import OUTPUT_STATES, PROFILE
 
 ProfileSource: TypeAlias = "pd.Series | pd.DataFrame | ArrayLike | str | os.PathLike[str]"
@@ -49,12 +50,8 @@ def _per_unit(table: Table, capacity_mw: float) -> Table:
 
 def read_profile(source: ProfileSource, capacity_mw: float) -> tuple[pd.Series, tuple[str, ...]]:
     """Per-unit output, indexed by local time where the source has times, and the notes on reading it."""
-    if isinstance(source, pd.Series):
-        source = source.to_frame("output_mw" if source.name == "output_mw" else "output_pu")
-    elif not isinstance(source, str | os.PathLike | pd.DataFrame):
-        if (values := np.asarray(source, object)).ndim != 1:
-            raise InputError("profile must be a file, a DataFrame or one column of per-unit values.")
-        source = pd.DataFrame({"output_pu": values}).infer_objects()
+    column = "output_mw" if isinstance(source, pd.Series) and source.name == "output_mw" else "output_pu"
+    source = as_table_source(source, column, "profile must be a file, a DataFrame or one column of per-unit values.")
     if isinstance(source, pd.DataFrame) and isinstance(source.index, pd.PeriodIndex):
         source = source.to_timestamp()
     # A missing value in a DataFrame is an hour, and dropping it would shift all the later ones.

@@ -32,6 +32,17 @@ _LEAST, _MOST = 1e-100, 1e100
 _CONVERTERS: dict[str, Callable[[Any], Any]] = {"label": cells.label, "names": cells.names, "number": cells.text}
 
 
+def as_table_source(source: object, column: str, refusal: str) -> TableSource:
+    """A path or a DataFrame as it is, and a Series or a list as a table of this one column."""
+    if isinstance(source, str | os.PathLike | pd.DataFrame):
+        return source
+    if isinstance(source, pd.Series):
+        return source.to_frame(column)
+    if (values := np.asarray(source, object)).ndim != 1:
+        raise InputError(refusal)
+    return pd.DataFrame({column: values}).infer_objects()
+
+
 def _raw(source: TableSource, schema: Schema) -> Table:
     if isinstance(source, Table):
         return source
