@@ -51,7 +51,7 @@ def operating_point(system: System, grid: Grid, points: Points) -> dict[str, pd.
     }
     frames = {name: pd.DataFrame(values, columns=system.buses.index) for name, values in by_bus.items()}
     frames["link_mw"] = pd.DataFrame(points.link_mw, columns=system.branches.index).loc[:, grid.is_link]
-    return {name: frame.where(pd.Series(points.settled > 0), axis=0) for name, frame in frames.items()}
+    return {name: frame.where(pd.Series(points.solved > 0), axis=0) for name, frame in frames.items()}
 
 
 def solve_states(system: Any, states: Sequence[tuple[Iterable[str], float]], **options: Any) -> Solved:
@@ -64,7 +64,7 @@ def solve_states(system: Any, states: Sequence[tuple[Iterable[str], float]], **o
     batch = States.of(outages, scale=[pu for _, pu in states])
     if grid.ac:
         points = EVALUATORS[chosen.evaluator].ac(grid).points(batch)
-        shed, proof = np.where(points.settled[:, None], points.shed_mw, np.nan), operating_point(system, grid, points)
+        shed, proof = np.where(points.solved[:, None], points.shed_mw, np.nan), operating_point(system, grid, points)
     else:
         shed, proof = EVALUATORS[chosen.evaluator].dc(grid).evaluate(batch).dense(batch.size), {}
     loaded = (highest_load_mw(grid) > 0) | (shed > 0).any(axis=0)

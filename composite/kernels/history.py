@@ -14,6 +14,10 @@ from .draw import stream, uniform
 
 # Years have streams apart from the blocks of state sampling.
 _YEARS = 63
+# The columns of `Histories.window`.
+_MODE, _FIRST, _END = range(3)
+# Step t is bit `t & _BIT_MASK` of word `t >> _WORD_SHIFT`.
+_WORD_SHIFT, _BIT_MASK = 6, 63
 
 
 class Histories(NamedTuple):
@@ -23,13 +27,17 @@ class Histories(NamedTuple):
     key: NDArray[np.uint64]
     first_mode: Index
     up: Array
-    """By component, the probability; and in the next, the mean stay. That is 0 for one without a history."""
+    """By component, the probability that it is up."""
     mean_up: Array
+    """By component, the mean stay up; 0 for one without a history."""
     probability: Array
-    """By mode, as are the next three."""
+    """By mode."""
     entry_share: Array
+    """By mode, its share of the component's failures."""
     mean_down: Array
+    """By mode, the mean stay in it."""
     lost_mw: Array
+    """By mode, the most capacity that it takes out."""
     windows: int
     window: Index
     """A row for each span in which a mode is certain: the mode, the first step and the end."""
@@ -65,7 +73,8 @@ class Intervals(NamedTuple):
 class Changes(NamedTuple):
     """One year's, as a linked list for each step. Each switches a mode on if it is off, and off if it is on."""
 
-    room: int
+    most: int
+    """The number that fit."""
     head: NDArray[np.int32]
     busy: NDArray[np.uint64]
     """A bit for each step that has a change."""
@@ -78,17 +87,18 @@ class Changes(NamedTuple):
 
 @routine
 def _note(changes: Changes, count: int, step: int, mode: int) -> int:
-    bit = np.uint64(1) << np.uint64(step & 63)
-    changes.following[count] = changes.head[step] if changes.busy[step >> 6] & bit else -1
-    changes.head[step], changes.mode[count] = count, mode
-    changes.busy[step >> 6] |= bit
+    bit = np.uint64(1) << np.uint64(step & _BIT_MASK)
+    changes.following[count] = changes.head[step] if changes.busy[step >> _WORD_SHIFT] & bit else -1
+    changes.head[step] = count
+    changes.mode[count] = mode
+    changes.busy[step >> _WORD_SHIFT] |= bit
     return count + 1
 
 
 @routine
 def _spell(changes: Changes, count: int, mode: int, first: int, end: int, steps: int) -> int:
-    if first >= min(end, steps) or count + 2 > changes.room:
-        return count if first >= min(end, steps) else changes.room + 1
+    if first >= min(end, steps) or count + 2 > changes.most:
+        return count if first >= min(end, steps) else changes.most + 1
     count = _note(changes, count, first, mode)
     return _note(changes, count, end, mode) if end < steps else count
 
@@ -97,7 +107,8 @@ def _spell(changes: Changes, count: int, mode: int, first: int, end: int, steps:
 def _pick(histories: Histories, c: int, shares: Array, u: float) -> int:
     mode = histories.first_mode[c]
     while mode + 1 < histories.first_mode[c + 1] and u >= shares[mode]:
-        u, mode = u - shares[mode], mode + 1
+        u -= shares[mode]
+        mode += 1
     return mode
 
 
@@ -105,7 +116,8 @@ def _pick(histories: Histories, c: int, shares: Array, u: float) -> int:
 def _live_through(histories: Histories, changes: Changes, c: int, year: int, steps: int, count: int) -> int:
     """Stays are exponential, so the one that is under way at the start is like any other."""
     state, u = uniform(stream(histories.key[c], year, _YEARS))
-    mode, time = -1 if u < histories.up[c] else _pick(histories, c, histories.probability, u - histories.up[c]), 0.0
+    mode = -1 if u < histories.up[c] else _pick(histories, c, histories.probability, u - histories.up[c])
+    time = 0.0
     while True:
         if mode < 0:
             state, u = uniform(state)
@@ -119,7 +131,8 @@ def _live_through(histories: Histories, changes: Changes, c: int, year: int, ste
         state, u = uniform(state)
         repaired = min(time - np.log(u) * histories.mean_down[mode], steps)
         count = _spell(changes, count, mode, int(np.ceil(time)), int(np.ceil(repaired)), steps)
-        mode, time = -1, repaired
+        mode = -1
+        time = repaired
 
 
 @routine
@@ -140,18 +153,21 @@ def _has_margin(margins: Margins, calendar: Calendar, y: int, first: int, end: i
     least_mw = margins.least_mw[calendar.forecast[y]]
     if lost_mw < least_mw or least_mw == -np.inf:
         return lost_mw < least_mw
-    spare_mw, short = row(margins.spare_mw, calendar.forecast[y]), 0
+    spare_mw = row(margins.spare_mw, calendar.forecast[y])
+    short = 0
     for k in range(calendar.first_row[y] + first, calendar.first_row[y] + end):
         short += lost_mw >= spare_mw[k]
     return short == 0
 
 
 @routine
-def _emit(out: Intervals, room: tuple[int, int], changes: Changes, active: int, first: int, end: int) -> bool:
+def _emit(out: Intervals, sizes: tuple[int, int], changes: Changes, active: int, first: int, end: int) -> bool:
     i = out.total[0]
-    if i == room[0] or out.start[i] + active > room[1]:
+    most_intervals, most_modes = sizes
+    if i == most_intervals or out.start[i] + active > most_modes:
         return False
-    out.first[i], out.end[i], out.start[i + 1] = first, end, out.start[i] + active
+    out.first[i], out.end[i] = first, end
+    out.start[i + 1] = out.start[i] + active
     for k in range(active):
         out.mode[out.start[i] + k] = changes.active[k]
     out.total[0] += 1
@@ -166,21 +182,27 @@ def _sweep(
     calendar: Calendar,
     y: int,
     out: Intervals,
-    room: tuple[int, int],
+    sizes: tuple[int, int],
 ) -> bool:
     """Go through a year's changes in order of time, and leave none behind."""
-    steps, origin, first, active, lost_mw, fits = calendar.steps[y], y * calendar.stride, 0, 0, 0.0, True
-    changes.busy[steps >> 6] |= np.uint64(1) << np.uint64(steps & 63)
-    for word in range((steps >> 6) + 1):
+    steps = calendar.steps[y]
+    origin = y * calendar.stride
+    first = active = 0
+    lost_mw = 0.0
+    fits = True
+    changes.busy[steps >> _WORD_SHIFT] |= np.uint64(1) << np.uint64(steps & _BIT_MASK)
+    for word in range((steps >> _WORD_SHIFT) + 1):
         while changes.busy[word]:
-            step = 64 * word + trailing_zeros(changes.busy[word])
+            step = (word << _WORD_SHIFT) + trailing_zeros(changes.busy[word])
             changes.busy[word] &= changes.busy[word] - np.uint64(1)
             if step > first and not _has_margin(margins, calendar, y, first, step, lost_mw):
-                fits &= _emit(out, room, changes, active, origin + first, origin + step)
-            first, change = step, changes.head[step] if step < steps else -1
+                fits &= _emit(out, sizes, changes, active, origin + first, origin + step)
+            first = step
+            change = changes.head[step] if step < steps else -1
             while change >= 0:
                 more = _switch(changes, changes.mode[change], active)
-                active, lost_mw = active + more, lost_mw + more * histories.lost_mw[changes.mode[change]]
+                active += more
+                lost_mw += more * histories.lost_mw[changes.mode[change]]
                 change = changes.following[change]
     for k in range(active):
         changes.place[changes.active[k]] = -1
@@ -191,17 +213,19 @@ def _sweep(
 def simulate(arrays: Histories, scratch: Changes, spare: Margins, years: Calendar, intervals: Intervals) -> bool:
     """Fill `intervals`. False if it or the scratch space is too small."""
     histories, changes, margins, calendar = bare(arrays), bare(scratch), bare(spare), bare(years)
-    out, room = bare(intervals), (len(intervals.first), len(intervals.mode))
+    out = bare(intervals)
+    sizes = (len(intervals.first), len(intervals.mode))
     out.total[0] = out.start[0] = 0
     for y in range(len(years.steps)):
-        count, steps = 0, calendar.steps[y]
+        count = 0
+        steps = calendar.steps[y]
         for c in range(histories.components):
             if histories.mean_up[c] > 0:
                 count = _live_through(histories, changes, c, calendar.first_year + y, steps, count)
         for k in range(histories.windows):
             window = row(histories.window, k)
-            count = _spell(changes, count, window[0], window[1], window[2], steps)
-        if count > changes.room or not _sweep(histories, changes, margins, calendar, y, out, room):
+            count = _spell(changes, count, window[_MODE], window[_FIRST], window[_END], steps)
+        if count > changes.most or not _sweep(histories, changes, margins, calendar, y, out, sizes):
             return False
     return True
 

@@ -40,7 +40,8 @@ def add_up(need_mw: Array, store_mw: Array, counted: Mask) -> Array:
     for year in range(need_mw.shape[0]):
         steps = runs = shed = generated = pumped = before = 0.0
         for step in range(need_mw.shape[1]):
-            weight, left = 1.0 * counted[year, step], need_mw[year, step] - store_mw[year, step]
+            weight = 1.0 * counted[year, step]
+            left = need_mw[year, step] - store_mw[year, step]
             losing = weight * (left > SYSTEM_LOSS_MW)
             steps += losing
             runs += losing * (1.0 - before)
@@ -48,8 +49,8 @@ def add_up(need_mw: Array, store_mw: Array, counted: Mask) -> Array:
             generated += weight * max(store_mw[year, step], 0.0)
             pumped -= weight * min(store_mw[year, step], 0.0)
             before = losing
-        sums[year, 0], sums[year, 1], sums[year, 2] = steps, runs, shed
-        sums[year, 3], sums[year, 4] = generated, pumped
+        for column, value in enumerate((steps, runs, shed, generated, pumped)):
+            sums[year, column] = value
     return sums
 
 
@@ -62,9 +63,13 @@ def changes(mw: Array, counted: Mask) -> Array:
         for step in range(1, mw.shape[1]):
             if counted[year, step] and counted[year, step - 1]:
                 change = mw[year, step] - mw[year, step - 1]
-                count, total, squares = count + 1, total + change, squares + change**2
-                sizes, largest = sizes + abs(change), max(largest, abs(change))
+                count += 1
+                total += change
+                squares += change**2
+                sizes += abs(change)
+                largest = max(largest, abs(change))
         count = max(count, 1.0)
-        measures[year, 0] = np.sqrt(max(squares / count - (total / count) ** 2, 0.0))
-        measures[year, 1], measures[year, 2] = sizes / count, largest
+        deviation = np.sqrt(max(squares / count - (total / count) ** 2, 0.0))
+        for column, value in enumerate((deviation, sizes / count, largest)):
+            measures[year, column] = value
     return measures

@@ -26,22 +26,27 @@ _LOWEST_PU, _HIGHEST_PU = 0.5, 1.5
 @dataclass(frozen=True, kw_only=True, eq=False)
 class AcData:
     mvar_per_mw: Array
-    """By bus, as is the next."""
+    """By bus."""
     mvar_per_system_mw: Array
-    """The reactive load of a bus that has no active load follows that of all buses."""
+    """By bus. The reactive load of a bus that has no active load follows that of all buses."""
     shunt_mvar: Array
-    """By node, as are the next three."""
+    """By node."""
     v_min_pu: Array
+    """By node."""
     v_max_pu: Array
+    """By node."""
     v_set_pu: Array
+    """By node."""
     q_min_mvar: Array
-    """By unit, as is the next. A resource has none."""
+    """By unit. A resource has 0."""
     q_max_mvar: Array
+    """By unit. A resource has 0."""
     impedance_pu: NDArray[np.complex128]
-    """By branch, as are the rest."""
+    """By branch."""
     charging_pu: NDArray[np.complex128]
-    """The admittance to ground, half of it at each end."""
+    """By branch, the admittance to ground, half of it at each end."""
     tap: Array
+    """By branch."""
 
 
 def _rows_that_need_data(system: System) -> dict[str, pd.DataFrame]:

@@ -136,7 +136,8 @@ class Grid:
 
         A negative load counts as capacity, since it is an injection that can be spilled.
         """
-        available, load = self.available(states), self.varying_mw(states) + self.shunt_mw
+        available = self.available(states)
+        load = self.varying_mw(states) + self.shunt_mw
         unit_mw = self.unit_mw * available[:, : self.units]
         capacity = row_sums(self.bus_node, np.maximum(-load, 0), self.nodes)
         capacity += row_sums(self.unit_node, np.maximum(unit_mw, 0), self.nodes)

@@ -22,6 +22,8 @@ to that is bus isolation, up to the deficits of the islands of one node, and sep
 overload."""
 AC_CAUSES = (*CAUSES, "voltage or reactive power")
 """On an AC network, capacity deficiency includes the capacity that goes to losses."""
+DEFICIENCY, ISOLATION, SEPARATION, OVERLOAD, VOLTAGE_OR_REACTIVE = range(len(AC_CAUSES))
+"""The columns of `Curtailments.cause_mw`."""
 
 
 def gather(start: Index, chosen: Index) -> tuple[Index, Index]:
@@ -63,7 +65,8 @@ class States(NamedTuple):
     def extended(self, units: Index, available: Array) -> States:
         """With an entry for each of these units at the end of every state. `available` has a row a state."""
         start = self.start + len(units) * np.arange(self.size + 1)
-        new, old = start[1:, None] + np.arange(-len(units), 0), np.ones(start[-1], bool)
+        new = start[1:, None] + np.arange(-len(units), 0)
+        old = np.ones(start[-1], bool)
         old[new] = False
         element, share = np.empty(start[-1], np.int64), np.empty(start[-1])
         element[new], element[old], share[new], share[old] = units, self.element, available, self.available
@@ -77,7 +80,7 @@ class States(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Curtailments:
-    """The states of a batch that lose load, a row each. All others, but for the unsettled, lose none."""
+    """The states of a batch that lose load, a row each. All others, but for the unsolved, lose none."""
 
     state: Index
     """Positions in the batch, ascending."""
@@ -88,13 +91,13 @@ class Curtailments:
     relief: csr_array
     """The fall in the state's loss per MW added: of capacity at each node, then of rating on each branch."""
     unsolved: Index
-    """The positions of the states that no solver settled."""
+    """The positions of the states that were left unsolved."""
     switched: Index = field(default_factory=lambda: np.zeros((0, 2), np.int64))
     """A row for each shunt that is switched out, in any state of the batch: the state's position, and the node."""
 
     @classmethod
     def join(cls, parts: Sequence[Curtailments]) -> Curtailments:
-        """The losses of disjoint parts of one batch."""
+        """The curtailments of disjoint parts of one batch."""
         if len(parts) == 1:
             return parts[0]
         joined = cls(
@@ -113,7 +116,7 @@ class Curtailments:
         return replace(self, **kept)
 
     def renumbered(self, position: Index) -> Curtailments:
-        """The same losses, for states that were taken from these positions of a larger batch."""
+        """The same curtailments, for states that were taken from these positions of a larger batch."""
         switched = np.column_stack((position[self.switched[:, 0]], self.switched[:, 1]))
         return replace(self, state=position[self.state], unsolved=position[self.unsolved], switched=switched)
 
@@ -121,11 +124,11 @@ class Curtailments:
         return replace(self, unsolved=self.unsolved[:0])
 
     def total_mw(self, size: int) -> Array:
-        """MW shed by state, for a batch of `size` states. An unsettled state has 0."""
+        """MW shed by state, for a batch of `size` states. An unsolved state has 0."""
         return np.bincount(self.state, self.cause_mw.sum(axis=1), size).astype(np.float64)
 
     def dense(self, size: int) -> Array:
-        """MW shed by state and bus, for a batch of `size` states. An unsettled state has NaN."""
+        """MW shed by state and bus, for a batch of `size` states. An unsolved state has NaN."""
         shed = np.zeros((size, self.shed_mw.shape[1]))
         shed[self.state] = self.shed_mw.toarray()
         shed[self.unsolved] = np.nan

@@ -22,14 +22,17 @@ class Conditions(NamedTuple):
     dark_mw: Array
     """By bus, the load that is lost because its island is dark."""
     capacity_mw: Array
-    """By node, as are all but the last. It includes the units of dark islands."""
+    """By node. It includes the units of dark islands."""
     q_min_mvar: Array
+    """By node."""
     q_max_mvar: Array
+    """By node."""
     island: Index
-    """A number that no other state's islands have. Links join no islands."""
+    """By node, a number that no other state's islands have. Links join no islands."""
     live: NDArray[np.int8]
+    """By node."""
     reference: NDArray[np.int8]
-    """One node of each island, whose angle is 0: that with the most capacity among those that control voltage."""
+    """By node. One in each island has an angle of 0: that with the most capacity among those that control voltage."""
     in_service: NDArray[np.int8]
     """By branch."""
 
@@ -74,7 +77,8 @@ def conditions(grid: Grid, states: States, *, needs_load: bool = True) -> Condit
     if needs_load:
         live &= island_sums(linked, row_sums(grid.bus_node, load_mw, grid.nodes)) > 0
     merit = np.where(q_max > q_min, capacity_mw, -1.0).ravel()
-    best, first = np.full(island.size, -1.0), np.full(island.size, island.size)
+    best = np.full(island.size, -1.0)
+    first = np.full(island.size, island.size)
     np.maximum.at(best, island.ravel(), merit)
     tied = np.flatnonzero(merit == best[island.ravel()])
     np.minimum.at(first, island.ravel()[tied], tied)

@@ -17,7 +17,7 @@ from .evaluator import AcEvaluator, Points
 from .kernels.batch import solve_all
 from .kernels.problem import build_problem
 
-# Of the peak: a load at which most networks have room to spare, and which is near most hours'.
+# Of the peak: a load at which most networks have capacity to spare, and which is near most hours'.
 _HOME_LOAD = 0.7
 
 
@@ -28,13 +28,14 @@ class FastAcEvaluator(AcEvaluator):
         super().__init__(grid, FastEvaluator(grid))
         problem = build_problem(self.frame.grid)
         self._workspace = PerThread(lambda: problem)
-        if self.points(States.of([{}], row=grid.peak_row, scale=_HOME_LOAD)).settled[0]:
+        if self.points(States.of([{}], row=grid.peak_row, scale=_HOME_LOAD)).solved[0]:
             problem.nodes.home_angle[:] = problem.point.angle
             problem.nodes.home_magnitude[:] = problem.bounded.value[: grid.nodes]
         self._workspace = PerThread(lambda: copy.deepcopy(problem))
 
     def _solve(self, given: Conditions, dc_shed_mw: Array) -> Points:
-        grid, points = self.grid, Points.blank(self.grid, len(dc_shed_mw))
+        grid = self.grid
+        points = Points.blank(self.grid, len(dc_shed_mw))
         served_mw = island_sums(given.island, row_sums(grid.bus_node, given.load.real - dc_shed_mw, grid.nodes))
         loading = served_mw / np.maximum(island_sums(given.island, given.capacity_mw), 1e-9)
         solve_all(self._workspace(), given, loading, dc_shed_mw, points)

@@ -28,7 +28,8 @@ def _gain(grid: Grid, impedance_pu: NDArray[np.complex128]) -> float:
 
 def _vector_group_angles(grid: Grid) -> Array:
     """By node, the angle that the transformers' vector groups give it along a spanning tree."""
-    turn, angle = _CLOCK_HOUR_RAD * np.round(grid.shift_rad / _CLOCK_HOUR_RAD), np.zeros(grid.nodes)
+    turn = _CLOCK_HOUR_RAD * np.round(grid.shift_rad / _CLOCK_HOUR_RAD)
+    angle = np.zeros(grid.nodes)
     if turn.any():
         import networkx as nx  # A DC run should not wait for it.
 

@@ -16,7 +16,7 @@ from composite_solvers.grid import BASE_MVA
 from .evaluator import SHUNT_PENALTY, Points, shedding_cost
 from .power_flow import AcState
 
-# A violation that the LP cannot mend within its move limits is priced, so that the search can go on from there.
+# A violation that the LP cannot mend within its move limits has a cost, so that the search can go on from there.
 _VIOLATION_COST = 10 * SHUNT_PENALTY
 # Enough to keep voltages and angles still where nothing is gained by moving them.
 _MOVE_COST = 1e-5
@@ -33,7 +33,8 @@ class Step(NamedTuple):
 
 def _end_slopes(state: AcState, point: Points) -> csr_array:
     """Of each end's complex power, by the nodes' angles and then their voltages."""
-    (at, current), voltage = state.end_matrices, point.voltage_pu
+    at, current = state.end_matrices
+    voltage = point.voltage_pu
     own, driven = diags_array((current @ voltage).conj()) @ at, diags_array(at @ voltage) @ current.conj()
     changes = (diags_array(1j * voltage), diags_array(np.exp(1j * np.angle(voltage))))
     return csr_array(hstack([own @ change + driven @ change.conj() for change in changes]))
@@ -72,13 +73,16 @@ def formulate(state: AcState) -> MatrixForm:
 
 def _with_slopes(form: MatrixForm, by_node: csr_array, by_end: csr_array) -> csc_array:
     """The slopes are those of the power that the network takes at each node, and of each end's MVA."""
-    by_move, columns = vstack([-by_node.real, -by_node.imag, by_end.real]), eye_array(form.matrix.shape[1]).tocsr()
+    by_move = vstack([-by_node.real, -by_node.imag, by_end.real])
+    columns = eye_array(form.matrix.shape[1]).tocsr()
     return csc_array(form.matrix + by_move @ (columns[form.columns["rise"]] - columns[form.columns["fall"]]))
 
 
 def _bounds(state: AcState, point: Points, reach: Array) -> dict[str, tuple[Any, Any]]:
-    grid, given, ac, magnitude = state.grid, state.given, state.ac, np.abs(point.voltage_pu)
-    turn, live = np.where(given.reference, 0.0, np.inf), np.tile(given.live, 2)
+    grid, given, ac = state.grid, state.given, state.ac
+    magnitude = np.abs(point.voltage_pu)
+    turn = np.where(given.reference, 0.0, np.inf)
+    live = np.tile(given.live, 2)
     link = np.where(grid.is_link & (given.in_service > 0), grid.rating_mw, 0.0) / BASE_MVA
     lowest, highest = np.r_[np.zeros(grid.nodes), given.q_min_mvar], np.r_[given.capacity_mw, given.q_max_mvar]
     return {
@@ -93,20 +97,25 @@ def _bounds(state: AcState, point: Points, reach: Array) -> dict[str, tuple[Any,
 
 def step_from(state: AcState, form: MatrixForm, point: Points, reach: Array) -> Step:
     """The LP's optimum, with no angle or voltage moved further than `reach`. Raises `UnsolvedError` without one."""
-    grid, magnitude, nodes = state.grid, np.abs(point.voltage_pu), state.grid.nodes
-    slopes, flow = _end_slopes(state, point), state.end_flows(point.voltage_pu)
+    grid, nodes = state.grid, state.grid.nodes
+    magnitude = np.abs(point.voltage_pu)
+    slopes = _end_slopes(state, point)
+    flow = state.end_flows(point.voltage_pu)
     shunts = diags_array(2j * state.shunt_mvar(point) * magnitude / BASE_MVA, offsets=nodes, shape=(nodes, 2 * nodes))
-    by_node, by_end = state.end_matrices[0].T @ slopes - shunts, diags_array(np.exp(-1j * np.angle(flow))) @ slopes
-    program, bounds = Program(_with_slopes(form, by_node, by_end)), _bounds(state, point, reach)
+    at, _ = state.end_matrices
+    by_node, by_end = at.T @ slopes - shunts, diags_array(np.exp(-1j * np.angle(flow))) @ slopes
+    program = Program(_with_slopes(form, by_node, by_end))
+    bounds = _bounds(state, point, reach)
     for name, columns in form.columns.items():
         program.lower[columns], program.upper[columns] = bounds.get(name, (0.0, np.inf))
     needed = state.needed(point._replace(shed_mw=0 * point.shed_mw, link_mw=0 * point.link_mw)) / BASE_MVA
-    room = (grid.rating_mw[state.end_branch] - np.abs(flow)) / BASE_MVA
-    program.row_lower[:] = np.r_[needed.real, needed.imag, np.full(len(room), -np.inf)]
-    program.row_upper[:] = np.r_[needed.real, needed.imag, room]
+    slack = (grid.rating_mw[state.end_branch] - np.abs(flow)) / BASE_MVA
+    program.row_lower[:] = np.r_[needed.real, needed.imag, np.full(len(slack), -np.inf)]
+    program.row_upper[:] = np.r_[needed.real, needed.imag, slack]
     optimum = program.minimise(form.cost["all"])
     value = {name: optimum.value[columns] for name, columns in form.columns.items()}
-    move, output = value["rise"] - value["fall"], BASE_MVA * value["output"]
+    move = value["rise"] - value["fall"]
+    output = BASE_MVA * value["output"]
     on_branches = np.bincount(state.end_branch, -optimum.dual[form.rows["rating"]], grid.branches)
     on_links = np.abs(optimum.reduced_cost[form.columns["link"]]) * state.given.in_service
     moved = point._replace(

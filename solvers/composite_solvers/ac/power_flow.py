@@ -47,15 +47,16 @@ class AcState:
     @cached_property
     def end_matrices(self) -> tuple[csr_array, csr_array]:
         """What turns the nodes' voltages into each end's voltage, and into its current."""
-        grid, branch, end = self.grid, self.end_branch[: len(self.end_branch) // 2], np.arange(len(self.end_branch))
-        node, far = (
-            np.r_[grid.from_node[branch], grid.to_node[branch]],
-            np.r_[grid.to_node[branch], grid.from_node[branch]],
-        )
-        terms, shape = admittances(grid)[[0, 2, 1, 3]][:, branch].ravel(), (len(end), grid.nodes)
-        return csr_array((np.ones(len(end)), (end, node)), shape), csr_array(
-            (terms, (np.r_[end, end], np.r_[node, far])), shape
-        )
+        grid = self.grid
+        branch = self.end_branch[: len(self.end_branch) // 2]
+        end = np.arange(len(self.end_branch))
+        node = np.r_[grid.from_node[branch], grid.to_node[branch]]
+        far = np.r_[grid.to_node[branch], grid.from_node[branch]]
+        from_from, from_to, to_to, to_from = admittances(grid)[:, branch]
+        terms = np.r_[from_from, to_to, from_to, to_from]
+        shape = (len(end), grid.nodes)
+        at = csr_array((np.ones(len(end)), (end, node)), shape)
+        return at, csr_array((terms, (np.r_[end, end], np.r_[node, far])), shape)
 
     def end_flows(self, voltage_pu: Complex) -> Complex:
         """In MW and Mvar, into the branch."""
@@ -67,19 +68,23 @@ class AcState:
 
     def drawn(self, point: Points) -> Complex:
         """By node, what the loads and the links take."""
-        grid, load, drawn = self.grid, self.given.load, np.zeros(self.grid.nodes, complex)
+        grid = self.grid
+        load = self.given.load
+        drawn = np.zeros(self.grid.nodes, complex)
         np.add.at(drawn, grid.bus_node, load * (1 - point.shed_mw / np.where(load.real > 0, load.real, 1)))
         np.add.at(drawn, np.r_[grid.from_node, grid.to_node], np.r_[point.link_mw, -point.link_mw])
         return drawn
 
     def needed(self, point: Points) -> Complex:
         """By node, the output that these voltages call for."""
-        into_branches = self.end_matrices[0].T @ self.end_flows(point.voltage_pu)
+        at, _ = self.end_matrices
+        into_branches = at.T @ self.end_flows(point.voltage_pu)
         return self.drawn(point) + into_branches - 1j * self.shunt_mvar(point) * np.abs(point.voltage_pu) ** 2
 
     def in_proportion(self) -> Points:
         """A flat start: all load served, each island's units loaded alike, and voltages at their set points."""
-        given, point = self.given, one_row(Points.blank(self.grid, 1), 0)
+        given = self.given
+        point = one_row(Points.blank(self.grid, 1), 0)
         load_mw = self.drawn(point).real
         capacity_mw = island_sums(given.island, given.capacity_mw)
         output_mw = given.capacity_mw * island_sums(given.island, load_mw) / np.where(capacity_mw > 0, capacity_mw, 1)
@@ -88,9 +93,11 @@ class AcState:
     def write(self, net: pp.pandapowerNet, point: Points) -> None:
         """Put the state in the net, with this point's MW and the units' voltages."""
         grid, given = self.grid, self.given
-        controls, closed = given.q_max_mvar > given.q_min_mvar, np.isin(np.arange(grid.branches), self.end_branch)
+        controls = given.q_max_mvar > given.q_min_mvar
+        closed = np.isin(np.arange(grid.branches), self.end_branch)
         drawn = self.drawn(point) - np.where(controls, 0.0, point.output.real + 1j * given.q_min_mvar)
-        half, shunt = BASE_MVA * self.ac.charging_pu * closed / 2, 1j * self.shunt_mvar(point)
+        half = BASE_MVA * self.ac.charging_pu * closed / 2
+        shunt = 1j * self.shunt_mvar(point)
         np.add.at(shunt, np.r_[grid.from_node, grid.to_node], np.r_[half / self.ac.tap**2, half])
         net.bus["in_service"], net.trafo["in_service"] = given.live > 0, closed
         net.load["p_mw"], net.load["q_mvar"] = drawn.real, drawn.imag
@@ -131,7 +138,8 @@ class AcState:
 
     def plain_voltages(self, net: pp.pandapowerNet) -> Complex | None:
         """With every unit within its reactive limits and the losses shared, or None if no such flow is found."""
-        given, voltage = self.given, np.zeros(self.grid.nodes, complex)
+        given = self.given
+        voltage = np.zeros(self.grid.nodes, complex)
         # pandapower shares a slack within one island only.
         for island in np.unique(given.island[given.live > 0]):
             inside = given.island == island
@@ -148,19 +156,22 @@ class AcState:
 
     def _plain_island(self, net: pp.pandapowerNet) -> Points | None:
         """pandapower lets the reference pass its reactive limits, so that part goes to a unit that keeps them."""
-        given, start = self.given, self.in_proportion()
-        untried, has_room = given.q_max_mvar > given.q_min_mvar, np.ones(self.grid.nodes, bool)
+        given = self.given
+        start = self.in_proportion()
+        untried = given.q_max_mvar > given.q_min_mvar
+        within_range = np.ones(self.grid.nodes, bool)
         shared = bool(np.count_nonzero(given.capacity_mw * untried) > 1)
         while untried.any():
-            node = np.lexsort((given.capacity_mw, has_room, untried))[-1]
+            node = np.lexsort((given.capacity_mw, within_range, untried))[-1]
             reference = (np.arange(self.grid.nodes) == node).astype(np.int8)
             state = AcState(self.grid, given._replace(reference=reference))
             if (point := state.power_flow(net, start, warm=False, shared_slack=shared)) is None:
                 break
-            room = np.minimum(point.output.imag - given.q_min_mvar, given.q_max_mvar - point.output.imag)
-            if room[node] > -1e-6:
+            slack_mvar = np.minimum(point.output.imag - given.q_min_mvar, given.q_max_mvar - point.output.imag)
+            if slack_mvar[node] > -1e-6:
                 return point
-            untried[node], has_room = False, room > 1e-6
+            untried[node] = False
+            within_range = slack_mvar > 1e-6
         return None
 
     def within_limits(self, point: Points) -> bool:

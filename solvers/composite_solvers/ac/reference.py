@@ -27,16 +27,16 @@ _SHORT_STEP = 1e-4
 def _optimum(state: AcState, point: Points) -> Points:
     """A variable that turns back has overshot its optimum, so its move limit is halved. In the end, all narrow."""
     widest = np.repeat([_FIRST_TURN_RAD, _FIRST_MOVE_PU], state.grid.nodes)
-    form, reach, last = formulate(state), widest, np.zeros(len(widest))
+    form = formulate(state)
+    reach = widest
+    last = np.zeros(len(widest))
     for steps in range(_MOST_STEPS):
         checkpoint()
         point, move, undone_mvar, violation = step_from(state, form, point, reach)
         if np.abs(move).max() > _SHORT_STEP:
             goes_on = (move * last > 0) & (np.abs(move) > 0.99 * reach)
-            reach, last = (
-                (reach * np.select([move * last < 0, goes_on], [0.5, 1.3], 1.0)).clip(_SHORT_STEP / 2, widest),
-                move,
-            )
+            reach = (reach * np.select([move * last < 0, goes_on], [0.5, 1.3], 1.0)).clip(_SHORT_STEP / 2, widest)
+            last = move
             widest = widest if steps < _FREE_STEPS else np.maximum(0.7 * widest, _SHORT_STEP)
         elif (undone_mvar > 1e-3).any():
             return _optimum(state, point._replace(shunt_out=point.shunt_out | (undone_mvar > 1e-3)))
@@ -60,7 +60,7 @@ class ReferenceAcEvaluator(AcEvaluator):
             checkpoint()
             with suppress(UnsolvedError):
                 point = self._point(AcState(self.frame.grid, one_row(given, s)))
-                point = point._replace(settled=np.ones((), np.int8))
+                point = point._replace(solved=np.ones((), np.int8))
                 for name in Points._fields:
                     getattr(points, name)[s] = getattr(point, name)
         return points

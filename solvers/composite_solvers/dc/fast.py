@@ -18,8 +18,8 @@ from composite_solvers.stopping import checkpoint
 from .kernels.batch import Model, Output, Rows, build_findings, build_output, evaluate_from
 from .kernels.dispatch import build_plant
 from .kernels.flow import build_network
+from .kernels.island_lp import build_problem
 from .kernels.screen import build_screen
-from .kernels.shedding import build_problem
 
 # The preferred dispatch keeps flows at the highest load within this share of the ratings, where it can.
 _PREFERRED_LOADING = 0.85
@@ -28,14 +28,14 @@ _SLICE_SECONDS = 0.1
 
 
 def _prefer_uncongested_dispatch(grid: Grid, model: Model) -> Model:
-    """Start each state from a dispatch with room on the branches. That saves LPs and changes no answer."""
+    """Start each state from a dispatch with slack on the branches. That saves LPs and changes no answer."""
     plant, now, network = model.plant, model.now, model.network
     tight = network.branches._replace(rating=network.branches.rating * _PREFERRED_LOADING)
     trial = model._replace(network=network._replace(branches=tight), screen=model.screen._replace(usable=False))
     peak = States.of([{}], row=grid.peak_row)
     out = build_output(model, rows=1)
     evaluate_from(trial, peak, 0, out)
-    if out.total[0] and not out.settled[0]:
+    if out.total[0] and not out.solved[0]:
         return model
     output = now.injection + now.load - np.bincount(plant.load_node, now.shed, plant.nodes)
     preferred = np.divide(output, now.capacity, out=np.ones(plant.nodes), where=now.capacity > 0).clip(0, 1)
@@ -55,7 +55,7 @@ class FastEvaluator:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.left_to_highs = 0
-        """The number of states that the kernels could not settle."""
+        """The number of states that the kernels could not solve."""
         self._lp: Evaluator | None = None
         self._lock = threading.Lock()
         self._slice = max(200_000 // (grid.nodes + grid.branches), 1)
@@ -81,16 +81,17 @@ class FastEvaluator:
         done = 0
         while not parts or done < states.size:
             checkpoint()
-            first, started = done, time.perf_counter()
+            first = done
+            started = time.perf_counter()
             done = evaluate_from(model, states._replace(row=states.row[: first + self._slice]), first, output)
             if done - first >= self._slice // 2:
                 affordable = (done - first) * _SLICE_SECONDS / max(time.perf_counter() - started, 1e-6)
                 self._slice = max(min(int(affordable), 4 * self._slice), 1)
             parts.append(self._read(output))
-        losses = Curtailments.join(parts)
-        if len(losses.unsolved) == 0:
-            return losses
-        return Curtailments.join([losses.without_unsolved(), self._by_highs(states, losses.unsolved)])
+        curtailments = Curtailments.join(parts)
+        if len(curtailments.unsolved) == 0:
+            return curtailments
+        return Curtailments.join([curtailments.without_unsolved(), self._by_highs(states, curtailments.unsolved)])
 
     def _copy_model(self) -> tuple[Model, Output]:
         assert self._model is not None
@@ -99,15 +100,16 @@ class FastEvaluator:
 
     def _read(self, out: Output) -> Curtailments:
         count = out.total[0]
-        state, settled = out.state[:count].copy(), out.settled[:count] > 0
-        losses = Curtailments(
+        state = out.state[:count].copy()
+        solved = out.solved[:count] > 0
+        curtailments = Curtailments(
             state=state,
             shed_mw=_matrix(out.shed_mw, count, len(self.grid.bus_node)),
             cause_mw=out.cause_mw[:count].copy(),
             relief=_matrix(out.relief, count, len(self._relief_column), self._relief_column),
-            unsolved=state[~settled],
+            unsolved=state[~solved],
         )
-        return losses if settled.all() else losses.rows(np.flatnonzero(settled))
+        return curtailments if solved.all() else curtailments.rows(np.flatnonzero(solved))
 
     def _by_highs(self, states: States, chosen: Index) -> Curtailments:
         with self._lock:

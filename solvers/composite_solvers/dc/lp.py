@@ -22,7 +22,7 @@ from .lp_model import compile_model, formulate
 _NOISE = 1e-9
 
 
-class _Loss(NamedTuple):
+class _Curtailment(NamedTuple):
     shed_mw: csr_array
     cause_mw: Array
     relief: csr_array
@@ -58,28 +58,28 @@ class CurtailmentLP:
 
     def evaluate(self, states: States) -> Curtailments:
         self._grid.check(states)
-        losses: dict[int, _Loss] = {}
+        curtailments: dict[int, _Curtailment] = {}
         unsolved = []
         for s in range(states.size):
             checkpoint()
             try:
                 with self._lock:
-                    loss = self._solve(*self._grid.state(states, s))
+                    curtailment = self._solve(*self._grid.state(states, s))
             except UnsolvedError:
                 unsolved.append(s)
             else:
-                if loss is not None:
-                    losses[s] = loss
+                if curtailment is not None:
+                    curtailments[s] = curtailment
         grid = self._grid
         return Curtailments(
-            state=np.array(list(losses), np.int64),
-            shed_mw=_stack([loss.shed_mw for loss in losses.values()], len(grid.bus_node)),
-            cause_mw=np.array([loss.cause_mw for loss in losses.values()]).reshape(-1, len(CAUSES)),
-            relief=_stack([loss.relief for loss in losses.values()], grid.nodes + grid.branches),
+            state=np.array(list(curtailments), np.int64),
+            shed_mw=_stack([one.shed_mw for one in curtailments.values()], len(grid.bus_node)),
+            cause_mw=np.array([one.cause_mw for one in curtailments.values()]).reshape(-1, len(CAUSES)),
+            relief=_stack([one.relief for one in curtailments.values()], grid.nodes + grid.branches),
             unsolved=np.array(unsolved, np.int64),
         )
 
-    def _solve(self, load_mw: Array, capacity_mw: Array, in_service: Mask) -> _Loss | None:
+    def _solve(self, load_mw: Array, capacity_mw: Array, in_service: Mask) -> _Curtailment | None:
         islands = self._set_state(load_mw, capacity_mw, in_service)
         steps: list[Optimum] = []
         for objective in self._grid.objectives:
@@ -91,7 +91,7 @@ class CurtailmentLP:
                     return None
                 relief = self._relief(steps, in_service, islands)
         shed_mw = self._share_evenly(load_mw, steps[-1]).value[self._shed].sum(axis=0).clip(0, load_mw)
-        return _Loss(_sparse_row(shed_mw), islands.cause_mw(shed_mw.sum()), _sparse_row(relief))
+        return _Curtailment(_sparse_row(shed_mw), islands.cause_mw(shed_mw.sum()), _sparse_row(relief))
 
     def _set_state(self, load_mw: Array, capacity_mw: Array, in_service: Mask) -> Islands:
         """Write every bound, so that nothing is left of the state before."""
@@ -111,7 +111,8 @@ class CurtailmentLP:
             "level": (0, np.inf),
         }
         node_mw = np.bincount(grid.bus_node, load_mw, grid.nodes)
-        driven_mw, obeys = -grid.susceptance_mw * grid.shift_rad, in_service & ~grid.is_link
+        driven_mw = -grid.susceptance_mw * grid.shift_rad
+        obeys = in_service & ~grid.is_link
         constraints = {
             "balance": (node_mw, node_mw),
             "ohm": (np.where(obeys, driven_mw, -np.inf), np.where(obeys, driven_mw, np.inf)),
@@ -134,7 +135,7 @@ class CurtailmentLP:
     def _relief(self, steps: list[Optimum], in_service: Mask, islands: Islands) -> Array:
         """The fall in the last step's objective per MW of capacity or rating.
 
-        The first objective that prices a bound decides whether more room there would be used.
+        The first objective that gives a bound a multiplier decides whether a wider bound would be used.
         """
         pressed = np.zeros(len(self._program.lower))
         for step in reversed(steps):
@@ -146,7 +147,8 @@ class CurtailmentLP:
 
     def _share_evenly(self, load_mw: Array, optimum: Optimum) -> Optimum:
         """Make the largest fraction shed least, fix the buses that cannot go lower, and repeat."""
-        program, even = self._program, self._rows["even"]
+        program = self._program
+        even = self._rows["even"]
         sharing = self._undecided().any(axis=0)
         # The total is held, so the last bus has no choice, and nor have buses that shed nothing between them.
         while sharing.sum() > 1 and optimum.value[self._shed[:, sharing]].sum() > _NOISE:

@@ -17,7 +17,7 @@ _OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "solver": "simplex",
-    # Well inside TIE, so that what the solver lets pass is never read as a price.
+    # Well inside TIE, so that what the solver lets pass is never read as a multiplier.
     "primal_feasibility_tolerance": _FEASIBLE,
     "dual_feasibility_tolerance": 1e-9,
     "small_matrix_value": 1e-12,
@@ -101,14 +101,14 @@ class Program:
             highs.setBasis(start)
         highs.setOptionValue("simplex_strategy", method)
         highs.setOptionValue("primal_feasibility_tolerance", tolerance)
-        settled = self._run()
+        solved = self._run()
         highs.setOptionValue("simplex_strategy", _DUAL)
         highs.setOptionValue("primal_feasibility_tolerance", _FEASIBLE)
-        return settled
+        return solved
 
     def _run(self) -> bool:
         self._highs.run()
-        settled = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        if not settled:
+        solved = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        if not solved:
             self._highs.clearSolver()
-        return settled
+        return solved

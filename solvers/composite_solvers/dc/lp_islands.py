@@ -22,13 +22,7 @@ class Islands(NamedTuple):
     capacity_mw: Array
 
     @classmethod
-    def of(
-        cls,
-        grid: Grid,
-        load_mw: Array,
-        capacity_mw: Array,
-        in_service: Mask,
-    ) -> Islands:
+    def of(cls, grid: Grid, load_mw: Array, capacity_mw: Array, in_service: Mask) -> Islands:
         """The islands of a state as `Grid.state` gives it."""
         ends = grid.from_node[in_service], grid.to_node[in_service]
         links = coo_array((np.ones(len(ends[0])), ends), shape=(grid.nodes, grid.nodes))

@@ -38,12 +38,12 @@ def radial(load_mw=100.0, mvar=0.0, *, units=((1, 500),), lines=1, rating=np.nan
     return replace(system, generators=generators, branches=system.branches.assign(r_pu=r_pu))
 
 
-def losses_of(solver, system, *out, **options):
+def curtailments_of(solver, system, *out, **options):
     return solver(grid_of(system, network="ac", **options)).evaluate(named_states(system, *(out or [""])))
 
 
-def causes(losses):
-    return {name: mw for name, mw in zip(AC_CAUSES, losses.cause_mw[0], strict=True) if mw > 1e-3}
+def causes(curtailments):
+    return {name: mw for name, mw in zip(AC_CAUSES, curtailments.cause_mw[0], strict=True) if mw > 1e-3}
 
 
 # Without reactive load the angle across x has a cosine of V2 / V1, and P = V2 · √(V1² − V2²) / x.
@@ -52,13 +52,13 @@ VOLTAGE_LIMITED_MW = 100 * 0.95 * np.sqrt(1.05**2 - 0.95**2) / 0.5
 
 @both
 def test_the_voltage_limits_set_what_a_long_line_delivers(solver):
-    assert causes(losses_of(solver, radial())) == approx({AC_CAUSES[4]: 100 - VOLTAGE_LIMITED_MW}, abs=0.01)
+    assert causes(curtailments_of(solver, radial())) == approx({AC_CAUSES[4]: 100 - VOLTAGE_LIMITED_MW}, abs=0.01)
 
 
 @both
 def test_a_feeder_of_kilowatts_sheds_as_one_of_megawatts_does(solver):
     system = radial(0.01, units=[(1, 0.05)], x_pu=5000.0)
-    assert losses_of(solver, system).cause_mw.sum() == approx(1e-4 * (100 - VOLTAGE_LIMITED_MW), abs=1e-6)
+    assert curtailments_of(solver, system).cause_mw.sum() == approx(1e-4 * (100 - VOLTAGE_LIMITED_MW), abs=1e-6)
 
 
 @pytest.mark.parametrize("evaluator", ["fast", "reference"])
@@ -83,67 +83,69 @@ def test_one_bus_no_branch_and_no_load(solver):
     for load_mw, shed_mw in (([50], [10, 50]), ([30, 5], [5, 35]), ([0], [0, 0])):
         system = small_system(load_mw, [(1, 40)], [], **limits)
         system = replace(system, generators=system.generators.assign(q_min_mvar=-np.inf, q_max_mvar=9.0))
-        assert losses_of(solver, system, "", "G1").total_mw(2) == approx(shed_mw, abs=0.01)
+        assert curtailments_of(solver, system, "", "G1").total_mw(2) == approx(shed_mw, abs=0.01)
 
 
 @both
 def test_losses_take_capacity(solver):
     # At 1.05 p.u. the 50 MW that are sent lose r · (0.5 / 1.05)².
-    losses = losses_of(solver, radial(60, units=[(1, 50)], r_pu=0.05, x_pu=1e-3))
-    assert causes(losses) == approx({"capacity deficiency": 10 + 5 * (0.5 / 1.05) ** 2}, abs=0.01)
+    curtailments = curtailments_of(solver, radial(60, units=[(1, 50)], r_pu=0.05, x_pu=1e-3))
+    assert causes(curtailments) == approx({"capacity deficiency": 10 + 5 * (0.5 / 1.05) ** 2}, abs=0.01)
 
 
 @both
 def test_a_branchs_conductance_draws_least_at_the_lowest_voltage(solver):
     system = radial(60, units=[(1, 50)], x_pu=1e-3)
     system = replace(system, branches=system.branches.assign(g_pu=0.02))
-    assert losses_of(solver, system).cause_mw.sum() == approx(10 + 2 * 0.95**2, abs=0.01)
+    assert curtailments_of(solver, system).cause_mw.sum() == approx(10 + 2 * 0.95**2, abs=0.01)
 
 
 @both
 def test_a_rating_is_in_mva_and_load_is_shed_at_its_power_factor(solver):
-    losses = losses_of(solver, radial(80, 60, rating=50, x_pu=1e-4))
-    assert causes(losses) == approx({"overload": 30, AC_CAUSES[4]: 10}, abs=0.01)
-    assert losses.relief.toarray()[0, 2] == approx(0.8, abs=1e-3)
+    curtailments = curtailments_of(solver, radial(80, 60, rating=50, x_pu=1e-4))
+    assert causes(curtailments) == approx({"overload": 30, AC_CAUSES[4]: 10}, abs=0.01)
+    assert curtailments.relief.toarray()[0, 2] == approx(0.8, abs=1e-3)
 
 
 @both
 def test_each_island_has_its_own_reference_and_one_without_voltage_control_is_dark(solver):
     system = radial(units=[(1, 500), (2, 70)])
-    assert losses_of(solver, system, "L1", "L1 G2", "G1 G2").dense(3)[:, 1] == approx([30, 100, 100], abs=0.01)
+    assert curtailments_of(solver, system, "L1", "L1 G2", "G1 G2").dense(3)[:, 1] == approx([30, 100, 100], abs=0.01)
     blind = replace(system, generators=system.generators.assign(q_min_mvar=[-500, 0], q_max_mvar=[500, 0]))
-    assert causes(losses_of(solver, blind, "L1")) == approx({"bus isolation": 30, AC_CAUSES[4]: 70})
+    assert causes(curtailments_of(solver, blind, "L1")) == approx({"bus isolation": 30, AC_CAUSES[4]: 70})
 
 
 @both
 def test_a_link_brings_active_power_to_an_island_that_holds_its_own_voltage(solver):
     system = radial(mvar=20, units=[(1, 500), (2, 10)], rating=60)
     system = replace(system, branches=system.branches.assign(controllable=1))
-    assert losses_of(solver, system, "", "G2").dense(2)[:, 1] == approx([30, 100], abs=0.01)
+    assert curtailments_of(solver, system, "", "G2").dense(2)[:, 1] == approx([30, 100], abs=0.01)
 
 
 @both
 def test_a_shunt_is_switched_out_only_where_shedding_cannot_help(solver):
     # The reactor pulls the far voltage to V1 / (1 + b · x): too low at 30 Mvar, and not at 10.
-    kept, switched = (losses_of(solver, radial(shunt_mvar=[0, -mvar])) for mvar in (10, 30))
+    kept, switched = (curtailments_of(solver, radial(shunt_mvar=[0, -mvar])) for mvar in (10, 30))
     assert len(kept.switched) == 0 and kept.cause_mw.sum() > 100 - VOLTAGE_LIMITED_MW + 1
     assert switched.switched.tolist() == [[0, 1]]
     assert switched.cause_mw.sum() == approx(100 - VOLTAGE_LIMITED_MW, abs=0.01)
 
 
 @both
-def test_a_state_without_a_solution_is_unsettled_and_spoils_no_other(solver):
+def test_a_state_without_a_solution_is_unsolved_and_spoils_no_other(solver):
     # L1's charging is more than the unit can absorb, whatever is shed.
     system = radial(50, lines=2, x_pu=0.01)
     system = replace(system, branches=system.branches.assign(b_pu=[8.0, 0.0]))
-    losses = losses_of(solver, system, "L1", "", "L1", "L1 L2")
-    assert (losses.unsolved.tolist(), losses.state.tolist()) == ([1], [3])
+    curtailments = curtailments_of(solver, system, "L1", "", "L1", "L1 L2")
+    assert (curtailments.unsolved.tolist(), curtailments.state.tolist()) == ([1], [3])
 
 
 def test_the_reference_goes_on_where_the_power_flow_diverges(monkeypatch):
     flows, power_flow = [], AcState.power_flow
     monkeypatch.setattr(AcState, "power_flow", lambda *a, **k: flows.append(power_flow(*a, **k)) or flows[-1])
-    assert losses_of(ReferenceAcEvaluator, radial(400)).cause_mw.sum() == approx(400 - VOLTAGE_LIMITED_MW, abs=0.01)
+    assert curtailments_of(ReferenceAcEvaluator, radial(400)).cause_mw.sum() == approx(
+        400 - VOLTAGE_LIMITED_MW, abs=0.01
+    )
     assert flows[0] is None
 
 
@@ -152,7 +154,7 @@ def test_least_sheds_where_that_saves_most_and_cost_where_it_is_cheapest(solver)
     system = radial(50, units=[(1, 80)], r_pu=0.05, x_pu=0.05, damage_cost_per_kwh=[1, 5])
     system = replace(system, buses=system.buses.assign(load_mw=[50.0, 50.0]))
     for shedding, bus in (("least", 1), ("cost", 0)):
-        assert losses_of(solver, system, shedding=shedding).shed_mw.indices.tolist() == [bus]
+        assert curtailments_of(solver, system, shedding=shedding).shed_mw.indices.tolist() == [bus]
 
 
 @pytest.mark.parametrize("evaluator", ["fast", "reference"])
@@ -198,22 +200,25 @@ def test_an_answer_depends_on_neither_the_states_before_it_nor_the_order_of_the_
     system, order = random_ac_system(seed), np.random.default_rng(seed).permutation(12)
     grid = grid_of(system, network="ac")
     states, evaluator = random_states(grid, seed, 200), FastAcEvaluator(grid)
-    losses = evaluator.evaluate(states)
-    assert_allclose(losses.cause_mw.sum(axis=1), losses.shed_mw.sum(axis=1))
-    assert_array_equal(evaluator.evaluate(states.take(np.arange(200)[::-1])).dense(200)[::-1], losses.dense(200))
+    curtailments = evaluator.evaluate(states)
+    assert_allclose(curtailments.cause_mw.sum(axis=1), curtailments.shed_mw.sum(axis=1))
+    assert_array_equal(evaluator.evaluate(states.take(np.arange(200)[::-1])).dense(200)[::-1], curtailments.dense(200))
     shuffled = FastAcEvaluator(grid_of(replace(system, buses=system.buses.iloc[order]), network="ac"))
-    assert_allclose(shuffled.evaluate(states).dense(200), losses.dense(200)[:, order], atol=1e-3)
+    assert_allclose(shuffled.evaluate(states).dense(200), curtailments.dense(200)[:, order], atol=1e-3)
 
 
 def test_relief_equals_finite_differences():
     system = composite.load("rts79")
     grid, states = grid_of(system, network="ac"), named_states(system, "G12 G13 G14")
-    losses = FastAcEvaluator(grid).evaluate(states)
-    relief, branch = losses.relief.toarray()[0], system.branches.index.get_loc("L11")
-    for field, at, price in (("unit_mw", 0, relief[0]), ("rating_mw", branch, relief[grid.nodes + branch])):
+    curtailments = FastAcEvaluator(grid).evaluate(states)
+    relief, branch = curtailments.relief.toarray()[0], system.branches.index.get_loc("L11")
+    for field, at, multiplier in (("unit_mw", 0, relief[0]), ("rating_mw", branch, relief[grid.nodes + branch])):
         more = getattr(grid, field) + 0.1 * (np.arange(len(getattr(grid, field))) == at)
-        fall = losses.cause_mw.sum() - FastAcEvaluator(replace(grid, **{field: more})).evaluate(states).cause_mw.sum()
-        assert price > 0.1 and fall / 0.1 == approx(price, rel=0.01)
+        fall = (
+            curtailments.cause_mw.sum()
+            - FastAcEvaluator(replace(grid, **{field: more})).evaluate(states).cause_mw.sum()
+        )
+        assert multiplier > 0.1 and fall / 0.1 == approx(multiplier, rel=0.01)
 
 
 def test_the_admittances_are_pandapowers():

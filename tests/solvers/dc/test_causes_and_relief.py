@@ -29,8 +29,8 @@ OPEN = np.nan
 )
 def test_causes(solver, out, expected):
     system = small_system([0, 50, 30, 20], [(1, 100), (1, 40)], [(1, 2, 90), (2, 3, OPEN), (3, 4, OPEN)])
-    losses = solver(grid_of(system)).evaluate(named_states(system, out))
-    assert losses.cause_mw[0] == approx(expected)
+    curtailments = solver(grid_of(system)).evaluate(named_states(system, out))
+    assert curtailments.cause_mw[0] == approx(expected)
 
 
 def relief(evaluator, system, out="", **options):
@@ -74,10 +74,10 @@ def test_relief_agrees_with_finite_differences(seed, shedding):
     states = random_states(grid, seed, 12)
     probes = (states.element >= grid.units - grid.nodes) & (states.element < grid.units)
     states.available[probes] = 1
-    losses = CurtailmentLP(grid).evaluate(states)
-    states, loss_mw = states.take(losses.state), losses.shed_mw.sum(axis=1)
+    curtailments = CurtailmentLP(grid).evaluate(states)
+    states, loss_mw = states.take(curtailments.state), curtailments.shed_mw.sum(axis=1)
     assert states.size
-    reliefs = np.array([losses.relief.toarray(), FastEvaluator(grid).evaluate(states).relief.toarray()])
+    reliefs = np.array([curtailments.relief.toarray(), FastEvaluator(grid).evaluate(states).relief.toarray()])
 
     def slope(position, step_mw):
         added = np.zeros(grid.nodes + grid.branches)

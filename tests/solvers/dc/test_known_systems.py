@@ -26,8 +26,8 @@ def case118():
 
 
 def shed(evaluator, system, out, scale=1.0):
-    losses = evaluator(grid_of(system)).evaluate(named_states(system, " ".join(out), scale=scale))
-    return pd.Series(losses.dense(1)[0], system.buses.index)
+    curtailments = evaluator(grid_of(system)).evaluate(named_states(system, " ".join(out), scale=scale))
+    return pd.Series(curtailments.dense(1)[0], system.buses.index)
 
 
 @pytest.mark.parametrize("case", ["rbts", "rts79"])

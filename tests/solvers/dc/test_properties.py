@@ -50,12 +50,12 @@ def test_fast_equals_reference_at_every_bus(variant, seed):
 def test_a_loss_is_within_the_load_and_equals_its_causes(solver, seed):
     grid = random_grid(seed, FEATURES)
     states = random_states(grid, seed, 60)
-    losses = solver(grid).evaluate(states)
-    shed_mw = losses.shed_mw.toarray()
-    load_mw = np.array([grid.state(states, s)[0] for s in losses.state])
+    curtailments = solver(grid).evaluate(states)
+    shed_mw = curtailments.shed_mw.toarray()
+    load_mw = np.array([grid.state(states, s)[0] for s in curtailments.state])
     assert ((shed_mw >= 0) & (shed_mw <= load_mw + 1e-9)).all()
-    assert (losses.cause_mw >= 0).all()
-    assert_allclose(losses.cause_mw.sum(axis=1), shed_mw.sum(axis=1), atol=1e-6)
+    assert (curtailments.cause_mw >= 0).all()
+    assert_allclose(curtailments.cause_mw.sum(axis=1), shed_mw.sum(axis=1), atol=1e-6)
 
 
 @pytest.mark.parametrize("variant", ["plain", "everything", "everything by cost"])
@@ -111,5 +111,5 @@ def test_threads_can_share_an_evaluator(evaluator):
     shared = evaluator(grid)
     with ThreadPoolExecutor(4) as pool:
         results = list(pool.map(shared.evaluate, batches))
-    for states, losses in zip(batches, results, strict=True):
-        assert_allclose(losses.dense(states.size), shed(CurtailmentLP, grid, states), atol=1e-6)
+    for states, curtailments in zip(batches, results, strict=True):
+        assert_allclose(curtailments.dense(states.size), shed(CurtailmentLP, grid, states), atol=1e-6)

@@ -38,8 +38,8 @@ def test_a_phase_shift_circulates_power_even_without_load():
 def test_reactances_that_cancel_carry_nothing_and_raise_no_noise(caplog, capfd):
     system = small_system([0, 50], [(1, 100)], [(1, 2, OPEN, 0.1), (1, 2, OPEN, -0.1)])
     caplog.set_level(logging.INFO)
-    losses = ReferenceEvaluator(grid_of(system)).evaluate(named_states(system, "", "L1"))
-    assert losses.dense(2) == approx(np.array([[0, 50], [0, 0]]))
+    curtailments = ReferenceEvaluator(grid_of(system)).evaluate(named_states(system, "", "L1"))
+    assert curtailments.dense(2) == approx(np.array([[0, 50], [0, 0]]))
     assert not caplog.records
     assert capfd.readouterr() == ("", "")
 

@@ -158,17 +158,21 @@ def test_a_link_carries_what_is_asked_of_it_within_its_rating(shed):
     assert shed(system, "L2") == approx([0, 80])
 
 
-def test_an_unsettled_state_is_reported_and_spoils_no_other(evaluator):
+def test_an_unsolved_state_is_reported_and_spoils_no_other(evaluator):
     # The shifter circulates 87 MW through lines rated 50, whatever is shed.
     system = small_system([0, 80], [(1, 200)], [(1, 2, 50), (1, 2, 50, 0.1, 10.0)])
-    losses = evaluator(grid_of(system)).evaluate(named_states(system, "L1", "", "L2", "", "L1 L2"))
-    assert losses.unsolved.tolist() == [1, 3]
-    assert losses.state.tolist() == [0, 2, 4]
-    assert losses.shed_mw.toarray()[:, 1] == approx([30, 30, 80])
+    curtailments = evaluator(grid_of(system)).evaluate(named_states(system, "L1", "", "L2", "", "L1 L2"))
+    assert curtailments.unsolved.tolist() == [1, 3]
+    assert curtailments.state.tolist() == [0, 2, 4]
+    assert curtailments.shed_mw.toarray()[:, 1] == approx([30, 30, 80])
 
 
-@pytest.mark.parametrize("out", [(), ("",)], ids=["no states", "no losses"])
+@pytest.mark.parametrize("out", [(), ("",)], ids=["no states", "no curtailments"])
 def test_empty_results_keep_their_widths(evaluator, out):
     system = small_system([0, 50], [(1, 100)], [(1, 2, 100)])
-    losses = evaluator(grid_of(system)).evaluate(named_states(system, *out))
-    assert (losses.shed_mw.shape, losses.cause_mw.shape, losses.relief.shape) == ((0, 2), (0, 4), (0, 3))
+    curtailments = evaluator(grid_of(system)).evaluate(named_states(system, *out))
+    assert (curtailments.shed_mw.shape, curtailments.cause_mw.shape, curtailments.relief.shape) == (
+        (0, 2),
+        (0, 4),
+        (0, 3),
+    )

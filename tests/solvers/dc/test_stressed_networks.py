@@ -1,4 +1,4 @@
-"""States of a large network under stress, whose ties leave the even sharing very little room."""
+"""States of a large network under stress, whose ties leave the even sharing very little slack."""
 
 import numpy as np
 import pandapower.networks as pn
@@ -26,15 +26,15 @@ def stressed():
     return grid, States.of([outages() for _ in range(12)], scale=rng.uniform(0.8, 1.1, 12))
 
 
-def test_the_kernels_settle_a_stressed_network(stressed):
+def test_the_kernels_solve_a_stressed_network(stressed):
     grid, states = stressed
     evaluator = FastEvaluator(grid)
     evaluator.evaluate(states)
     assert evaluator.left_to_highs <= 1
 
 
-def test_the_lp_settles_a_stressed_network_as_the_kernels_do(stressed):
+def test_the_lp_solves_a_stressed_network_as_the_kernels_do(stressed):
     grid, states = stressed[0], stressed[1].take(np.array([2, 3, 6]))
-    losses = CurtailmentLP(grid).evaluate(states)
-    assert len(losses.unsolved) == 0
-    np.testing.assert_allclose(FastEvaluator(grid).evaluate(states).dense(3), losses.dense(3), rtol=0, atol=1e-3)
+    curtailments = CurtailmentLP(grid).evaluate(states)
+    assert len(curtailments.unsolved) == 0
+    np.testing.assert_allclose(FastEvaluator(grid).evaluate(states).dense(3), curtailments.dense(3), rtol=0, atol=1e-3)

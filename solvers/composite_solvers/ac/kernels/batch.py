@@ -22,12 +22,18 @@ _ATTEMPTS = ((0.02, 0.1, SHUNT_PENALTY), (1.0, 0.3, SHUNT_PENALTY), (30.0, 0.5, 
 
 
 @routine
-def _add(problem: Problem, what: tuple[int, int, int], effect: complex, span: tuple[float, float], start: float) -> int:
+def _add(
+    problem: Problem, what: tuple[int, int, int], effect: complex, bounds: tuple[float, float], start: float
+) -> int:
     """A variable of this kind, owner and node, which starts well inside its bounds."""
-    bounded, (lower, upper) = problem.bounded, span
-    j, margin = bounded.total[0], 0.05 * (upper - lower)
+    bounded = problem.bounded
+    lower, upper = bounds
+    j = bounded.total[0]
+    margin = 0.05 * (upper - lower)
     bounded.kind[j], bounded.owner[j], bounded.node[j] = what
-    bounded.effect[j], bounded.cost[j], bounded.lower[j], bounded.upper[j] = effect, 0.0, lower, upper
+    bounded.effect[j] = effect
+    bounded.cost[j] = 0.0
+    bounded.lower[j], bounded.upper[j] = bounds
     bounded.value[j] = min(max(start, lower + margin), upper - margin)
     bounded.total[0] += 1
     return j
@@ -55,12 +61,17 @@ def _add_units(problem: Problem, given: Conditions, s: int, loading: Array, most
 @routine
 def _open(problem: Problem, given: Conditions, s: int, loading: Array, out: Points, warm: bool) -> None:
     """Set a state up with all its load served."""
-    nodes, point, most = problem.nodes, problem.point, 1.0
+    nodes = problem.nodes
+    point = problem.point
+    most = 1.0
     problem.bounded.total[0] = 0
     for n in range(nodes.total):
-        point.live[n], point.reference[n] = row(given.live, s)[n], row(given.reference, s)[n]
+        point.live[n] = row(given.live, s)[n]
+        point.reference[n] = row(given.reference, s)[n]
         point.shunt[n] = nodes.shunt[n] if point.live[n] and not row(out.shunt_out, s)[n] else 0.0
-        point.demand[n], point.price[n], point.angle[n] = 0j, 0j, nodes.home_angle[n] if warm else 0.0
+        point.demand[n] = 0j
+        point.multiplier[n] = 0j
+        point.angle[n] = nodes.home_angle[n] if warm else 0.0
         start = nodes.home_magnitude[n] if warm else (nodes.lowest[n] + nodes.highest[n]) / 2
         _add(problem, (MAGNITUDE, n, n), 0j, (nodes.lowest[n], nodes.highest[n]), start)
         most += abs(point.shunt[n])
@@ -78,8 +89,9 @@ def _open(problem: Problem, given: Conditions, s: int, loading: Array, out: Poin
 def _allow_shedding(problem: Problem, load: NDArray[np.complex128], dc_shed_mw: Array) -> None:
     for bus in range(problem.loads.total):
         if load[bus].real > _NARROW * BASE_MVA:
-            what, span = (SHED, bus, problem.loads.node[bus]), (0.0, load[bus].real / BASE_MVA)
-            j = _add(problem, what, load[bus] * (1.0 / load[bus].real), span, dc_shed_mw[bus] / BASE_MVA)
+            what = (SHED, bus, problem.loads.node[bus])
+            bounds = (0.0, load[bus].real / BASE_MVA)
+            j = _add(problem, what, load[bus] * (1.0 / load[bus].real), bounds, dc_shed_mw[bus] / BASE_MVA)
             problem.bounded.cost[j] = problem.loads.cost[bus]
 
 
@@ -89,9 +101,10 @@ def _allow_undoing(problem: Problem, mu: float, cost: float) -> None:
     for n in range(problem.nodes.total):
         shunt = problem.point.shunt[n]
         if abs(shunt) > _NARROW:
-            span = (0.0, abs(shunt) * np.exp(2.0 * problem.nodes.highest[n]))
-            j = _add(problem, (UNDO_SHUNT, n, n), -1j if shunt > 0 else 1j, span, 0.0)
-            problem.bounded.cost[j], problem.bounded.value[j] = cost, min(mu / cost, span[1] / 2)
+            most = abs(shunt) * np.exp(2.0 * problem.nodes.highest[n])
+            j = _add(problem, (UNDO_SHUNT, n, n), -1j if shunt > 0 else 1j, (0.0, most), 0.0)
+            problem.bounded.cost[j] = cost
+            problem.bounded.value[j] = min(mu / cost, most / 2)
 
 
 @routine
@@ -99,9 +112,9 @@ def _used(problem: Problem, j: int) -> float:
     """A variable's value, without what only the barrier keeps between it and a bound."""
     bounded = problem.bounded
     below, above = bounded.value[j] - bounded.lower[j], bounded.upper[j] - bounded.value[j]
-    if below < min(bounded.lower_price[j], above, 1e-4):
+    if below < min(bounded.lower_multiplier[j], above, 1e-4):
         return bounded.lower[j]
-    return bounded.upper[j] if above < min(bounded.upper_price[j], 1e-4) else bounded.value[j]
+    return bounded.upper[j] if above < min(bounded.upper_multiplier[j], 1e-4) else bounded.value[j]
 
 
 @routine
@@ -110,20 +123,23 @@ def _switch_shunts(problem: Problem, shunt_out: NDArray[np.int8]) -> bool:
     switched = False
     for j in range(problem.bounded.total[0]):
         if problem.bounded.kind[j] == UNDO_SHUNT and _used(problem, j) > 0:
-            shunt_out[problem.bounded.node[j]], switched = 1, True
+            shunt_out[problem.bounded.node[j]] = 1
+            switched = True
     return switched
 
 
 @routine
 def _write(problem: Problem, given: Conditions, out: Points, s: int, optimal: bool) -> None:
-    bounded, point, ends, relief = problem.bounded, problem.point, problem.ends, row(out.relief, s)
+    bounded = problem.bounded
+    point = problem.point
+    ends = problem.ends
+    relief = row(out.relief, s)
     for n in range(problem.nodes.total):
         row(out.voltage_pu, s)[n] = point.voltage[n] * point.live[n]
         lower = row(given.q_min_mvar, s)[n]
-        row(out.output, s)[n] = complex(
-            0.0, lower if row(given.q_max_mvar, s)[n] - lower <= _NARROW * BASE_MVA else 0.0
-        )
-        relief[n] = point.price[n].real if optimal and point.live[n] else 0.0
+        is_fixed = row(given.q_max_mvar, s)[n] - lower <= _NARROW * BASE_MVA
+        row(out.output, s)[n] = complex(0.0, lower if is_fixed else 0.0)
+        relief[n] = point.multiplier[n].real if optimal and point.live[n] else 0.0
     for j in range(problem.nodes.total, bounded.total[0]):
         mw = BASE_MVA * (_used(problem, j) if optimal else bounded.value[j])
         if bounded.kind[j] == SHED:
@@ -131,24 +147,18 @@ def _write(problem: Problem, given: Conditions, out: Points, s: int, optimal: bo
         elif bounded.kind[j] == LINK:
             branch = problem.links.branch[bounded.owner[j]]
             row(out.link_mw, s)[branch] = mw
-            relief[problem.nodes.total + branch] = optimal * (bounded.lower_price[j] + bounded.upper_price[j])
+            relief[problem.nodes.total + branch] = optimal * (bounded.lower_multiplier[j] + bounded.upper_multiplier[j])
         elif bounded.kind[j] != UNDO_SHUNT:
             row(out.output, s)[bounded.node[j]] += bounded.effect[j] * mw
     for e in range(ends.total if optimal else 0):
-        relief[problem.nodes.total + ends.branch[e]] += 2.0 * problem.limits.price[e] * np.sqrt(ends.per_rating[e])
-    out.settled[s] = True
+        relief[problem.nodes.total + ends.branch[e]] += 2.0 * problem.limits.multiplier[e] * np.sqrt(ends.per_rating[e])
+    out.solved[s] = True
 
 
 @routine
-def _settle(
-    problem: Problem,
-    given: Conditions,
-    s: int,
-    loading: Array,
-    dc_shed_mw: Array,
-    out: Points,
-) -> None:
-    dc_mw, attempt = 0.0, 0
+def _solve_state(problem: Problem, given: Conditions, s: int, loading: Array, dc_shed_mw: Array, out: Points) -> None:
+    dc_mw = 0.0
+    attempt = 0
     for bus in range(problem.loads.total):
         dc_mw += dc_shed_mw[bus] - row(given.dark_mw, s)[bus]
     if dc_mw < _NARROW:
@@ -173,4 +183,4 @@ def solve_all(arrays: Problem, batch: Conditions, loading: Array, dc_shed_mw: Ar
     """`loading` is, by state and node, the share of its capacity that the island needs."""
     problem, given, out = bare(arrays), bare(batch), bare(points)
     for s in range(len(loading)):
-        _settle(problem, given, s, loading[s], dc_shed_mw[s], out)
+        _solve_state(problem, given, s, loading[s], dc_shed_mw[s], out)

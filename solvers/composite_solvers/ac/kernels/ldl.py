@@ -15,6 +15,10 @@ from composite_networks.arrays import Array, Index
 from composite_solvers.dc.kernels.factor import factorise
 from composite_solvers.jit import routine
 
+_BLOCK = 4
+_A11, _A12, _A21, _A22 = range(_BLOCK)
+"""The values of a 2×2 block, by row and column. A pivot is symmetric, so its _A12 is not read."""
+
 
 class Matrix(NamedTuple):
     """The lower triangle, in blocks of four values, row by row. The pivots come first."""
@@ -50,44 +54,49 @@ class Pattern:
     def position(self, a: Index, b: Index) -> NDArray[np.int32]:
         """Where the entry of two unknowns is in `Matrix.value`."""
         row, column = np.maximum(self.index(a), self.index(b)), np.minimum(self.index(a), self.index(b))
-        return (4 * self._block(row // 2, column // 2) + 2 * (row % 2) + column % 2).astype(np.int32, order="C")
+        return (_BLOCK * self._block(row // 2, column // 2) + 2 * (row % 2) + column % 2).astype(np.int32, order="C")
 
     def matrix(self) -> Matrix:
-        factor, row = self._factor, self._factor.row.astype(np.int64)
+        factor = self._factor
+        row = self._factor.row.astype(np.int64)
         later = factor.start[factor.column + 1] - np.arange(factor.entries)
         upper = np.arange(factor.entries).repeat(later)
         lower = upper + np.arange(len(upper)) - (np.cumsum(later) - later)[upper]
-        values = 4 * (factor.nodes + factor.entries)
+        values = _BLOCK * (factor.nodes + factor.entries)
         return Matrix(
             pairs=factor.nodes,
             values=values,
             start=factor.start + factor.nodes,
             row=np.append(np.arange(factor.nodes), factor.row).astype(np.int32),
-            target=(4 * self._block(row[lower], row[upper])).astype(np.int32),
+            target=(_BLOCK * self._block(row[lower], row[upper])).astype(np.int32),
             value=np.zeros(values),
-            column=np.zeros(4 * int(np.diff(factor.start).max()) + 4),
+            column=np.zeros(_BLOCK * int(np.diff(factor.start).max()) + _BLOCK),
         )
 
 
 @routine
 def _eliminate(matrix: Matrix, j: int, done: int) -> int:
     """With pivot j inverted, turn its column into L's, and update the later ones. Gives the targets used so far."""
-    value, column, first, end = matrix.value, matrix.column, matrix.start[j], matrix.start[j + 1]
-    p, q, r = value[4 * j], value[4 * j + 2], value[4 * j + 3]
-    for k in range(2 * first, 2 * end):
-        a, b = value[2 * k], value[2 * k + 1]
-        column[2 * k - 4 * first], column[2 * k + 1 - 4 * first] = a, b
-        value[2 * k], value[2 * k + 1] = a * p + b * q, a * q + b * r
+    value = matrix.value
+    column = matrix.column
+    first, end = matrix.start[j], matrix.start[j + 1]
+    p, q, r = value[_BLOCK * j + _A11], value[_BLOCK * j + _A21], value[_BLOCK * j + _A22]
+    for k in range(2 * first, 2 * end):  # Each row of each block.
+        left, right = 2 * k, 2 * k + 1
+        a, b = value[left], value[right]
+        column[left - _BLOCK * first], column[right - _BLOCK * first] = a, b
+        value[left], value[right] = a * p + b * q, a * q + b * r
     for upper in range(first, end):
-        at = 4 * (upper - first)
-        a, b, c, d = column[at], column[at + 1], column[at + 2], column[at + 3]
+        at = _BLOCK * (upper - first)
+        a, b, c, d = column[at + _A11], column[at + _A12], column[at + _A21], column[at + _A22]
         for lower in range(upper, end):
-            e, f, g, h = value[4 * lower], value[4 * lower + 1], value[4 * lower + 2], value[4 * lower + 3]
+            at = _BLOCK * lower
+            e, f, g, h = value[at + _A11], value[at + _A12], value[at + _A21], value[at + _A22]
             to = matrix.target[done]
-            value[to] -= e * a + f * b
-            value[to + 1] -= e * c + f * d
-            value[to + 2] -= g * a + h * b
-            value[to + 3] -= g * c + h * d
+            value[to + _A11] -= e * a + f * b
+            value[to + _A12] -= e * c + f * d
+            value[to + _A21] -= g * a + h * b
+            value[to + _A22] -= g * c + h * d
             done += 1
     return done
 
@@ -95,14 +104,17 @@ def _eliminate(matrix: Matrix, j: int, done: int) -> int:
 @routine
 def decompose(matrix: Matrix) -> int:
     """Factorise in place. Gives the number of positive eigenvalues, or -1 for a singular pivot."""
-    value, positive, done = matrix.value, 0, 0
+    value = matrix.value
+    positive = 0
+    done = 0
     for j in range(matrix.pairs):
-        a, b, d = value[4 * j], value[4 * j + 2], value[4 * j + 3]
+        at = _BLOCK * j
+        a, b, d = value[at + _A11], value[at + _A21], value[at + _A22]
         determinant = a * d - b * b
         if not 0.0 < abs(determinant) < np.inf:
             return -1
         positive += 1 if determinant < 0 else 2 if a > 0 else 0
-        value[4 * j], value[4 * j + 2], value[4 * j + 3] = d / determinant, -b / determinant, a / determinant
+        value[at + _A11], value[at + _A21], value[at + _A22] = d / determinant, -b / determinant, a / determinant
         done = _eliminate(matrix, j, done)
     return positive
 
@@ -114,14 +126,15 @@ def solve(matrix: Matrix, x: Array) -> None:
     for j in range(matrix.pairs):
         u, v = x[2 * j], x[2 * j + 1]
         for k in range(matrix.start[j], matrix.start[j + 1]):
-            x[2 * matrix.row[k]] -= value[4 * k] * u + value[4 * k + 1] * v
-            x[2 * matrix.row[k] + 1] -= value[4 * k + 2] * u + value[4 * k + 3] * v
-        x[2 * j], x[2 * j + 1] = value[4 * j] * u + value[4 * j + 2] * v, value[4 * j + 2] * u + value[4 * j + 3] * v
+            x[2 * matrix.row[k]] -= value[_BLOCK * k + _A11] * u + value[_BLOCK * k + _A12] * v
+            x[2 * matrix.row[k] + 1] -= value[_BLOCK * k + _A21] * u + value[_BLOCK * k + _A22] * v
+        x[2 * j] = value[_BLOCK * j + _A11] * u + value[_BLOCK * j + _A21] * v
+        x[2 * j + 1] = value[_BLOCK * j + _A21] * u + value[_BLOCK * j + _A22] * v
     for back in range(matrix.pairs):
         j = matrix.pairs - 1 - back
         u, v = x[2 * j], x[2 * j + 1]
         for k in range(matrix.start[j], matrix.start[j + 1]):
             y, z = x[2 * matrix.row[k]], x[2 * matrix.row[k] + 1]
-            u -= value[4 * k] * y + value[4 * k + 2] * z
-            v -= value[4 * k + 1] * y + value[4 * k + 3] * z
+            u -= value[_BLOCK * k + _A11] * y + value[_BLOCK * k + _A21] * z
+            v -= value[_BLOCK * k + _A12] * y + value[_BLOCK * k + _A22] * z
         x[2 * j], x[2 * j + 1] = u, v

@@ -1,6 +1,36 @@
-"""One Newton step on the optimality conditions of the problem with logarithmic barriers of weight `mu`.
+"""One Newton step on the optimality conditions of `problem.py`, with logarithmic barriers of weight μ.
 
-The controls and the limits' slacks are eliminated, which leaves a system with the admittance matrix's pattern.
+The balances g have the multipliers λ = (λ_P, λ_Q). Each limit h has a slack s and a multiplier w. The bounds of
+y = (v, u) have the multipliers z_lower and z_upper. With L = cost·u + λ·g + w·h, the conditions are
+
+    ∇L − z_lower + z_upper = 0      g = 0      h + s = 0
+    z_lower·(y − lower) = μ      z_upper·(upper − y) = μ      w·s = μ
+
+Each bounded variable has
+
+    D = z_lower / (y − lower) + z_upper / (upper − y)       `barrier_hessian`
+    r = ∂L/∂y − μ / (y − lower) + μ / (upper − y)           `barrier_gradient`; for an angle, r = ∂L/∂θ
+
+Eliminating the steps of u, s, w and z leaves a symmetric system in x = (θ, v) and λ, where J = ∂g/∂x:
+
+    ┌ ∇²L + D_v + Σ (w/s)·∇h·∇hᵀ + damping·I    Jᵀ           ┐ ┌ Δx ┐     ┌ r_x + Σ ∇h·(μ + w·h) / s ┐
+    └ J                                         −E·D_u⁻¹·Eᵀ  ┘ └ Δλ ┘ = − └ g + E·D_u⁻¹·r_u          ┘
+
+The other steps follow from its solution:
+
+    Δu = (Eᵀ·Δλ − r_u) / D_u      Δs = −h − s − ∇h·Δx      Δw = (μ − w·Δs) / s − w, and Δz likewise
+
+The unknowns are grouped by node, so the matrix has a 4×4 block wherever the admittance matrix has an entry. H stands
+for the upper left part above, C for E·D_u⁻¹·Eᵀ, and a dot for 0:
+
+          a node with itself            with a neighbour
+          θ     λ_P   v     λ_Q         θ     λ_P   v     λ_Q
+    θ     H     Jᵀ    H     Jᵀ          H     Jᵀ    H     Jᵀ
+    λ_P   J     −C    J     −C          J     −C    J     ·        (−C only across a link)
+    v     H     Jᵀ    H     Jᵀ          H     Jᵀ    H     Jᵀ
+    λ_Q   J     −C    J     −C          J     ·     J     ·
+
+(θ, λ_P) and (v, λ_Q) are the 2×2 pivots of `ldl.py`.
 """
 
 from __future__ import annotations
@@ -10,10 +40,32 @@ import numpy as np
 from composite_solvers.jit import routine, row
 
 from .ldl import solve
-from .problem import ANGLE, LINK, P_PRICE, Q_PRICE, VOLTAGE, Problem
+from .problem import (
+    ANGLE,
+    ANGLE_ANGLE,
+    END_VARIABLES,
+    FAR_ANGLE,
+    FAR_VOLTAGE,
+    HESSIAN,
+    LINK,
+    NEAR_ANGLE,
+    NEAR_VOLTAGE,
+    P_JACOBIAN,
+    P_MULTIPLIER,
+    P_P,
+    Q_JACOBIAN,
+    Q_MULTIPLIER,
+    Q_P,
+    Q_Q,
+    Q_VOLTAGE,
+    UNKNOWNS,
+    VOLTAGE,
+    VOLTAGE_VOLTAGE,
+    Problem,
+)
 
 # Keeps a control that no bound is near from swamping the digits of the others.
-_LEAST_STIFFNESS = 1e-8
+_LEAST_HESSIAN = 1e-8
 
 
 @routine
@@ -55,27 +107,34 @@ def balance(problem: Problem) -> tuple[float, float]:
 def _add_end(problem: Problem, e: int, mu: float) -> None:
     """Without barriers the step is a least-squares one, and leaves out the curvature."""
     ends, limits, value = problem.ends, problem.limits, problem.matrix.value
-    entry, gradient = row(ends.entry, e), row(limits.gradient, e)
+    entry = row(ends.entry, e)
+    gradient = row(limits.gradient, e)
     near, far = row(problem.nodes.unknown, ends.node[e]), row(problem.nodes.unknown, ends.far[e])
     own, mutual = _terms(problem, e)
-    turned, price, slack = complex(-mutual.imag, mutual.real), limits.price[e], limits.slack[e]
-    slope, index = (turned, 2.0 * own + mutual, -turned, mutual), (near[ANGLE], near[VOLTAGE], far[ANGLE], far[VOLTAGE])
+    turned = complex(-mutual.imag, mutual.real)
+    multiplier = limits.multiplier[e]
+    slack = limits.slack[e]
+    slope = (turned, 2.0 * own + mutual, -turned, mutual)
+    index = (near[ANGLE], near[VOLTAGE], far[ANGLE], far[VOLTAGE])
     loading = 2.0 * ends.per_rating[e] * (own + mutual)
-    weight = problem.point.price[ends.node[e]] + price * loading
-    centring = (mu + price * limits.excess[e]) / slack
-    for a in range(4):
+    weight = problem.point.multiplier[ends.node[e]] + multiplier * loading
+    centring = (mu + multiplier * limits.excess[e]) / slack
+    for a in range(END_VARIABLES):
         gradient[a] = _dot(loading, slope[a])
         problem.gradient[index[a]] += _dot(weight, slope[a])
         problem.step[index[a]] -= centring * gradient[a]
-        value[entry[10 + a]] += slope[a].real
-        value[entry[14 + a]] += slope[a].imag
+        value[entry[P_JACOBIAN + a]] += slope[a].real
+        value[entry[Q_JACOBIAN + a]] += slope[a].imag
     curved = 1.0 if mu > 0 else 0.0
     u, v, w = curved * _dot(weight, mutual), curved * _dot(weight, turned), curved * 4.0 * _dot(weight, own)
-    curvature, spread, k = (-u, v, u, v, u + w, -v, u, -u, -v, u), curved * 2.0 * price * ends.per_rating[e], 0
-    for a in range(4):
-        for b in range(a, 4):
-            value[entry[k]] += (
-                curvature[k] + spread * _dot(slope[a], slope[b]) + price / slack * gradient[a] * gradient[b]
+    # The second derivatives of weight·S, as an upper triangle by rows.
+    curvature = (-u, v, u, v, u + w, -v, u, -u, -v, u)
+    spread = curved * 2.0 * multiplier * ends.per_rating[e]
+    k = 0
+    for a in range(END_VARIABLES):
+        for b in range(a, END_VARIABLES):
+            value[entry[HESSIAN + k]] += (
+                curvature[k] + spread * _dot(slope[a], slope[b]) + multiplier / slack * gradient[a] * gradient[b]
             )
             k += 1
 
@@ -86,48 +145,51 @@ def _add_node(problem: Problem, n: int, damping: float) -> None:
     index, entry = row(problem.nodes.unknown, n), row(problem.nodes.entry, n)
     drawn = -point.shunt[n] * _dot(point.voltage[n], point.voltage[n])
     # Turning all an island's angles alike changes nothing, so any weight on one of them holds it where it is.
-    value[entry[5 * ANGLE]] += damping + (1.0 if point.reference[n] or not point.live[n] else 0.0)
-    value[entry[5 * VOLTAGE]] += damping + 4.0 * drawn * point.price[n].imag
-    value[entry[4 * Q_PRICE + VOLTAGE]] += 2.0 * drawn
-    for price in (P_PRICE, Q_PRICE):
-        value[entry[5 * price]] -= 1e-12 if point.live[n] else 1.0
-    problem.gradient[index[VOLTAGE]] += 2.0 * drawn * point.price[n].imag
+    value[entry[ANGLE_ANGLE]] += damping + (1.0 if point.reference[n] or not point.live[n] else 0.0)
+    value[entry[VOLTAGE_VOLTAGE]] += damping + 4.0 * drawn * point.multiplier[n].imag
+    value[entry[Q_VOLTAGE]] += 2.0 * drawn
+    for diagonal in (P_P, Q_Q):
+        value[entry[diagonal]] -= 1e-12 if point.live[n] else 1.0
+    problem.gradient[index[VOLTAGE]] += 2.0 * drawn * point.multiplier[n].imag
     problem.step[index[ANGLE]] -= problem.gradient[index[ANGLE]]
-    problem.step[index[P_PRICE]], problem.step[index[Q_PRICE]] = -point.mismatch[n].real, -point.mismatch[n].imag
+    problem.step[index[P_MULTIPLIER]] = -point.mismatch[n].real
+    problem.step[index[Q_MULTIPLIER]] = -point.mismatch[n].imag
 
 
 @routine
 def _add_control(problem: Problem, j: int) -> None:
     bounded, value = problem.bounded, problem.matrix.value
     index, entry = row(problem.nodes.unknown, bounded.node[j]), row(problem.nodes.entry, bounded.node[j])
-    effect, give = bounded.effect[j], 1.0 / bounded.stiffness[j]
-    value[entry[5 * P_PRICE]] -= give * effect.real * effect.real
-    value[entry[4 * Q_PRICE + P_PRICE]] -= give * effect.real * effect.imag
-    value[entry[5 * Q_PRICE]] -= give * effect.imag * effect.imag
-    problem.step[index[P_PRICE]] -= give * effect.real * bounded.pull[j]
-    problem.step[index[Q_PRICE]] -= give * effect.imag * bounded.pull[j]
+    effect = bounded.effect[j]
+    inverse = 1.0 / bounded.barrier_hessian[j]
+    value[entry[P_P]] -= inverse * effect.real * effect.real
+    value[entry[Q_P]] -= inverse * effect.real * effect.imag
+    value[entry[Q_Q]] -= inverse * effect.imag * effect.imag
+    problem.step[index[P_MULTIPLIER]] -= inverse * effect.real * bounded.barrier_gradient[j]
+    problem.step[index[Q_MULTIPLIER]] -= inverse * effect.imag * bounded.barrier_gradient[j]
     if bounded.kind[j] == LINK:
         source = problem.links.from_node[bounded.owner[j]]
-        value[row(problem.nodes.entry, source)[5 * P_PRICE]] -= give
-        value[problem.links.entry[bounded.owner[j]]] += give
-        problem.step[row(problem.nodes.unknown, source)[P_PRICE]] += give * bounded.pull[j]
+        value[row(problem.nodes.entry, source)[P_P]] -= inverse
+        value[problem.links.entry[bounded.owner[j]]] += inverse
+        problem.step[row(problem.nodes.unknown, source)[P_MULTIPLIER]] += inverse * bounded.barrier_gradient[j]
 
 
 @routine
 def _worth(problem: Problem, j: int) -> float:
-    """Of a unit of a control, at the nodes' prices."""
-    bounded, price = problem.bounded, problem.point.price
-    source = price[problem.links.from_node[bounded.owner[j]]].real if bounded.kind[j] == LINK else 0.0
-    return _dot(bounded.effect[j], price[bounded.node[j]]) - source
+    """Of a unit of a control, at the nodes' multipliers."""
+    bounded, multiplier = problem.bounded, problem.point.multiplier
+    source = multiplier[problem.links.from_node[bounded.owner[j]]].real if bounded.kind[j] == LINK else 0.0
+    return _dot(bounded.effect[j], multiplier[bounded.node[j]]) - source
 
 
 @routine
 def assemble(problem: Problem, mu: float, damping: float) -> float:
-    """Set up the Newton system at the point of the last `balance`. Gives the largest error in the prices."""
-    bounded, nodes, error = problem.bounded, problem.nodes, 0.0
+    """Set up the Newton system at the point of the last `balance`. Gives the largest error in stationarity."""
+    bounded, nodes = problem.bounded, problem.nodes
+    error = 0.0
     for k in range(problem.matrix.values):
         problem.matrix.value[k] = 0.0
-    for k in range(4 * nodes.total):
+    for k in range(UNKNOWNS * nodes.total):
         problem.gradient[k] = problem.step[k] = 0.0
     for e in range(problem.ends.total):
         if problem.limits.closed[e]:
@@ -137,41 +199,40 @@ def assemble(problem: Problem, mu: float, damping: float) -> float:
         error = max(error, abs(problem.gradient[row(nodes.unknown, n)[ANGLE]]))
     for j in range(bounded.total[0]):
         below, above = 1.0 / (bounded.value[j] - bounded.lower[j]), 1.0 / (bounded.upper[j] - bounded.value[j])
-        bounded.stiffness[j] = bounded.lower_price[j] * below + bounded.upper_price[j] * above + _LEAST_STIFFNESS
+        bounded.barrier_hessian[j] = (
+            bounded.lower_multiplier[j] * below + bounded.upper_multiplier[j] * above + _LEAST_HESSIAN
+        )
         if j < nodes.total:
             slope = problem.gradient[row(nodes.unknown, j)[VOLTAGE]]
-            problem.matrix.value[row(nodes.entry, j)[5 * VOLTAGE]] += bounded.stiffness[j]
+            problem.matrix.value[row(nodes.entry, j)[VOLTAGE_VOLTAGE]] += bounded.barrier_hessian[j]
             problem.step[row(nodes.unknown, j)[VOLTAGE]] -= slope + mu * (above - below)
         else:
             slope = bounded.cost[j] - _worth(problem, j)
-            bounded.pull[j] = slope + mu * (above - below)
+            bounded.barrier_gradient[j] = slope + mu * (above - below)
             _add_control(problem, j)
-        error = max(error, abs(slope - bounded.lower_price[j] + bounded.upper_price[j]))
+        error = max(error, abs(slope - bounded.lower_multiplier[j] + bounded.upper_multiplier[j]))
     return error
 
 
 @routine
 def find_step(problem: Problem) -> None:
     """With the system factorised, the step of every unknown, bounded variable and slack."""
-    bounded, limits, ends, step, index = (
-        problem.bounded,
-        problem.limits,
-        problem.ends,
-        problem.step,
-        problem.nodes.unknown,
-    )
+    bounded, limits, ends = problem.bounded, problem.limits, problem.ends
+    step = problem.step
+    index = problem.nodes.unknown
     solve(problem.matrix, step)
     for j in range(bounded.total[0]):
         at = row(index, bounded.node[j])
         if j < problem.nodes.total:
             bounded.step[j] = step[at[VOLTAGE]]
             continue
-        worth = _dot(bounded.effect[j], complex(step[at[P_PRICE]], step[at[Q_PRICE]]))
+        worth = _dot(bounded.effect[j], complex(step[at[P_MULTIPLIER]], step[at[Q_MULTIPLIER]]))
         if bounded.kind[j] == LINK:
-            worth -= step[row(index, problem.links.from_node[bounded.owner[j]])[P_PRICE]]
-        bounded.step[j] = (worth - bounded.pull[j]) / bounded.stiffness[j]
+            worth -= step[row(index, problem.links.from_node[bounded.owner[j]])[P_MULTIPLIER]]
+        bounded.step[j] = (worth - bounded.barrier_gradient[j]) / bounded.barrier_hessian[j]
     for e in range(ends.total):
-        near, far, gradient = row(index, ends.node[e]), row(index, ends.far[e]), row(limits.gradient, e)
-        rise = gradient[0] * step[near[ANGLE]] + gradient[1] * step[near[VOLTAGE]]
-        rise += gradient[2] * step[far[ANGLE]] + gradient[3] * step[far[VOLTAGE]]
-        limits.step[e] = -limits.excess[e] - limits.slack[e] - rise if limits.price[e] > 0 else 0.0
+        near, far = row(index, ends.node[e]), row(index, ends.far[e])
+        gradient = row(limits.gradient, e)
+        rise = gradient[NEAR_ANGLE] * step[near[ANGLE]] + gradient[NEAR_VOLTAGE] * step[near[VOLTAGE]]
+        rise += gradient[FAR_ANGLE] * step[far[ANGLE]] + gradient[FAR_VOLTAGE] * step[far[VOLTAGE]]
+        limits.step[e] = -limits.excess[e] - limits.slack[e] - rise if limits.multiplier[e] > 0 else 0.0

@@ -1,11 +1,27 @@
 """The AC curtailment problem of one state, in per unit, and the point that the search has reached.
 
-A node has four unknowns in the Newton system: its angle, the price of active power, the logarithm of its voltage, and
-the price of reactive power. With logarithms, every derivative of a branch's flow is one of the flow's two terms.
+Node n has the voltage V_n = exp(v_n + j·θ_n). With x = (θ, v) and the controls u:
+
+    minimise     Σ cost_k·u_k
+    subject to   g_n = demand_n − j·shunt_n·|V_n|² + Σ S_e − (E·u)_n = 0     at each node, summed over its ends
+                 h_e = |S_e|² / rating_e² − 1 ≤ 0                            at each end of a rated branch
+                 lower ≤ (v, u) ≤ upper
+
+Column k of E is what a unit of control k injects (`effect`): 1 for active output, j for reactive output, 1 + j·Q/P for
+load shed, ∓j for undoing a shunt, and for a link 1 at its to-node and −1 at its from-node. Only shedding and undoing a
+shunt have a cost.
+
+The power into a branch at end e is S_e = O + M, with O = own·|V_near|² and M = mutual·V_near·conj(V_far). Since v is
+a logarithm, every derivative is made of those two terms:
+
+    ∂S/∂θ_near = j·M      ∂S/∂v_near = 2·O + M      ∂S/∂θ_far = −j·M      ∂S/∂v_far = M
+
+`newton.py` has the optimality conditions and the Newton system, and `search.py` the iteration.
 """
 
 from __future__ import annotations
 
+from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +33,25 @@ from composite_solvers.grid import BASE_MVA, Grid
 
 from .ldl import Matrix, Pattern
 
-ANGLE, P_PRICE, VOLTAGE, Q_PRICE = range(4)
+UNKNOWNS = 4
+ANGLE, P_MULTIPLIER, VOLTAGE, Q_MULTIPLIER = range(UNKNOWNS)
+"""A node's unknowns in the Newton system."""
 MAGNITUDE, ACTIVE, REACTIVE, LINK, SHED, UNDO_SHUNT = range(6)
 """The kinds of bounded variable."""
 
-# Of an end's own angle, prices and voltage (0 to 3) and the far node's (4 to 7), the entries that its flow touches.
-_END_ENTRIES = [(0, 0), (0, 2), (0, 4), (0, 6), (2, 2), (2, 4), (2, 6), (4, 4), (4, 6), (6, 6)] + [
-    (price, variable) for price in (P_PRICE, Q_PRICE) for variable in (0, 2, 4, 6)
-]
+_NODE_ENTRIES = [(a, a) for a in range(UNKNOWNS)] + [(Q_MULTIPLIER, P_MULTIPLIER), (Q_MULTIPLIER, VOLTAGE)]
+ANGLE_ANGLE, P_P, VOLTAGE_VOLTAGE, Q_Q, Q_P, Q_VOLTAGE = range(len(_NODE_ENTRIES))
+"""The columns of `Nodes.entry`, named by row and column of the Newton system. P and Q stand for the multipliers."""
+
+END_VARIABLES = 4
+NEAR_ANGLE, NEAR_VOLTAGE, FAR_ANGLE, FAR_VOLTAGE = range(END_VARIABLES)
+"""What the flow at an end depends on."""
+# The far node's unknowns are numbered after those of the end's own node.
+_OF_END = (ANGLE, VOLTAGE, UNKNOWNS + ANGLE, UNKNOWNS + VOLTAGE)
+_HESSIAN = list(combinations_with_replacement(_OF_END, 2))
+_END_ENTRIES = [*_HESSIAN, *product((P_MULTIPLIER, Q_MULTIPLIER), _OF_END)]
+HESSIAN, P_JACOBIAN, Q_JACOBIAN = 0, len(_HESSIAN), len(_HESSIAN) + END_VARIABLES
+"""Where the parts of a row of `Ends.entry` begin: the upper triangle by rows, and then a row for each balance."""
 
 
 class Nodes(NamedTuple):
@@ -32,13 +59,16 @@ class Nodes(NamedTuple):
     unknown: Index
     """A row a node: where its unknowns are in the Newton system."""
     entry: NDArray[np.int32]
-    """A row a node: where the entry of its unknowns a and b is, at 4a + b."""
+    """A row a node: where its own entries are in `Matrix.value`."""
     lowest: Array
+    """The logarithm of the lower voltage limit."""
     highest: Array
+    """The logarithm of the upper voltage limit."""
     shunt: Array
     home_angle: Array
-    """With the next, where every search starts."""
+    """Where a search starts."""
     home_magnitude: Array
+    """The logarithm of the voltage at which a search starts."""
 
 
 class Ends(NamedTuple):
@@ -53,6 +83,7 @@ class Ends(NamedTuple):
     per_rating: Array
     """1 over the rating squared."""
     entry: NDArray[np.int32]
+    """A row an end: where its entries are in `Matrix.value`."""
 
 
 class Links(NamedTuple):
@@ -62,6 +93,7 @@ class Links(NamedTuple):
     to_node: Index
     rating: Array
     entry: NDArray[np.int32]
+    """Where the entry of the two nodes' active-power multipliers is in `Matrix.value`."""
 
 
 class Loads(NamedTuple):
@@ -83,23 +115,26 @@ class Bounded(NamedTuple):
     lower: Array
     upper: Array
     value: Array
-    lower_price: Array
-    upper_price: Array
-    stiffness: Array
-    """The barrier's second derivative, as `pull` is the first of all the variable's terms."""
-    pull: Array
+    lower_multiplier: Array
+    upper_multiplier: Array
+    barrier_hessian: Array
+    """The second derivative of the barriers at the variable's two bounds."""
+    barrier_gradient: Array
+    """Of a control: the first derivative of the Lagrangian, with the barriers in place of the bounds."""
     step: Array
 
 
 class Limits(NamedTuple):
-    """By end: `excess`, the squared loading less 1, is held below 0 by a slack with a price."""
+    """By end: `excess`, the squared loading less 1, is held below 0 by a slack with a multiplier."""
 
     closed: NDArray[np.int8]
     excess: Array
     slack: Array
-    price: Array
+    multiplier: Array
     gradient: Array
+    """Of the excess, by the end's variables."""
     step: Array
+    """Of the slack."""
 
 
 class Point(NamedTuple):
@@ -112,7 +147,8 @@ class Point(NamedTuple):
     """What is drawn with every control at 0."""
     angle: Array
     voltage: NDArray[np.complex128]
-    price: NDArray[np.complex128]
+    multiplier: NDArray[np.complex128]
+    """Of the active balance and, as the imaginary part, of the reactive balance."""
     mismatch: NDArray[np.complex128]
 
 
@@ -134,20 +170,18 @@ class Problem(NamedTuple):
 
 
 def _ends(grid: Grid, branch: Index, pattern: Pattern) -> Ends:
-    node, far = (
-        np.append(grid.from_node[branch], grid.to_node[branch]),
-        np.append(grid.to_node[branch], grid.from_node[branch]),
-    )
-    unknown = np.hstack((4 * node[:, None] + np.arange(4), 4 * far[:, None] + np.arange(4)))
+    node = np.append(grid.from_node[branch], grid.to_node[branch])
+    far = np.append(grid.to_node[branch], grid.from_node[branch])
+    unknown = np.hstack([UNKNOWNS * nodes[:, None] + np.arange(UNKNOWNS) for nodes in (node, far)])
     first, second = np.transpose(_END_ENTRIES)
-    terms = admittances(grid)[:, branch].conj()
+    from_from, from_to, to_to, to_from = admittances(grid)[:, branch].conj()
     return Ends(
         total=len(node),
         branch=np.tile(branch, 2),
         node=node,
         far=far,
-        own=np.append(terms[0], terms[2]),
-        mutual=np.append(terms[1], terms[3]),
+        own=np.append(from_from, to_to),
+        mutual=np.append(from_to, to_from),
         per_rating=np.tile((BASE_MVA / grid.rating_mw[branch]) ** 2, 2),
         entry=pattern.position(unknown[:, first], unknown[:, second]),
     )
@@ -155,14 +189,15 @@ def _ends(grid: Grid, branch: Index, pattern: Pattern) -> Ends:
 
 def _nodes(grid: Grid, pattern: Pattern) -> Nodes:
     assert grid.ac is not None
-    unknown = np.arange(4 * grid.nodes).reshape(-1, 4)
+    unknown = np.arange(UNKNOWNS * grid.nodes).reshape(-1, UNKNOWNS)
+    first, second = np.transpose(_NODE_ENTRIES)
     lowest, highest = np.log(grid.ac.v_min_pu), np.log(grid.ac.v_max_pu)
     # An interior needs some width, also where the limits are equal.
     widening = np.maximum(1e-5 - (highest - lowest), 0.0) / 2
     return Nodes(
         total=grid.nodes,
         unknown=pattern.index(unknown),
-        entry=pattern.position(unknown.repeat(4, axis=1), np.tile(unknown, 4)),
+        entry=pattern.position(unknown[:, first], unknown[:, second]),
         lowest=lowest - widening,
         highest=highest + widening,
         shunt=grid.ac.shunt_mvar / BASE_MVA,
@@ -172,22 +207,29 @@ def _nodes(grid: Grid, pattern: Pattern) -> Nodes:
 
 
 def build_problem(grid: Grid) -> Problem:
-    real, count = np.flatnonzero(grid.from_node != grid.to_node), grid.nodes
-    i, j, own = 2 * grid.from_node[real], 2 * grid.to_node[real], 2 * np.arange(count)
+    real = np.flatnonzero(grid.from_node != grid.to_node)
+    count = grid.nodes
+    # Node n has the pivot pairs 2n and 2n + 1.
+    i, j = 2 * grid.from_node[real], 2 * grid.to_node[real]
+    own = 2 * np.arange(count)
     pattern = Pattern(2 * count, np.r_[i, i, i + 1, i + 1, own], np.r_[j, j + 1, j, j + 1, own + 1])
-    ends, link = _ends(grid, real[~grid.is_link[real]], pattern), np.flatnonzero(grid.is_link)
+    ends = _ends(grid, real[~grid.is_link[real]], pattern)
+    link = np.flatnonzero(grid.is_link)
     start, end = grid.from_node[link], grid.to_node[link]
-    entry = pattern.position(4 * start + P_PRICE, 4 * end + P_PRICE)
+    entry = pattern.position(UNKNOWNS * start + P_MULTIPLIER, UNKNOWNS * end + P_MULTIPLIER)
+    # A node has at most a MAGNITUDE, an ACTIVE, a REACTIVE and an UNDO_SHUNT.
     most = 4 * count + len(link) + len(grid.bus_node)
     effect = np.zeros(most, np.complex128)
-    excess, slack, price, step = np.zeros((4, ends.total))
+    excess, slack, multiplier, step = np.zeros((4, ends.total))
     return Problem(
         nodes=_nodes(grid, pattern),
         ends=ends,
         links=Links(len(link), link, start, end, grid.rating_mw[link] / BASE_MVA, entry),
         loads=Loads(len(grid.bus_node), grid.bus_node, shedding_cost(grid)),
         bounded=Bounded._make((np.zeros(1, np.int64), *np.zeros((3, most), np.int64), effect, *np.zeros((9, most)))),
-        limits=Limits(np.zeros(ends.total, np.int8), excess, slack, price, np.zeros((ends.total, 4)), step),
+        limits=Limits(
+            np.zeros(ends.total, np.int8), excess, slack, multiplier, np.zeros((ends.total, END_VARIABLES)), step
+        ),
         point=Point(
             np.zeros(count, np.int8),
             np.zeros(count, np.int8),
@@ -197,6 +239,6 @@ def build_problem(grid: Grid) -> Problem:
             *np.zeros((3, count), np.complex128),
         ),
         matrix=pattern.matrix(),
-        gradient=np.zeros(4 * count),
-        step=np.zeros(4 * count),
+        gradient=np.zeros(UNKNOWNS * count),
+        step=np.zeros(UNKNOWNS * count),
     )

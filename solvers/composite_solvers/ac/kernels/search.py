@@ -1,4 +1,16 @@
-"""Two searches by Newton steps: for any point within the limits, and for the one that sheds least."""
+"""Two searches by Newton steps: for any point within the limits, and for the one that sheds least.
+
+An iteration of the interior-point method, in the symbols of `newton.py`:
+
+1. Stop if the nodes balance, the limits hold, the gradient and the gap are near 0, and the shedding has stopped moving.
+   The gap is the mean product of a slack and its multiplier, over all bounds and limits.
+2. Factorise the Newton system. At a minimum, half its eigenvalues are positive. Until they are, raise the damping.
+3. Move x, u and s by one share of their step, and λ, w and z by another. Each share is the largest, up to 1, that keeps
+   the slacks or their multipliers above 0. The first also limits how far a branch's angle turns.
+4. With `length` the smaller share, set μ = gap·max(fall, (1 − length)²), down to a floor.
+
+The search has stalled after `_STALLED_STEPS` short steps in a row.
+"""
 
 from __future__ import annotations
 
@@ -6,22 +18,25 @@ from composite_solvers.jit import routine, row
 
 from .ldl import decompose
 from .newton import assemble, balance, find_step
-from .problem import ANGLE, P_PRICE, Q_PRICE, SHED, Problem
+from .problem import ANGLE, P_MULTIPLIER, Q_MULTIPLIER, SHED, Problem
 
 MISMATCH_PU = 1e-6
 """A point is a solution once no node is further out of balance."""
 _FINAL_MU = 1e-9
-_SERVING_STEPS, _OPTIMISING_STEPS, _JAMMED_STEPS = 10, 120, 20
+_SERVING_STEPS = 10
+_OPTIMISING_STEPS = 120
+_STALLED_STEPS = 20
 # No step turns a branch's angle further than this, in radians, since its linear model would not hold.
 _LONGEST_TURN = 0.5
-# The optimum is so flat that the prices can look right while the shedding still moves between buses by more than this.
+# The optimum is so flat that the multipliers can look right while more than this still moves from bus to bus.
 _STILL_PU = 5e-6
 
 
 @routine
 def _reach(problem: Problem, share: float) -> float:
-    """The longest step, up to a full one, that uses no more than this share of the room to any bound."""
-    bounded, ends, used = problem.bounded, problem.ends, share
+    """The longest step, up to a full one, that uses no more than this share of the slack to any bound."""
+    bounded, ends = problem.bounded, problem.ends
+    used = share
     for j in range(bounded.total[0]):
         bound = bounded.upper[j] if bounded.step[j] > 0 else bounded.lower[j]
         used = max(used, bounded.step[j] / (bound - bounded.value[j]))
@@ -41,20 +56,20 @@ def _move(problem: Problem, length: float) -> None:
 
 
 @routine
-def _centre_prices(problem: Problem, mu: float, least_slack: float) -> None:
-    """Give each bound and limit the price that a barrier of this weight has at the present point."""
+def _centre_multipliers(problem: Problem, mu: float, least_slack: float) -> None:
+    """Give each bound and limit the multiplier that a barrier of this weight has at the present point."""
     bounded, limits = problem.bounded, problem.limits
     for j in range(bounded.total[0]):
-        bounded.lower_price[j] = mu / (bounded.value[j] - bounded.lower[j])
-        bounded.upper_price[j] = mu / (bounded.upper[j] - bounded.value[j])
+        bounded.lower_multiplier[j] = mu / (bounded.value[j] - bounded.lower[j])
+        bounded.upper_multiplier[j] = mu / (bounded.upper[j] - bounded.value[j])
     for e in range(problem.ends.total):
         limits.slack[e] = max(-limits.excess[e], least_slack)
-        limits.price[e] = mu / limits.slack[e] if limits.closed[e] and problem.ends.per_rating[e] > 0 else 0.0
+        limits.multiplier[e] = mu / limits.slack[e] if limits.closed[e] and problem.ends.per_rating[e] > 0 else 0.0
 
 
 @routine
 def find_feasible(problem: Problem) -> bool:
-    """Take the shortest steps that balance the nodes, with each variable measured against its room.
+    """Take the shortest steps that balance the nodes, with each variable measured against its slack.
 
     This is a Newton power flow in which every control takes part. Where it fails, it proves nothing.
     """
@@ -62,7 +77,7 @@ def find_feasible(problem: Problem) -> bool:
         mismatch, excess = balance(problem)
         if mismatch < MISMATCH_PU and excess <= 0:
             return True
-        _centre_prices(problem, 1.0, 0.02)
+        _centre_multipliers(problem, 1.0, 0.02)
         assemble(problem, 0.0, 0.0)
         if decompose(problem.matrix) < 0:
             return False
@@ -75,53 +90,64 @@ def find_feasible(problem: Problem) -> bool:
 
 
 @routine
-def _price_step(price: float, room: float, step: float, mu: float) -> float:
-    return (mu - price * step) / room - price
+def _multiplier_step(multiplier: float, slack: float, step: float, mu: float) -> float:
+    return (mu - multiplier * step) / slack - multiplier
 
 
 @routine
 def _dual_reach(problem: Problem, mu: float, share: float) -> float:
-    bounded, limits, used = problem.bounded, problem.limits, share
+    bounded, limits = problem.bounded, problem.limits
+    used = share
     for j in range(bounded.total[0]):
-        low, high, step = bounded.lower_price[j], bounded.upper_price[j], bounded.step[j]
-        used = max(used, -_price_step(low, bounded.value[j] - bounded.lower[j], step, mu) / low)
-        used = max(used, -_price_step(high, bounded.upper[j] - bounded.value[j], -step, mu) / high)
+        low, high = bounded.lower_multiplier[j], bounded.upper_multiplier[j]
+        step = bounded.step[j]
+        used = max(used, -_multiplier_step(low, bounded.value[j] - bounded.lower[j], step, mu) / low)
+        used = max(used, -_multiplier_step(high, bounded.upper[j] - bounded.value[j], -step, mu) / high)
     for e in range(problem.ends.total):
-        if limits.price[e] > 0:
-            used = max(used, -_price_step(limits.price[e], limits.slack[e], limits.step[e], mu) / limits.price[e])
+        if limits.multiplier[e] > 0:
+            used = max(
+                used,
+                -_multiplier_step(limits.multiplier[e], limits.slack[e], limits.step[e], mu) / limits.multiplier[e],
+            )
     return share / used
 
 
 @routine
 def _advance(problem: Problem, mu: float, share: float) -> tuple[float, float]:
-    """Take the step. Gives the shorter of its two lengths, and the mean product of room and price after it."""
+    """Take the step. Gives the shorter of its two lengths, and the mean product of slack and multiplier after it."""
     bounded, limits, point = problem.bounded, problem.limits, problem.point
-    primal, dual, gap, count = _reach(problem, share), _dual_reach(problem, mu, share), 0.0, 2 * bounded.total[0]
+    primal = _reach(problem, share)
+    dual = _dual_reach(problem, mu, share)
+    gap = 0.0
+    count = 2 * bounded.total[0]
     for e in range(problem.ends.total):
         if limits.step[e] < 0:
             primal = min(primal, -share * limits.slack[e] / limits.step[e])
     for j in range(bounded.total[0]):
-        below, above, step = bounded.value[j] - bounded.lower[j], bounded.upper[j] - bounded.value[j], bounded.step[j]
-        bounded.lower_price[j] += dual * _price_step(bounded.lower_price[j], below, step, mu)
-        bounded.upper_price[j] += dual * _price_step(bounded.upper_price[j], above, -step, mu)
-        gap += bounded.lower_price[j] * (below + primal * step) + bounded.upper_price[j] * (above - primal * step)
+        below, above = bounded.value[j] - bounded.lower[j], bounded.upper[j] - bounded.value[j]
+        step = bounded.step[j]
+        bounded.lower_multiplier[j] += dual * _multiplier_step(bounded.lower_multiplier[j], below, step, mu)
+        bounded.upper_multiplier[j] += dual * _multiplier_step(bounded.upper_multiplier[j], above, -step, mu)
+        low, high = bounded.lower_multiplier[j], bounded.upper_multiplier[j]
+        gap += low * (below + primal * step) + high * (above - primal * step)
     for e in range(problem.ends.total):
-        if limits.price[e] > 0:
-            limits.price[e] += dual * _price_step(limits.price[e], limits.slack[e], limits.step[e], mu)
+        if limits.multiplier[e] > 0:
+            limits.multiplier[e] += dual * _multiplier_step(limits.multiplier[e], limits.slack[e], limits.step[e], mu)
             limits.slack[e] += primal * limits.step[e]
-            gap, count = gap + limits.price[e] * limits.slack[e], count + 1
+            gap += limits.multiplier[e] * limits.slack[e]
+            count += 1
     for n in range(problem.nodes.total):
         index = row(problem.nodes.unknown, n)
-        point.price[n] += dual * complex(problem.step[index[P_PRICE]], problem.step[index[Q_PRICE]])
+        point.multiplier[n] += dual * complex(problem.step[index[P_MULTIPLIER]], problem.step[index[Q_MULTIPLIER]])
     _move(problem, primal)
     return min(primal, dual), gap / count
 
 
 @routine
-def _highest_price(problem: Problem) -> float:
+def _largest_multiplier(problem: Problem) -> float:
     highest = 1.0
     for n in range(problem.nodes.total):
-        highest = max(highest, abs(problem.point.price[n].real), abs(problem.point.price[n].imag))
+        highest = max(highest, abs(problem.point.multiplier[n].real), abs(problem.point.multiplier[n].imag))
     return highest
 
 
@@ -140,12 +166,16 @@ def find_optimum(problem: Problem, mu: float, fall: float) -> bool:
     Where the problem curves the wrong way, the step is damped until the system's eigenvalues are those of a minimum
     (Wächter and Biegler, 2006).
     """
-    gap, damping, least_damping, jammed, tolerance = mu, 0.0, 0.0, 0, 1e-8
+    gap = mu
+    damping = least_damping = 0.0
+    stalled = 0
+    tolerance = 1e-8
     balance(problem)
-    _centre_prices(problem, mu, 0.3)
+    _centre_multipliers(problem, mu, 0.3)
     for _ in range(_OPTIMISING_STEPS):
         mismatch, excess = balance(problem)
-        scale, tried = _highest_price(problem), least_damping
+        scale = _largest_multiplier(problem)
+        tried = least_damping
         error = assemble(problem, mu, tried)
         near = gap < 2 * _FINAL_MU * scale
         optimal = near and error < tolerance * scale
@@ -161,8 +191,8 @@ def find_optimum(problem: Problem, mu: float, fall: float) -> bool:
             assemble(problem, mu, tried)
         find_step(problem)
         length, gap = _advance(problem, mu, 1.0 - 0.05 * fall)
-        jammed = 0 if length > 0.05 else jammed + 1
-        if jammed > _JAMMED_STEPS:
+        stalled = 0 if length > 0.05 else stalled + 1
+        if stalled > _STALLED_STEPS:
             return False
         mu = max(gap * max(fall, (1.0 - length) ** 2), _FINAL_MU * scale)
     return False

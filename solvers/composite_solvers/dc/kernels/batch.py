@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 
 from composite_networks.arrays import Array, Index
 from composite_solvers.jit import bare, kernel, routine, row
-from composite_solvers.states import CAUSES, SYSTEM_LOSS_MW, States
+from composite_solvers.states import CAUSES, DEFICIENCY, ISOLATION, OVERLOAD, SEPARATION, SYSTEM_LOSS_MW, States
 
 from .dispatch import Dispatch, Plant, first_dispatch, read_state
 from .flow import OVERLOAD_MW, Branches, Network, flow, power_flow, put_back, sensitivity, take_out, worst_overload
+from .island_lp import SLACKS, Problem, add_limit, apply, links_have_slack, node_relief, open_island
 from .islands import Islands, rejoin
 from .screen import Screen, clears
-from .shedding import Problem, add_limit, apply, follow_guide, links_have_room, node_relief, open_island, shed_least
-from .simplex import TIE
+from .shedding import follow_guide, shed_least
+from .simplex import ROWS, TIE
 
 _NOTHING_MW = 1e-9
 
@@ -24,11 +25,11 @@ _NOTHING_MW = 1e-9
 class Findings(NamedTuple):
     """What the LPs of one state have found, beside the shed load."""
 
-    solved: NDArray[np.int8]
-    """By island: whether it has had an LP."""
+    has_lp: NDArray[np.int8]
+    """By island."""
     node_relief: Array
     branches: Index
-    """The number of entries in the next two."""
+    """The number of entries in `branch` and `branch_relief`."""
     branch: Index
     branch_relief: Array
 
@@ -53,11 +54,11 @@ class Rows(NamedTuple):
 
 
 class Output(NamedTuple):
-    """A row for each state that loses load or is left unsettled."""
+    """A row for each state that loses load or is left unsolved."""
 
     total: Index
     state: Index
-    settled: NDArray[np.int8]
+    solved: NDArray[np.int8]
     cause_mw: Array
     shed_mw: Rows
     relief: Rows
@@ -74,10 +75,11 @@ def build_findings(nodes: int, branches: int) -> Findings:
 
 
 def build_output(model: Model, rows: int = 8192) -> Output:
-    room = 16 * rows + 8 * (model.plant.loads + model.plant.nodes + len(model.findings.branch))
-    shed_mw, relief = (Rows(np.zeros(rows + 1, np.int64), np.zeros(room, np.int64), np.zeros(room)) for _ in "ab")
-    state, settled = np.zeros(rows, np.int64), np.zeros(rows, np.int8)
-    return Output(np.zeros(1, np.int64), state, settled, np.zeros((rows, len(CAUSES))), shed_mw, relief)
+    entries = 16 * rows + 8 * (model.plant.loads + model.plant.nodes + len(model.findings.branch))
+    shed_mw, relief = (Rows(np.zeros(rows + 1, np.int64), np.zeros(entries, np.int64), np.zeros(entries)) for _ in "ab")
+    state = np.zeros(rows, np.int64)
+    solved = np.zeros(rows, np.int8)
+    return Output(np.zeros(1, np.int64), state, solved, np.zeros((rows, len(CAUSES))), shed_mw, relief)
 
 
 @routine
@@ -91,39 +93,43 @@ def _balance(problem: Problem, now: Dispatch, branches: Branches) -> bool:
 
 @routine
 def _note_relief(problem: Problem, findings: Findings, islands: Islands, island: int) -> None:
-    rows, limits, priced = problem.lp.size[0], problem.limits, False
-    findings.solved[island] = True
+    rows = problem.lp.size[ROWS]
+    limits = problem.limits
+    has_multiplier = False
+    findings.has_lp[island] = True
     for i in range(rows):
-        priced |= limits.total_dual[i] != 0.0
+        has_multiplier |= limits.total_dual[i] != 0.0
         if i > 0 and abs(limits.total_dual[i]) > TIE:
-            at_upper = problem.lp.value[problem.columns.span[1] + i] > 0
+            at_upper = problem.lp.value[problem.columns.first[SLACKS] + i] > 0
             findings.branch[findings.branches[0]] = limits.branch[i]
             findings.branch_relief[findings.branches[0]] = -limits.total_dual[i] if at_upper else limits.total_dual[i]
             findings.branches[0] += 1
     for k in range(islands.first[island], islands.first[island + 1]):
         node = islands.member[k]
         if islands.label[node] == island:
-            findings.node_relief[node] = node_relief(limits, rows if priced else 0, node)
+            findings.node_relief[node] = node_relief(limits, rows if has_multiplier else 0, node)
 
 
 @routine
 def _relieve(model: Model, island: int, branch: int) -> bool:
     """Add limits to the open island's LP, the worst overload first, until its optimum overloads nothing."""
     branches, factor, limits = model.network.branches, model.network.factor, model.problem.limits
-    problem, optimal = model.problem, False
+    problem = model.problem
+    optimal = False
     while branch >= 0 or not optimal:
         # Only the guide is followed while overloads remain, since its solution is usually the optimum.
-        optimal, rows = branch < 0, problem.lp.size[0]
+        optimal = branch < 0
+        rows = problem.lp.size[ROWS]
         if optimal:
-            settled = shed_least(problem, model.now.demand)
+            solved = shed_least(problem, model.now.demand)
         elif rows < limits.most:
             limits.branch[rows] = branch
             sensitivity(branches, factor, branch, row(limits.per_mw, rows))
             add_limit(problem, branches, flow(branches, branch), branches.rating[branch])
-            settled = follow_guide(problem.lp, problem.columns)
+            solved = follow_guide(problem.lp, problem.columns)
         else:
-            settled = False
-        if not settled:
+            solved = False
+        if not solved:
             return False
         if apply(problem.lp, problem.columns, model.now, branches):
             power_flow(branches, factor, model.now.injection)
@@ -131,18 +137,19 @@ def _relieve(model: Model, island: int, branch: int) -> bool:
     imbalance = 0.0
     for node in range(factor.nodes):
         imbalance += model.now.injection[node]
-    return abs(imbalance) < OVERLOAD_MW and links_have_room(problem.lp, problem.columns)
+    return abs(imbalance) < OVERLOAD_MW and links_have_slack(problem.lp, problem.columns)
 
 
 @routine
-def _settle(model: Model) -> bool:
+def _solve_state(model: Model) -> bool:
     """Find the curtailment of the state that has been read. An optimum without limits that meets them is optimal."""
     islands, branches, now = model.network.islands, model.network.branches, model.now
     first_dispatch(model.plant, now, islands)
-    model.findings.branches[0], opened = 0, -1
+    model.findings.branches[0] = 0
+    opened = -1
     for back in range(islands.total[0]):
         island = islands.total[0] - 1 - back
-        model.findings.solved[island] = False
+        model.findings.has_lp[island] = False
         if now.deficit[island] > _NOTHING_MW:
             opened = island
             open_island(model.problem, model.plant, now, model.network, island)
@@ -176,7 +183,8 @@ def _append(rows: Rows, r: int, column: int, value: float) -> None:
 def _write_island(model: Model, out: Output, island: int) -> tuple[float, int]:
     """Add an island's findings to the next row. Gives its MW shed and its number of nodes."""
     islands, plant, now = model.network.islands, model.plant, model.now
-    shed, nodes = 0.0, 0
+    shed = 0.0
+    nodes = 0
     for k in range(islands.first[island], islands.first[island + 1]):
         node = islands.member[k]
         if islands.label[node] != island:
@@ -192,40 +200,43 @@ def _write_island(model: Model, out: Output, island: int) -> tuple[float, int]:
 
 
 @routine
-def _write(model: Model, out: Output, s: int, settled: bool) -> None:
+def _write(model: Model, out: Output, s: int, solved: bool) -> None:
     r = out.total[0]
     out.shed_mw.start[r + 1], out.relief.start[r + 1] = out.shed_mw.start[r], out.relief.start[r]
     shed = shortfall = deficits = isolated = 0.0
-    for island in range(model.network.islands.total[0] if settled else 0):
+    for island in range(model.network.islands.total[0] if solved else 0):
         deficit = model.now.deficit[island]
         shortfall += deficit
-        if model.findings.solved[island]:
+        if model.findings.has_lp[island]:
             mw, nodes = _write_island(model, out, island)
             shed += mw
             deficits += max(deficit, 0.0)
             isolated += max(deficit, 0.0) if nodes == 1 else 0.0
-    if settled and shed <= SYSTEM_LOSS_MW:
+    if solved and shed <= SYSTEM_LOSS_MW:
         return
-    for k in range(model.findings.branches[0] if settled else 0):
+    for k in range(model.findings.branches[0] if solved else 0):
         _append(out.relief, r, model.plant.nodes + model.findings.branch[k], model.findings.branch_relief[k])
     cause = row(out.cause_mw, r)
-    cause[0] = max(shortfall, 0.0)
-    cause[1] = min(isolated, deficits - cause[0])
-    cause[2], cause[3] = deficits - cause[0] - cause[1], shed - deficits
-    for k in range(4):
+    cause[DEFICIENCY] = max(shortfall, 0.0)
+    cause[ISOLATION] = min(isolated, deficits - cause[DEFICIENCY])
+    cause[SEPARATION] = deficits - cause[DEFICIENCY] - cause[ISOLATION]
+    cause[OVERLOAD] = shed - deficits
+    for k in range(len(CAUSES)):
         cause[k] = cause[k] if cause[k] > _NOTHING_MW else 0.0
-    out.state[r], out.settled[r] = s, settled
+    out.state[r] = s
+    out.solved[r] = solved
     out.total[0] += 1
 
 
 @routine
 def _evaluate_state(model: Model, states: States, s: int, out: Output) -> None:
-    units, sound = model.plant.units, True
+    units = model.plant.units
+    sound = True
     read_state(model.plant, model.now, states, s)
     for k in range(states.start[s], states.start[s + 1]):
         if states.element[k] >= units:
             sound &= take_out(model.network, states.element[k] - units)
-    _write(model, out, s, sound and _settle(model))
+    _write(model, out, s, sound and _solve_state(model))
     for k in range(states.start[s], states.start[s + 1]):
         if states.element[k] >= units:
             put_back(model.network, states.element[k] - units)
@@ -238,14 +249,14 @@ def _evaluate_state(model: Model, states: States, s: int, out: Output) -> None:
 def evaluate_from(arrays: Model, batch: States, first: int, output: Output) -> int:
     """Evaluate states until they end or the output is full, and give the first that is left."""
     model, states, out = bare(arrays), bare(batch), bare(output)
-    room = len(output.shed_mw.value) - model.plant.loads - model.plant.nodes - len(arrays.findings.branch)
+    last_start = len(output.shed_mw.value) - model.plant.loads - model.plant.nodes - len(arrays.findings.branch)
     rows = len(output.state)
     out.total[0] = 0
     for s in range(first, len(batch.row)):
         if model.screen.usable and clears(model.screen, model.plant, states, s):
             continue
         r = out.total[0]
-        if r == rows or max(out.shed_mw.start[r], out.relief.start[r]) > room:
+        if r == rows or max(out.shed_mw.start[r], out.relief.start[r]) > last_start:
             return s
         _evaluate_state(model, states, s, out)
     return len(batch.row)

@@ -42,13 +42,17 @@ class Dispatch(NamedTuple):
     """One state, in MW."""
 
     demand: Array
-    """By load, as is `shed`. The next four are by node."""
+    """By load."""
     shed: Array
+    """By load."""
     load: Array
+    """By node."""
     capacity: Array
+    """By node."""
     output: Array
-    """The first dispatch, from which the LP measures its changes."""
+    """By node: the first dispatch, from which the LP measures its changes."""
     injection: Array
+    """By node: output less the load served."""
     deficit: Array
     """By island: load less capacity."""
 
@@ -94,7 +98,8 @@ def blend(load: float, preferred: float, capacity: float) -> tuple[float, float]
 def read_state(plant: Plant, now: Dispatch, states: States, s: int) -> None:
     for node in range(plant.nodes):
         now.load[node], now.capacity[node] = 0.0, plant.capacity[node]
-    level, scale = row(plant.levels, states.row[s]), states.scale[s]
+    level = row(plant.levels, states.row[s])
+    scale = states.scale[s]
     for k in range(plant.loads):
         mw = plant.base_mw[k] * level[plant.shape[k]] * scale + plant.shunt_mw[k]
         now.demand[k] = max(mw, 0.0)
@@ -114,7 +119,8 @@ def read_state(plant: Plant, now: Dispatch, states: States, s: int) -> None:
 
 @routine
 def _run(plant: Plant, now: Dispatch, node: int, multiples: tuple[float, float]) -> None:
-    now.output[node] = now.capacity[node] * (multiples[0] * plant.preferred[node] + multiples[1])
+    of_preferred, of_capacity = multiples
+    now.output[node] = now.capacity[node] * (of_preferred * plant.preferred[node] + of_capacity)
     now.injection[node] = now.output[node] - now.load[node]
 
 

@@ -54,7 +54,7 @@ def factorise(nodes: int, from_node: Index, to_node: Index, susceptance: Array) 
     def matrix(b: Array) -> csc_array:
         return csc_array((np.concatenate((b, b, -b, -b, tie)), at), shape=(nodes, nodes))
 
-    # Without negative reactances no entry cancels, so these factors have room for any update.
+    # Without negative reactances no entry cancels, so these factors have an entry for any update.
     positive = _decompose(matrix(np.abs(b)), "MMD_AT_PLUS_A")
     pattern = csc_array(tril(positive.L, k=-1))
     pattern.sort_indices()
@@ -96,16 +96,20 @@ def remove(factor: Factor, i: int, j: int, susceptance: float) -> bool:
 
     This is method C1 of Gill, Golub, Murray and Saunders (1974), on the columns that change.
     """
-    update, weight, sound = factor.update, -susceptance, True
+    update = factor.update
+    weight = -susceptance
+    sound = True
     update[i] += 1.0
     update[j] -= 1.0
     column = min(i, j)
     while column >= 0:
-        p, old = update[column], factor.pivot[column]
+        p = update[column]
+        old = factor.pivot[column]
         update[column] = 0.0
         new = old + weight * p * p
         if abs(new) < _CANCELLATION * abs(factor.intact_pivot[column]):
-            sound, new = False, old
+            sound = False
+            new = old
         gain = p * weight / new
         weight *= old / new
         factor.pivot[column] = new

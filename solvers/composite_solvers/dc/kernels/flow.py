@@ -137,7 +137,8 @@ class _Sensitivities(NamedTuple):
 
 @kernel
 def _fill_sensitivities(network: Network, wanted: _Sensitivities) -> None:
-    net, per_mw = bare(network), bare(wanted).per_mw
+    net = bare(network)
+    per_mw = bare(wanted).per_mw
     for k, branch in enumerate(wanted.branch):
         sensitivity(net.branches, net.factor, branch, row(per_mw, k))
 

@@ -12,6 +12,8 @@ from scipy.sparse.csgraph import connected_components
 from composite_networks.arrays import Index
 from composite_solvers.jit import routine, row
 
+_NEAR, _FAR = range(2)
+
 
 class Islands(NamedTuple):
     """Island k is the nodes among `member[first[k]:first[k + 1]]` whose label is still k."""
@@ -29,7 +31,9 @@ class Islands(NamedTuple):
     via: NDArray[np.int32]
     out: NDArray[np.int8]
     reached: NDArray[np.int8]
+    """By node: 1 plus the side of the search that has reached it, or 0."""
     queue: NDArray[np.int32]
+    """A row for each side of the search."""
 
 
 def build_islands(nodes: int, from_node: Index, to_node: Index) -> Islands:
@@ -84,14 +88,16 @@ def cut(islands: Islands, branch: int, i: int, j: int) -> bool:
     The search runs from both ends in step, so it costs only the shortest loop or the smaller side.
     """
     islands.out[branch] = True
-    near, far = row(islands.queue, 0), row(islands.queue, 1)
+    near, far = row(islands.queue, _NEAR), row(islands.queue, _FAR)
     near[0], far[0] = i, j
-    islands.reached[i], islands.reached[j] = 1, 2
-    head, near_tail, far_tail, met = 0, 1, 1, i == j
+    islands.reached[i], islands.reached[j] = _NEAR + 1, _FAR + 1
+    head = 0
+    near_tail = far_tail = 1
+    met = i == j
     while not met and head < near_tail and head < far_tail:
-        near_tail, met = _expand(islands, 0, head, near_tail)
+        near_tail, met = _expand(islands, _NEAR, head, near_tail)
         if not met:
-            far_tail, met = _expand(islands, 1, head, far_tail)
+            far_tail, met = _expand(islands, _FAR, head, far_tail)
         head += 1
     for k in range(near_tail):
         islands.reached[near[k]] = 0

@@ -96,7 +96,8 @@ def _change(plant: Plant, states: States, k: int, a: float, b: float) -> tuple[i
 @routine
 def _far_from_ratings(screen: Screen, plant: Plant, states: States, s: int, a: float, b: float) -> bool:
     """Whether the flows keep within the ratings even if the largest of every term meet on one branch."""
-    last, level = screen.width, row(plant.levels, states.row[s])
+    last = screen.width
+    level = row(plant.levels, states.row[s])
     worst = screen.constant[last] + a * screen.of_preferred[last] + b * screen.of_capacity[last]
     for shape in range(screen.shapes):
         worst += abs(level[shape] * states.scale[s]) * row(screen.of_shape, shape)[last]

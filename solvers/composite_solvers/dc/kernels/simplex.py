@@ -1,7 +1,29 @@
 """A dual simplex method for an LP with few rows, to which rows are added, and whose variables are all bounded.
 
 A curtailment LP needs one row for an island's balance and one for each limit that binds, so a dense tableau
-solves it in microseconds, where one call into HiGHS takes a hundred.
+solves it in microseconds, where one call into HiGHS takes a hundred. Each row has a slack variable of its own:
+
+    minimise c·z   over z = (x, s),   subject to   s = A·x + b,   lower ≤ z ≤ upper.
+
+With B the columns of [−A I] that belong to the basic variables, and c_B their costs:
+
+    T = B⁻¹·[−A I]    `body`. Moving a non-basic z_j by t moves the basic variable of row i by −T_ij·t.
+    d = c − Tᵀ·c_B    `reduced`. That of a row's slack is the row's multiplier.
+
+A basis is dual feasible if each non-basic variable is at its lower bound where d_j > 0, and at its upper bound where
+d_j < 0. Every bound is finite, so any basis can be made so. New costs, bounds or rows therefore need no first phase.
+
+An iteration:
+
+1. Take the row r whose basic variable is furthest outside its bounds, by `gap`. If there is none, z is optimal.
+2. A unit rise of z_j closes the gap by e_j (`effect`): −T_rj if the basic variable is too low, and T_rj if too high.
+   The candidates are the variables that are free to move in the direction that closes it.
+3. Go through them by rising |d_j| / |e_j|. One whose whole range leaves some gap goes to its other bound: this is
+   the bound-flipping ratio test. The first that can close the gap, q, enters the basis.
+4. If none can, the LP is infeasible, and e is the proof: e·z would have to rise by more than the bounds allow.
+5. Pivot: T_r ← T_r / T_rq, then T_i ← T_i − T_iq·T_r for every other row, and d ← d − d_q·T_r.
+
+Pivots far from 1 magnify rounding. When they add up to `_MOST_GROWTH`, T is worked out again from A.
 """
 
 from __future__ import annotations
@@ -15,6 +37,7 @@ from composite_networks.arrays import Array, Index
 from composite_solvers.jit import routine, row
 
 OPTIMAL, FEASIBLE, INFEASIBLE, STALLED = range(4)
+ROWS, VARIABLES = range(2)
 TIE = 1e-7
 """A reduced cost below this is a tie."""
 _WITHIN_BOUNDS = 1e-7
@@ -28,7 +51,7 @@ class Tableau(NamedTuple):
     """Row i holds `sum(body[i, j] * value[j])` constant, and has a 1 for the variable `basic[i]`."""
 
     size: Index
-    """The rows and the variables in use."""
+    """The numbers of `ROWS` and of `VARIABLES` in use."""
     body: Array
     original: Array
     """The rows as they were added: `sum(original[i, j] * value[j])` plus the row's own variable is `constant[i]`."""
@@ -41,9 +64,11 @@ class Tableau(NamedTuple):
     lower: Array
     upper: Array
     reduced: Array
+    """By variable, the reduced cost."""
     effect: Array
     """After INFEASIBLE, the proof: `sum(effect * value)` must rise by the gap, and its bounds allow no more."""
     ratio: Array
+    """By candidate to enter: its reduced cost over its effect."""
     candidate: Index
 
 
@@ -79,11 +104,12 @@ def _subtract(target: Array, multiple: float, source: Array, length: int) -> Non
 @routine
 def add_variable(lp: Tableau, value: float) -> int:
     """A new variable that no row holds. The caller sets its bounds."""
-    j = lp.size[1]
-    lp.value[j], lp.is_basic[j] = value, False
-    for i in range(lp.size[0]):
+    j = lp.size[VARIABLES]
+    lp.value[j] = value
+    lp.is_basic[j] = False
+    for i in range(lp.size[ROWS]):
         row(lp.body, i)[j] = 0.0
-    lp.size[1] += 1
+    lp.size[VARIABLES] += 1
     return j
 
 
@@ -93,9 +119,11 @@ def add_row(lp: Tableau, given: int, value: float) -> int:
 
     The caller has put that function's coefficients in the body's next row, and sets the bounds.
     """
-    rows = lp.size[0]
-    new, slack = row(lp.body, rows), add_variable(lp, value)
-    original, constant = row(lp.original, rows), value
+    rows = lp.size[ROWS]
+    new = row(lp.body, rows)
+    slack = add_variable(lp, value)
+    original = row(lp.original, rows)
+    constant = value
     for j in range(given):
         original[j] = new[j] = -new[j]
         constant += new[j] * lp.value[j]
@@ -104,8 +132,10 @@ def add_row(lp: Tableau, given: int, value: float) -> int:
         new[j] = 0.0
     for i in range(rows):
         _subtract(new, new[lp.basic[i]], row(lp.body, i), slack)
-    new[slack], lp.basic[rows], lp.is_basic[slack] = 1.0, slack, True
-    lp.size[0] += 1
+    new[slack] = 1.0
+    lp.basic[rows] = slack
+    lp.is_basic[slack] = True
+    lp.size[ROWS] += 1
     return slack
 
 
@@ -114,17 +144,17 @@ def _move(lp: Tableau, j: int, value: float) -> None:
     """Set a non-basic variable. The basic ones follow."""
     step = value - lp.value[j]
     lp.value[j] = value
-    for i in range(lp.size[0]):
+    for i in range(lp.size[ROWS]):
         lp.value[lp.basic[i]] -= row(lp.body, i)[j] * step
 
 
 @routine
-def _price(lp: Tableau, cost: Array) -> None:
+def _make_dual_feasible(lp: Tableau, cost: Array) -> None:
     """Find the reduced costs, and put each non-basic variable at the bound that makes the basis dual feasible."""
-    variables = lp.size[1]
+    variables = lp.size[VARIABLES]
     for j in range(variables):
         lp.reduced[j] = cost[j]
-    for i in range(lp.size[0]):
+    for i in range(lp.size[ROWS]):
         _subtract(lp.reduced, cost[lp.basic[i]], row(lp.body, i), variables)
     for j in range(variables):
         high = (lp.reduced[j] < -TIE) | ((lp.reduced[j] <= TIE) & (lp.value[j] >= lp.upper[j]))
@@ -137,7 +167,7 @@ def _price(lp: Tableau, cost: Array) -> None:
 def _furthest_outside(lp: Tableau) -> tuple[int, float]:
     """The row whose basic variable is furthest outside its bounds, or -1, and the step that would mend it."""
     worst, step = -1, _WITHIN_BOUNDS
-    for i in range(lp.size[0]):
+    for i in range(lp.size[ROWS]):
         j = lp.basic[i]
         needed = min(max(lp.value[j], lp.lower[j]), lp.upper[j]) - lp.value[j]
         if abs(needed) > abs(step):
@@ -148,15 +178,15 @@ def _furthest_outside(lp: Tableau) -> tuple[int, float]:
 @routine
 def _candidates(lp: Tableau, leaving: int, step: float, least: float) -> int:
     """List the variables that can move a row's basic one in the direction of `step`, with their cost per unit."""
-    entries, sign, count = row(lp.body, leaving), -1.0 if step > 0 else 1.0, 0
-    for j in range(lp.size[1]):
+    entries = row(lp.body, leaving)
+    sign = -1.0 if step > 0 else 1.0
+    count = 0
+    for j in range(lp.size[VARIABLES]):
         effect = sign * entries[j]
         lp.effect[j] = effect
-        # The small addend settles ties in favour of the largest pivot.
-        lp.candidate[count], lp.ratio[count] = (
-            j,
-            (abs(lp.reduced[j]) + NEGLIGIBLE) / max(abs(effect), NEGLIGIBLE),
-        )
+        # The small addend breaks ties in favour of the largest pivot.
+        lp.candidate[count] = j
+        lp.ratio[count] = (abs(lp.reduced[j]) + NEGLIGIBLE) / max(abs(effect), NEGLIGIBLE)
         can_rise = (effect > least) & (lp.value[j] < lp.upper[j])
         count += can_rise | ((effect < -least) & (lp.value[j] > lp.lower[j]))
     return count
@@ -199,12 +229,13 @@ def _close_gap(lp: Tableau, count: int, gap: float) -> tuple[int, float]:
 
 @routine
 def _pivot(lp: Tableau, leaving: int, entering: int) -> None:
-    entries, variables = row(lp.body, leaving), lp.size[1]
+    entries = row(lp.body, leaving)
+    variables = lp.size[VARIABLES]
     scale = 1.0 / entries[entering]
     for j in range(variables):
         entries[j] *= scale
     entries[entering] = 1.0
-    for i in range(lp.size[0]):
+    for i in range(lp.size[ROWS]):
         if i != leaving:
             _subtract(row(lp.body, i), row(lp.body, i)[entering], entries, variables)
     _subtract(lp.reduced, lp.reduced[entering], entries, variables)
@@ -215,16 +246,22 @@ def _pivot(lp: Tableau, leaving: int, entering: int) -> None:
 @routine
 def _rebuild(lp: Tableau) -> None:
     """Work out the body and the basic values again from the original rows, which drops the rounding so far."""
-    rows, given = lp.size[0], lp.size[1] - lp.size[0]
+    rows = lp.size[ROWS]
+    given = lp.size[VARIABLES] - lp.size[ROWS]
     for i in range(rows):
-        entries, original, value, slack = row(lp.body, i), row(lp.original, i), lp.constant[i], given + i
+        entries = row(lp.body, i)
+        original = row(lp.original, i)
+        value = lp.constant[i]
+        slack = given + i
         for j in range(given):
             entries[j] = original[j]
             value -= original[j] * lp.value[j]
         for j in range(given, given + rows):
             entries[j] = j == slack
         # `effect` keeps the value that a non-basic slack must go back to.
-        lp.basic[i], lp.effect[slack], lp.value[slack] = slack, lp.value[slack], value
+        lp.basic[i] = slack
+        lp.effect[slack] = lp.value[slack]
+        lp.value[slack] = value
     for j in range(given):
         if lp.is_basic[j]:
             best, largest = 0, -1.0
@@ -241,7 +278,7 @@ def _rebuild(lp: Tableau) -> None:
 @routine
 def _shift_costs(lp: Tableau) -> None:
     """Make the basis dual feasible again by changing the costs, so that the search cannot go in circles."""
-    for j in range(lp.size[1]):
+    for j in range(lp.size[VARIABLES]):
         if (lp.reduced[j] > 0 and lp.value[j] > lp.lower[j]) or (lp.reduced[j] < 0 and lp.value[j] < lp.upper[j]):
             lp.reduced[j] = 0.0
 
@@ -252,9 +289,9 @@ def minimise(lp: Tableau, cost: Array, least: float = NEGLIGIBLE) -> tuple[int, 
 
     No variable is moved to mend a row on which its effect is `least` or less.
     """
-    _price(lp, cost)
+    _make_dual_feasible(lp, cost)
     status = OPTIMAL
-    for _ in range(50 + 20 * lp.size[0]):
+    for _ in range(50 + 20 * lp.size[ROWS]):
         if lp.growth[0] > _MOST_GROWTH:
             _rebuild(lp)
         leaving, step = _furthest_outside(lp)
@@ -278,6 +315,6 @@ def minimise(lp: Tableau, cost: Array, least: float = NEGLIGIBLE) -> tuple[int, 
 @routine
 def hold(lp: Tableau, weight: Array, tie: float) -> None:
     """Fix the variables whose weight is beyond a tie. With reduced costs as weights, that holds an optimum."""
-    for j in range(lp.size[1]):
+    for j in range(lp.size[VARIABLES]):
         if abs(weight[j]) > tie:
             lp.lower[j] = lp.upper[j] = lp.value[j]
