@@ -14,6 +14,7 @@ import composite
 import composite_networks
 import composite_solvers
 from composite_solvers import jit
+from composite_solvers.dc.kernels import simplex
 from random_networks import FEATURES, random_ac_system
 
 
@@ -37,7 +38,7 @@ def eens_by_job():
         "sampling": composite.assess(meshed.add(table), samples=300, variance_reduction=False, **seeded),
         "importance sampling": composite.assess(rbts, samples=2000, **seeded),
         "ac": composite.assess(meshed, network="ac", samples=12, variance_reduction=False, **seeded),
-        "sequential": composite.assess(stored, years=2, peak_mw=230, **seeded),
+        "sequential": composite.assess(stored, years=10, peak_mw=230, **seeded),
         "enumeration": composite.assess(meshed, method="enumeration", order=1, workers=1),
         "analytical": composite.assess(rbts, method="analytical"),
     }
@@ -47,6 +48,7 @@ def eens_by_job():
 
 
 if __name__ == "__main__":
+    simplex._MOST_GROWTH = 0.0  # So that even these small LPs rebuild their tableau.
     import_kernels()
     eens = eens_by_job()
     reached = {f"{kernel.__module__}.{kernel.__name__}": bool(kernel.signatures) for kernel in jit.KERNELS}
