@@ -8,10 +8,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 __all__ = [
+    "CapacityValue",
     "InputError",
+    "Progress",
     "Resource",
     "Result",
     "Storage",
+    "StorageSizing",
+    "Sweep",
     "System",
     "__version__",
     "assess",
@@ -28,30 +32,40 @@ __all__ = [
 # Each name is imported on first use, which keeps the numerical libraries out of `hl2 --help`.
 # A submodule must not be called by one of these names: importing it would replace the function.
 _HOMES = {
+    "CapacityValue": "composite.results.capacity",
     "InputError": "composite_networks.errors",
+    "Progress": "composite.methods.common.findings",
     "Resource": "composite_networks.resources.resource",
     "Result": "composite.results.assessment",
     "Storage": "composite_networks.resources.storage",
+    "StorageSizing": "composite.results.sizing",
+    "Sweep": "composite.results.sweep",
     "System": "composite_networks.system",
     "assess": "composite.analyses.assessment",
     "capacity_value": "composite.analyses.capacity.valuation",
     "curtailment": "composite.analyses.given_states",
-    "generation_adequacy": "composite.methods.analytical.tools",
+    "generation_adequacy": "composite.analyses.generation",
     "load": "composite_networks.readers",
-    "outage_table": "composite.methods.analytical.tools",
-    "read_result": "composite.results.assessment",
+    "outage_table": "composite.analyses.generation",
+    "read_result": "composite.results.reading",
     "sweep": "composite.analyses.sweeps.run",
     "size_storage": "composite.analyses.sizing",
 }
 
 if TYPE_CHECKING:
+    from composite import models, power_flows, pumped_storage  # noqa: F401
     from composite.analyses.assessment import assess
     from composite.analyses.capacity.valuation import capacity_value
+    from composite.analyses.generation import generation_adequacy, outage_table
     from composite.analyses.given_states import curtailment
     from composite.analyses.sizing import size_storage
     from composite.analyses.sweeps.run import sweep
-    from composite.methods.analytical.tools import generation_adequacy, outage_table
-    from composite.results.assessment import Result, read_result
+    from composite.methods.common.findings import Progress
+    from composite.results.assessment import Result
+    from composite.results.capacity import CapacityValue
+    from composite.results.reading import read_result
+    from composite.results.sizing import StorageSizing
+    from composite.results.sweep import Sweep
     from composite_networks.errors import InputError
     from composite_networks.readers import load
     from composite_networks.resources.resource import Resource

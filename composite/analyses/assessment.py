@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Unpack
 
 from composite.execution.cluster import connected
 from composite.execution.workers import Workers
@@ -15,13 +15,13 @@ from composite.methods.enumeration.method import by_enumeration
 from composite.methods.sampling.method import by_sampling
 from composite.methods.sequential.method import by_simulation
 from composite.options import METHOD_OPTIONS, Options
+from composite.options.keywords import AssessKeywords, with_options
 from composite.results.assessment import Result
 from composite.results.topology import Topology
 from composite.scenario import Scenario, build_scenario
+from composite_networks.readers import CaseSource
 
 from .records import input_warnings, log_warnings, run_record, unsolved_warnings
-
-__all__ = ["Progress", "assess"]
 
 _METHODS: dict[str, Callable[[Scenario, Run], Findings]] = {
     "sampling": by_sampling,
@@ -44,12 +44,30 @@ def _run_warnings(record: dict[str, Any]) -> list[str]:
     return warnings
 
 
-def assess(system: Any, *, progress: Callable[[Progress], None] | None = None, **options: Any) -> Result:
+@with_options(Options)
+def assess(
+    system: CaseSource, *, progress: Callable[[Progress], None] | None = None, **options: Unpack[AssessKeywords]
+) -> Result:
     """Estimate the reliability indices of a system, its areas and its load buses.
 
-    `system` is a System or anything that `load` reads. The options are those of `hl2 run`, such as `cov`,
-    `seed`, `load` and `failures`. `progress` is called with the estimate so far. After Ctrl-C the result so far
-    is returned, with `run["interrupted"]` set.
+    Parameters
+    ----------
+    system
+        A `System`, or anything that `load` reads.
+    progress
+        Called now and then with a `Progress`: the estimate so far.
+
+    Returns
+    -------
+    A `Result`. After Ctrl-C it is the result so far, with `run["interrupted"]` set.
+
+    Examples
+    --------
+    >>> result = composite.assess("rbts", cov=0.05, seed=1)
+    >>> result.system.loc["EENS", "unit"]
+    'MWh/yr'
+    >>> print(result.buses["EENS"].idxmax())  # The bus on a single line
+    6
     """
     started = time.perf_counter()
     return assess_scenario(build_scenario(system, Options.checked(**options)), progress, started)[0]
@@ -58,7 +76,8 @@ def assess(system: Any, *, progress: Callable[[Progress], None] | None = None, *
 def assess_scenario(
     scenario: Scenario, progress: Callable[[Progress], None] | None = None, started: float | None = None
 ) -> tuple[Result, Findings]:
-    chosen, started = scenario.options, started or time.perf_counter()
+    chosen = scenario.options
+    started = started or time.perf_counter()
     warnings = log_warnings([*chosen.unused_warnings(), *input_warnings(scenario)])
     scheduler = chosen.scheduler if "scheduler" in METHOD_OPTIONS[chosen.method] else None
     with connected(scheduler) as client, Workers(scenario.threads, client) as workers:
@@ -77,6 +96,11 @@ def assess_scenario(
             warnings += log_warnings(["The audit was interrupted. The indices are complete."])
     record["warnings"] = warnings + log_warnings(found.warnings + _run_warnings(record))
     record["seconds"] = time.perf_counter() - started
-    names, topology = _bus_names(scenario), Topology.of(scenario.system)
-    result = Result(indices=found.indices, run=record, bus_names=names, tables=found.tables, _topology=topology)
+    result = Result(
+        indices=found.indices,
+        run=record,
+        bus_names=_bus_names(scenario),
+        tables=found.tables,
+        _topology=Topology.of(scenario.system),
+    )
     return result, found

@@ -2,40 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from composite.options import Options
-from composite.results.output import json_form
+from composite.results.check import Check
 from composite.scenario import Scenario, build_scenario
 from composite.scenario.base_case import intact_overloads, intact_peak, intact_warnings
 from composite_networks.building.doubts import doubts
-from composite_networks.readers import load
+from composite_networks.readers import CaseSource, load
 from composite_solvers.dc.lp_islands import Islands
 from composite_solvers.grid import RATING_COLUMNS
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Check:
-    """The fields are the keys of its JSON."""
-
-    case: str
-    totals: dict[str, Any]
-    islands: pd.DataFrame
-    """The largest first: `buses` (their labels), and `load_mw` and `capacity_mw` at the peak."""
-    unrated_branches: list[str]
-    overloads: pd.DataFrame
-    without_outage_data: list[str]
-    assumptions: list[str]
-    doubts: list[str]
-
-    def to_dict(self) -> dict[str, Any]:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        tables = {name: json_form.records(values[name]) for name in ("islands", "overloads")}
-        return {"format": json_form.FORMAT, **json_form.plain(values | tables)}
 
 
 def _totals(scenario: Scenario) -> dict[str, Any]:
@@ -70,7 +50,7 @@ def _islands(scenario: Scenario) -> pd.DataFrame:
     return islands.iloc[np.argsort(-np.bincount(of_bus), kind="stable")].reset_index(drop=True)
 
 
-def check(source: Any, **given: Any) -> Check:
+def check(source: CaseSource, **given: Any) -> Check:
     options = Options.checked(**given)
     system = load(source, outage_data=options.outage_data)
     # Nothing fails in the intact network, so blank outage data may count as rates of 0.

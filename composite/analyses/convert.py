@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from composite.results.assessment import Result
 from composite.results.output import folders
 from composite.results.output.spreadsheets import as_csv
 from composite.study.study import Study, read_study
@@ -124,7 +125,7 @@ def _all_or_nothing(folder: Path, files: Mapping[str, bytes]) -> Iterator[None]:
 
 def _check_empty(folder: Path) -> None:
     """A table that was there already would join the case, even if nothing overwrote it."""
-    folders.check_writable(folder, folders.ASSESSMENT)
+    folders.check_writable(folder, Result._KIND)
     if held := sorted(path.name for path in folder.glob("[!.]*")):
         raise InputError(f"{folder}: holds {listed(held)}, and nothing is overwritten. Give a new or empty folder.")
 

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
 
 from composite.options import StateOptions
+from composite.options.keywords import StateKeywords, with_options
 from composite.scenario import make_grid
 from composite.scenario.components import element_names
 from composite.scenario.places import highest_load_mw
 from composite_networks.demand.model import build_demand
 from composite_networks.errors import InputError
 from composite_networks.outages.lists import members
-from composite_networks.readers import load
+from composite_networks.readers import CaseSource, load
 from composite_networks.system import System
 from composite_networks.wording import listed
 from composite_solvers.ac.evaluator import Points
@@ -29,19 +29,22 @@ from .records import log_warnings, system_warnings
 
 
 class Solved(NamedTuple):
-    """A row a state, with NaN where no solver settled it."""
+    """A row a state, with NaN where it is unsolved."""
 
     shed_mw: pd.DataFrame
     """A column a load bus."""
     operating_point: dict[str, pd.DataFrame]
     """Of an AC network, by quantity. Each has a column a bus, or a link."""
     warnings: list[str]
+    """About the input. They have not been logged."""
 
 
 def operating_point(system: System, grid: Grid, points: Points) -> dict[str, pd.DataFrame]:
     """What joined buses generate together stands at the first of them."""
-    voltage, first = points.voltage_pu[:, grid.bus_node], ~pd.Index(grid.bus_node).duplicated()
-    output, has_shunt = points.output[:, grid.bus_node] * first, system.buses["shunt_mvar"].fillna(0).to_numpy() != 0
+    voltage = points.voltage_pu[:, grid.bus_node]
+    first = ~pd.Index(grid.bus_node).duplicated()
+    output = points.output[:, grid.bus_node] * first
+    has_shunt = system.buses["shunt_mvar"].fillna(0).to_numpy() != 0
     by_bus = {
         "voltage_pu": np.abs(voltage),
         "angle_deg": np.angle(voltage, deg=True) + 0.0,
@@ -54,9 +57,10 @@ def operating_point(system: System, grid: Grid, points: Points) -> dict[str, pd.
     return {name: frame.where(pd.Series(points.solved > 0), axis=0) for name, frame in frames.items()}
 
 
-def solve_states(system: Any, states: Sequence[tuple[Iterable[str], float]], **options: Any) -> Solved:
+def solve_states(system: CaseSource, states: Sequence[tuple[Iterable[str], float]], **options: Any) -> Solved:
     """A state is the units and branches out, and a load level."""
-    chosen, system = StateOptions.checked(**options), load(system)
+    chosen = StateOptions.checked(**options)
+    system = load(system)
     grid = make_grid(system, build_demand(system, load="peak", peak_mw=chosen.peak_mw), chosen)
     number = {name: k for k, name in enumerate(element_names(system))}
     stores = [one.name for one in system.resources if one.needs_chronology]
@@ -64,20 +68,42 @@ def solve_states(system: Any, states: Sequence[tuple[Iterable[str], float]], **o
     batch = States.of(outages, scale=[pu for _, pu in states])
     if grid.ac:
         points = EVALUATORS[chosen.evaluator].ac(grid).points(batch)
-        shed, proof = np.where(points.solved[:, None], points.shed_mw, np.nan), operating_point(system, grid, points)
+        shed = np.where(points.solved[:, None], points.shed_mw, np.nan)
+        point = operating_point(system, grid, points)
     else:
-        shed, proof = EVALUATORS[chosen.evaluator].dc(grid).evaluate(batch).dense(batch.size), {}
+        shed = EVALUATORS[chosen.evaluator].dc(grid).evaluate(batch).dense(batch.size)
+        point = {}
     loaded = (highest_load_mw(grid) > 0) | (shed > 0).any(axis=0)
     warnings = system_warnings(system, chosen)
     if stores:
         warnings.append(f"A given state has no history to charge a store, so nothing comes from {listed(stores)}.")
-    return Solved(pd.DataFrame(shed[:, loaded], columns=system.buses.index[loaded]), proof, warnings)
+    return Solved(pd.DataFrame(shed[:, loaded], columns=system.buses.index[loaded]), point, warnings)
 
 
-def curtailment(system: Any, out: str | Iterable[str] = (), load_pu: float = 1.0, **options: Any) -> pd.Series:
-    """MW shed at each load bus, with the named units, branches or groups out and the peak load times `load_pu`.
+@with_options(StateOptions)
+def curtailment(
+    system: CaseSource, out: str | Iterable[str] = (), load_pu: float = 1.0, **options: Unpack[StateKeywords]
+) -> pd.Series:
+    """Find the load that is shed in one given state. Stores give nothing in it.
 
-    Stores give nothing. The values are NaN if no solver settles the state.
+    Parameters
+    ----------
+    system
+        A `System`, or anything that `load` reads.
+    out
+        The names of the units, branches or common-mode groups that are out.
+    load_pu
+        The load, as a share of the peak.
+
+    Returns
+    -------
+    The MW shed at each load bus, by label. They are NaN if the state is unsolved.
+
+    Examples
+    --------
+    >>> shed = composite.curtailment("rbts", out=["L9"])
+    >>> print(shed[6].round(3))
+    20.0
     """
     system = load(system)
     if not (isinstance(load_pu, Real) and np.isfinite(float(load_pu)) and load_pu >= 0):
@@ -86,5 +112,5 @@ def curtailment(system: Any, out: str | Iterable[str] = (), load_pu: float = 1.0
     log_warnings(solved.warnings)
     shed = solved.shed_mw.iloc[0].rename("shed_mw")
     if shed.isna().any():
-        logging.getLogger("composite").warning("No solver settled this state, so its curtailment is unknown.")
+        log_warnings(["This state is unsolved, so its curtailment is unknown."])
     return shed

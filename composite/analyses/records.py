@@ -55,7 +55,7 @@ def input_warnings(scenario: Scenario) -> list[str]:
 
 
 def unsolved_warnings(probability: float, treatment: str) -> list[str]:
-    return [f"No solver settled states with a probability of {probability:.2g}. {treatment}"] if probability else []
+    return [f"Unsolved states have a probability of {probability:.2g}. {treatment}"] if probability else []
 
 
 def log_warnings(warnings: list[str]) -> list[str]:

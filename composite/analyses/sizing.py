@@ -5,29 +5,27 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import floor, hypot, isnan
-from typing import Annotated, Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, field_validator
 
-from composite.options import Checked, Options, Positive
+from composite.options import Options, SizingOptions
+from composite.options.keywords import SizingKeywords, with_options
 from composite.results.assessment import Result
+from composite.results.sizing import COLUMNS, FIGURE_COLUMNS, StorageSizing
 from composite_networks.arrays import Array
 from composite_networks.errors import InputError
-from composite_networks.readers import load
+from composite_networks.readers import CaseSource, load
 from composite_networks.resources.resource import Resource
 from composite_networks.resources.storage import Storage
 from composite_networks.system import System
-from composite_networks.wording import did_you_mean
 
 from .assessment import assess
 from .capacity.valuation import capacity_value, with_resources
 from .records import log_warnings
-
-Share = Annotated[float, Field(gt=0, le=1)]
 
 # Durations are rounded to whole hours, so more precision than this seldom changes a size.
 _DEFAULT_COV = 0.03
@@ -68,45 +66,6 @@ RULES: dict[str, Callable[[Array, Array, float], float]] = {
 """How long a store must last, from the events' rising durations, the share of each, and the wanted fall in PLC."""
 
 
-class SizingOptions(Checked):
-    rules: tuple[str, ...] = Field(tuple(RULES), min_length=1)
-    capacity_value_mw: Annotated[float, Field(allow_inf_nan=False)] | None = None
-    tolerance_mw: Positive | None = None
-    power_margin: Annotated[float, Field(ge=0, le=1)] = 0.05
-    availability: Share = 0.99
-    charge_efficiency: Share = 0.9
-    discharge_efficiency: Share = 0.875
-    unit_outage_rate: Annotated[float, Field(ge=0, lt=1)] = 0.05
-    unit_mttr_h: Positive = 50.0
-
-    @field_validator("rules", mode="before")
-    @classmethod
-    def _one_or_several(cls, rules: Any) -> Any:
-        return [rules] if isinstance(rules, str) else rules
-
-    @field_validator("rules")
-    @classmethod
-    def _known(cls, rules: tuple[str, ...]) -> tuple[str, ...]:
-        if set(rules) - set(RULES):
-            raise ValueError(f"they are {', '.join(RULES)}")
-        return rules
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class StorageSizing:
-    table: pd.DataFrame
-    """By rule: the store's size, the PLC simulated with it, and the verdict."""
-    figures: pd.DataFrame
-    """What the sizes rest on: `value`, `std_error` and `unit`."""
-    stores: dict[str, Storage]
-    """By rule, ready to add to the system."""
-    run: dict[str, Any]
-    """The record of the run with the farm alone, whose `seed` and `years` the others share."""
-
-    def __repr__(self) -> str:
-        return "\n\n".join(frame.to_string(float_format="{:.4g}".format) for frame in (self.figures, self.table))
-
-
 def _simulated(system: System, options: dict[str, Any]) -> Result:
     result = assess(system, **options)
     if result.run["interrupted"]:
@@ -137,7 +96,8 @@ def _elcc(system: System, farm: Resource, tolerance_mw: float | None, options: d
 
 def _verdict(achieved: tuple[float, float], target: tuple[float, float]) -> str:
     """The two runs share their years, so taking their errors as independent errs towards no verdict."""
-    excess, reach = achieved[0] - target[0], _STANDARD_ERRORS * hypot(achieved[1], target[1])
+    excess = achieved[0] - target[0]
+    reach = _STANDARD_ERRORS * hypot(achieved[1], target[1])
     return "missed" if excess > reach else "met" if excess <= -reach else "within error"
 
 
@@ -152,7 +112,8 @@ def _store(system: System, farm: Resource, power_mw: float, hours: float, choice
 @contextmanager
 def _each_warning_once() -> Iterator[None]:
     """The runs share their input, and so their warnings."""
-    log, seen = logging.getLogger("composite"), set[str]()
+    log = logging.getLogger("composite")
+    seen = set[str]()
 
     def is_new(record: logging.LogRecord) -> bool:
         count = len(seen)
@@ -166,20 +127,34 @@ def _each_warning_once() -> Iterator[None]:
         log.removeFilter(is_new)
 
 
-def size_storage(system: Any, of: Any = None, **options: Any) -> StorageSizing:
+@with_options(SizingOptions, Options, method="sequential", cov=_DEFAULT_COV)
+def size_storage(
+    system: CaseSource, of: Resource | str | None = None, **options: Unpack[SizingKeywords]
+) -> StorageSizing:
     """Size a store that firms up a farm, by each rule for its duration, and simulate the system with it.
 
-    `of` is a Resource or a name; by default, the system's only resource. The target is the PLC with a conventional
-    unit of the farm's nameplate in its place. The options are those of `assess`, and `rules`, `capacity_value_mw`,
-    `tolerance_mw`, `power_margin`, `availability`, `charge_efficiency`, `discharge_efficiency`, `unit_outage_rate`
-    and `unit_mttr_h`.
+    The target is the PLC with a conventional unit of the farm's nameplate in its place.
+
+    Parameters
+    ----------
+    system
+        A `System`, or anything that `load` reads.
+    of
+        The farm, as an object or by name. By default, the system's only resource.
+
+    Returns
+    -------
+    A `StorageSizing`: for each rule the size, the PLC that it achieves, and a `Storage` to add to the system.
+
+    Examples
+    --------
+    >>> farm = composite.Resource("wind", bus=3, capacity_mw=20, profile=[0.1, 0.2, 0.9, 0.6] * 2184)
+    >>> sized = composite.size_storage("rbts", farm, capacity_value_mw=6, network="copperplate", years=200, seed=1)
+    >>> round(sized.stores["mean"].power_mw, 1)  # 5 % more than 20 - 6
+    14.7
     """
-    known = [*SizingOptions.model_fields, *Options.model_fields]
-    if unknown := [name for name in options if name not in known]:
-        raise InputError(f"{unknown[0]} is not an option here.{did_you_mean(unknown[0], known)}")
-    own = {name: options.pop(name) for name in SizingOptions.model_fields if name in options}
-    choices = SizingOptions.checked(**own)
-    Options.checked(**options).with_method(has_storage=True)
+    choices, given = SizingOptions.split(options, Options.model_fields)
+    Options.checked(**given).with_method(has_storage=True)
     system, names = with_resources(load(system), of)
     farm = next(one for one in system.resources if one.name == names[0])
     if len(names) > 1 or farm.needs_chronology:
@@ -187,7 +162,7 @@ def size_storage(system: Any, of: Any = None, **options: Any) -> StorageSizing:
     if choices.capacity_value_mw is not None and choices.tolerance_mw is not None:
         log_warnings(["With capacity_value_mw given, the sizing does not use tolerance_mw."])
     with _each_warning_once():
-        return _sized(system, farm, choices, options | {"method": "sequential"})
+        return _sized(system, farm, choices, given | {"method": "sequential"})
 
 
 def _sized(system: System, farm: Resource, choices: SizingOptions, options: dict[str, Any]) -> StorageSizing:
@@ -204,16 +179,19 @@ def _sized(system: System, farm: Resource, choices: SizingOptions, options: dict
         farm.name, farm.bus, farm.capacity_mw, forced_outage_rate=choices.unit_outage_rate, mttr_h=choices.unit_mttr_h
     )
     with_unit = replace(system, resources=tuple(unit if one is farm else one for one in system.resources))
-    target, given = _plc(_simulated(with_unit, same)), choices.capacity_value_mw
+    target = _plc(_simulated(with_unit, same))
+    given = choices.capacity_value_mw
     elcc = _elcc(system, farm, choices.tolerance_mw, same) if given is None else (given, 0.0)
-    alpha, power_mw = target[0] / _plc(alone)[0], max(farm.capacity_mw - elcc[0], 0.0) * (1 + choices.power_margin)
+    alpha = target[0] / _plc(alone)[0]
+    power_mw = max(farm.capacity_mw - elcc[0], 0.0) * (1 + choices.power_margin)
     alpha_error = hypot(target[1], alpha * _plc(alone)[1]) / _plc(alone)[0]
     if _STANDARD_ERRORS * alpha_error > alpha:
         rough = f"After {alone.run['years']:,} years alpha is {alpha:.2g} ± {alpha_error:.2g}"
         log_warnings([f"{rough}, which is too rough for the sizes and the verdicts to mean much. Simulate more years."])
 
     hours, events = durations[["duration_h", "events"]].to_numpy(float).T
-    rows, stores, achieved = {}, {}, {0: _plc(alone)}
+    rows, stores = {}, {}
+    achieved = {0: _plc(alone)}
     for rule in choices.rules:
         needed_h = RULES[rule](hours, events / events.sum(), alpha) if alpha < 1 else 0.0
         whole_h = floor(needed_h / choices.availability + 0.5)
@@ -222,7 +200,6 @@ def _sized(system: System, farm: Resource, choices: SizingOptions, options: dict
             achieved[whole_h] = _plc(_simulated(system.add(stores[rule]), same))
         plc = achieved[whole_h]
         rows[rule] = (needed_h, whole_h, power_mw, stores[rule].energy_mwh, *plc, _verdict(plc, target))
-    columns = ["needed_h", "duration_h", "power_mw", "energy_mwh", "PLC", "PLC_std_error", "verdict"]
     figures = {
         "capacity_value": (*elcc, "MW"),
         "PLC_with_farm": (*_plc(alone), "probability"),
@@ -230,8 +207,8 @@ def _sized(system: System, farm: Resource, choices: SizingOptions, options: dict
         "alpha": (alpha, alpha_error, "ratio"),
     }
     return StorageSizing(
-        table=pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("rule"),
-        figures=pd.DataFrame.from_dict(figures, "index", columns=["value", "std_error", "unit"]),
+        table=pd.DataFrame.from_dict(rows, "index", columns=COLUMNS).rename_axis("rule"),
+        figures=pd.DataFrame.from_dict(figures, "index", columns=FIGURE_COLUMNS),
         stores=stores,
-        run=alone.run,
+        run=alone.run | {"of": farm.name},
     )

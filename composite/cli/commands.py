@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,14 +17,13 @@ from composite.results.output.blocks import Line
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
 
-from .flags import given_options, with_flags
-from .reporting import FAILURE, Reporter, reporting
+from .flags import Json, given_options, with_flags
+from .report import report
+from .reporting import FAILURE, Reporter, reporting, show
+from .sweep import sweep
 
 if TYPE_CHECKING:
-    from composite.results.assessment import Result
-    from composite.results.capacity import CapacityValue
-    from composite.results.output.blocks import Section
-    from composite.results.output.state_list import StateList
+    from composite.results.base import BaseResult
     from composite.study.study import Study
 
 app = typer.Typer(
@@ -40,10 +39,6 @@ Case = Annotated[
     typer.Argument(
         metavar="CASE", help="A bundled name such as rts79, a case folder, a network file or a TOML study file."
     ),
-]
-Json = Annotated[
-    bool | None,
-    typer.Option("--json/--no-json", help="Print JSON in place of the summary.", show_default=False),
 ]
 Out = Annotated[str | None, typer.Option("--out", metavar="DIR", help="Save the result in this folder.")]
 
@@ -78,17 +73,13 @@ def run(case: Case, json: Json = None, out: Out = None, **flags: Any) -> None:
     Flags override a study file. Ctrl-C stops the run and gives the result so far.
     """
     with reporting() as reporter:
-        from composite.results.output import folders
-        from composite.results.output.summary import summarise
-
         study = _open(case, reporter, Options.model_fields)
         study = study.overridden(given_options(Options, flags), json=json, out=out)
-        if study.out:
-            folders.check_writable(study.out, folders.ASSESSMENT)
+        _check_out(study, composite.Result)
         with reporter.working() as progress:
             result = composite.assess(study.system(), progress=progress, **study.options)
         reporter.warn(result.run["warnings"])
-        _deliver(result, study, lambda: summarise(result.indices, result.run, result.bus_names, result.tables))
+        _deliver(result, study)
         if result.run["interrupted"]:
             reporter.fail("Interrupted: the result covers the states sampled so far.", FAILURE)
 
@@ -107,15 +98,13 @@ def states(
     """Find the load shed at each bus in given outage states."""
     with reporting() as reporter:
         from composite.analyses.given_states import solve_states
-        from composite.results.output import folders
-        from composite.results.output.state_list import StateList
+        from composite.results.states import StateList
         from composite.study.study import STATE_KEYS
         from composite_networks.outages.lists import read_states
 
         study = _open(case, reporter, STATE_KEYS).for_states()
         study = study.overridden(given_options(StateOptions, flags), json=json, out=out)
-        if study.out:
-            folders.check_writable(study.out, folders.STATES)
+        _check_out(study, StateList)
         with reporter.working():
             options = dict(study.options)
             system = composite.load(study.system(), outage_data=options.pop("outage_data", None))
@@ -123,7 +112,7 @@ def states(
             solved = solve_states(system, given, **options)
             found = StateList(given, solved.shed_mw, solved.operating_point)
         reporter.warn([*solved.warnings, *found.warnings()])
-        _deliver(found, study, found.summary)
+        _deliver(found, study)
 
 
 @app.command()
@@ -143,18 +132,14 @@ def capacity_value(
     Flags override the study file.
     """
     with reporting() as reporter:
-        from composite.results.output import folders
-        from composite.results.output.capacity_summary import summarise
-
         given = given_options(CapacityOptions, flags) | given_options(Options, flags)
         study = _open(study_file, reporter, (*Options.model_fields, "[capacity_value]"))
         study = study.for_capacity_value(of).overridden(given, json=json, out=out)
-        if study.out:
-            folders.check_writable(study.out, folders.CAPACITY_VALUE)
+        _check_out(study, composite.CapacityValue)
         with reporter.working() as progress:
             value = composite.capacity_value(study.system(), progress=progress, **study.options)
         reporter.warn(value.run["warnings"])
-        _deliver(value, study, lambda: summarise(value.table, value.run, value.tables))
+        _deliver(value, study)
         if value.run["interrupted"]:
             reporter.fail("Interrupted: the result covers the states sampled so far.", FAILURE)
 
@@ -165,17 +150,12 @@ def check(case: Case, json: Json = None, **flags: Any) -> None:
     """Show what was read, what was assumed and what looks wrong. It needs no outage data."""
     with reporting() as reporter:
         from composite.analyses.check import check
-        from composite.results.output import json_form
-        from composite.results.output.check_summary import summarise
 
         study = _open(case, reporter, (*_CHECK_OPTIONS, "[capacity_value]"))
         study = study.overridden(given_options(Options, flags), json=json, out=None)
         with reporter.working():
             found = check(study.system(), **{key: study.options[key] for key in _CHECK_OPTIONS if key in study.options})
-        if study.json:
-            typer.echo(json_form.dumps(found.to_dict()), nl=False)
-        else:
-            terminal.show(summarise(found), Console())
+        show(found, json=study.json)
 
 
 @app.command()
@@ -200,6 +180,10 @@ def convert(
         terminal.show([[Line(f"Written, and read back the same. The case is now {written}")]], Console())
 
 
+app.command()(report)
+app.command()(sweep)
+
+
 def _open(case: str, reporter: Reporter, used: Collection[str]) -> Study:
     """The study that CASE names. A converted folder has its resources in a study file, which is easily missed."""
     from composite.analyses.convert import STUDY_FILE
@@ -215,15 +199,18 @@ def _open(case: str, reporter: Reporter, used: Collection[str]) -> Study:
     return study
 
 
-def _deliver(found: Result | StateList | CapacityValue, study: Study, summary: Callable[[], list[Section]]) -> None:
-    """Save and print. Neither a closed pipe nor a full disk may cost both copies of a long run."""
-    from composite.results.output import json_form
+def _check_out(study: Study, kind: type[BaseResult]) -> None:
+    """Before the run, and not after it."""
+    from composite.results.output import folders
 
+    if study.out:
+        folders.check_writable(study.out, kind._KIND)
+
+
+def _deliver(found: BaseResult, study: Study) -> None:
+    """Save and print. Neither a closed pipe nor a full disk may cost both copies of a long run."""
     try:
         if study.out:
             found.save(study.out)
     finally:
-        if study.json:
-            typer.echo(json_form.dumps(found.to_dict()), nl=False)
-        else:
-            terminal.show(summary(), Console())
+        show(found, json=study.json)

@@ -12,6 +12,10 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 Command = TypeVar("Command", bound=Callable[..., None])
+Json = Annotated[
+    bool | None,
+    typer.Option("--json/--no-json", help="Print JSON in place of the summary.", show_default=False),
+]
 
 
 def with_flags(*models: type[BaseModel], only: Collection[str] | None = None) -> Callable[[Command], Command]:
@@ -39,7 +43,8 @@ def given_options(model: type[BaseModel], flags: Mapping[str, Any]) -> dict[str,
 
 
 def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
-    flag, types = name.replace("_", "-"), _types(field.annotation)
+    flag = name.replace("_", "-")
+    types = _types(field.annotation)
     annotation: Any
     if bool in types:
         default = "on" if field.default else "off"

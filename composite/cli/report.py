@@ -12,13 +12,11 @@ from composite.results.output.blocks import Line
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
 
-from .commands import app
 from .reporting import reporting
 
 
-@app.command()
 def report(
-    folder: Annotated[str, typer.Argument(metavar="DIR", help="A saved run, capacity value or sweep.")],
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="A saved result, such as a run or a sweep.")],
     out: Annotated[
         str | None, typer.Option("--out", metavar="FILE", help="The page to write.  [default: DIR/report.html]")
     ] = None,

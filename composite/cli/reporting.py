@@ -1,4 +1,4 @@
-"""What a command says on standard error: warnings, progress and the cause of a failure."""
+"""What a command says: its findings, and on standard error its warnings, progress and the cause of a failure."""
 
 from __future__ import annotations
 
@@ -13,12 +13,13 @@ import typer
 from rich.console import Console
 from rich.text import Text
 
+from composite.results.output import terminal
 from composite.results.output.rounding import format_estimate
-from composite.results.output.terminal import printable
 from composite_networks.errors import InputError
 
 if TYPE_CHECKING:
-    from composite.analyses.assessment import Progress
+    from composite.methods.common.findings import Progress
+    from composite.results.base import Summarised
 
 FAILURE = 1
 BAD_INPUT = 2
@@ -61,20 +62,21 @@ class Reporter(logging.Handler):
         task = bar.add_task("Preparing", total=None)
 
         def update(progress: Progress) -> None:
-            text = printable(_status(progress), self._console.encoding)
+            text = terminal.printable(_status(progress), self._console.encoding)
             bar.update(task, description=text, completed=progress.done, total=1)
 
         with redirect_stdout(sys.stderr), bar:
             yield update
 
     def _say(self, message: str, style: str) -> None:
-        self._console.print(Text(printable(message, self._console.encoding), style), soft_wrap=True)
+        self._console.print(Text(terminal.printable(message, self._console.encoding), style), soft_wrap=True)
 
 
 @contextmanager
 def reporting() -> Iterator[Reporter]:
     """Show the library's warnings, and end a foreseen failure with one message and its exit status."""
-    reporter, logger = Reporter(), logging.getLogger("composite")
+    reporter = Reporter()
+    logger = logging.getLogger("composite")
     # A handler that some library adds to the root logger would show each warning again.
     propagate, logger.propagate = logger.propagate, False
     logger.addHandler(reporter)
@@ -91,6 +93,15 @@ def reporting() -> Iterator[Reporter]:
     finally:
         logger.removeHandler(reporter)
         logger.propagate = propagate
+
+
+def show(found: Summarised, *, json: bool) -> None:
+    from composite.results.output import json_form
+
+    if json:
+        typer.echo(json_form.dumps(found.to_dict()), nl=False)
+    else:
+        terminal.show(found._summary(), Console())
 
 
 def _status(progress: Progress) -> str:

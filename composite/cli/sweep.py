@@ -6,16 +6,13 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
 
 from composite.options import Options
-from composite.results.output import terminal
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
 
-from .commands import Json, app
-from .flags import given_options, with_flags
-from .reporting import FAILURE, reporting
+from .flags import Json, given_options, with_flags
+from .reporting import FAILURE, reporting, show
 
 
 def _check_workbook(name: str, out: Path) -> None:
@@ -29,7 +26,6 @@ def _check_workbook(name: str, out: Path) -> None:
         raise InputError(f"Cannot save {path}: there is no folder {path.parent}.")
 
 
-@app.command()
 @with_flags(Options)
 def sweep(
     study_file: Annotated[
@@ -46,8 +42,6 @@ def sweep(
     """
     with reporting() as reporter:
         from composite.analyses.sweeps.run import run_sweep
-        from composite.results.output import json_form
-        from composite.results.output.sweep_summary import summarise
         from composite.study.study import open_study
 
         study = open_study(study_file).overridden(given_options(Options, flags), json=json, out=out)
@@ -57,10 +51,7 @@ def sweep(
             _check_workbook(excel, study.out)
         with reporter.working() as progress:
             found = run_sweep(study, study.out, progress)
-        if study.json:
-            typer.echo(json_form.dumps(found.to_dict()), nl=False)
-        else:
-            terminal.show(summarise(found.summary, found.run), Console())
+        show(found, json=study.json)
         if excel:
             found.to_excel(excel)
         if found.run["failed"]:

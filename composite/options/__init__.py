@@ -1,6 +1,10 @@
-"""The options of every analysis: one model for Python keywords, study files and the command line."""
+"""The options of every analysis: one model for Python keywords, study files and the command line.
 
-from .assessment import METHOD_OPTIONS, Checked, Options, Positive, StateOptions
+A new option is a field of its model, and a line in `keywords.py` for editors.
+"""
+
+from .assessment import METHOD_OPTIONS, Options, StateOptions
 from .capacity import CapacityOptions
+from .sizing import SizingOptions
 
-__all__ = ["METHOD_OPTIONS", "CapacityOptions", "Checked", "Options", "Positive", "StateOptions"]
+__all__ = ["METHOD_OPTIONS", "CapacityOptions", "Options", "SizingOptions", "StateOptions"]

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from composite_networks.errors import InputError
 
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
-Count = Annotated[int, Field(gt=0)]
+from .checked import Checked, Count, Positive
 
 _TO_A_PRECISION = {"evaluator", "cov", "max_samples", "max_seconds", "audit"}
 METHOD_OPTIONS: dict[str, set[str]] = {
@@ -20,34 +18,6 @@ METHOD_OPTIONS: dict[str, set[str]] = {
     "analytical": set(),
 }
 """What each method uses of the options that only some do. An option that no method lists serves them all."""
-
-
-class Checked(BaseModel):
-    """Options whose faults are bad input."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _no_yes_or_no_for_a_number(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
-            raise ValueError("it is not a switch")
-        return value
-
-    @classmethod
-    def checked(cls, /, **options: Any) -> Self:
-        """The options, or an InputError that names the first wrong one."""
-        try:
-            return cls(**options)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            name = str(fault["loc"][0])
-            if fault["type"] == "extra_forbidden":
-                close = get_close_matches(name, cls.model_fields, n=1)
-                hint = f"Did you mean {close[0]}?" if close else f"They are {', '.join(cls.model_fields)}."
-                raise InputError(f"{name} is not an option here. {hint}") from None
-            reason = fault["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
-            raise InputError(f"{name} cannot be {options[name]!r}: {reason}.") from None
 
 
 class StateOptions(Checked):

@@ -6,10 +6,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from .assessment import Checked, Positive
+from .checked import Checked, Positive
 
 
 class CapacityOptions(Checked):
+    """What is asked of a capacity value."""
+
     measure: Literal["elcc", "efc", "ecc"] = Field(
         "elcc", description="The load that can be added, or the firm or the conventional capacity that is as good."
     )

@@ -45,7 +45,8 @@ def annual_ramps(plant: Plant, offer: Offer, dispatch: Dispatch, counted: Mask) 
 
 
 def indices(plant: Plant, reservoir: Reservoir, moments: Moments) -> dict[str, Figure]:
-    hours, energy = plant.hours, f"MWh/{plant.period}"
+    hours = plant.hours
+    energy = f"MWh/{plant.period}"
     duration = moments.mean("EDLC", f"h/{plant.period}", hours)
     frequency = moments.mean("EFLC", f"1/{plant.period}", hours / plant.step_h, "EDLC")
     wind, curtailed, unused = (

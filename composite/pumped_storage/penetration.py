@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from composite.models import checks
 from composite_networks.errors import InputError
-from composite_networks.readers import load
+from composite_networks.readers import CaseSource, load
 from composite_networks.resources.resource import Resource
 from composite_networks.system import System
 
@@ -26,12 +25,31 @@ def _scaled(resource: Resource, factor: float) -> Resource:
     return scaled
 
 
-def replace_with_wind(system: Any, penetration: float) -> System:
-    """A copy whose wind has taken over this share of the conventional capacity.
+def replace_with_wind(system: CaseSource, penetration: float) -> System:
+    """Let wind take over a share of the conventional capacity.
 
     Every conventional unit shrinks by that share. The farms keep their proportions and their numbers of turbines.
+
+    Parameters
+    ----------
+    system
+        A `System`, or anything that `load` reads.
+    penetration
+        The share, from 0 to below 1.
+
+    Returns
+    -------
+    A changed copy of the system.
+
+    Examples
+    --------
+    >>> wind = composite.Resource("wind", bus=3, capacity_mw=1, profile=[0.1, 0.2, 0.9, 0.6] * 2184)
+    >>> windy = composite.pumped_storage.replace_with_wind(composite.load("rbts").add(wind), 0.25)
+    >>> windy.resources[0].capacity_mw  # A quarter of 240 MW
+    60.0
     """
-    system, share = load(system), checks.share("penetration", penetration)
+    system = load(system)
+    share = checks.share("penetration", penetration)
     if share == 1:
         raise InputError("penetration must be below 1, so that some conventional capacity is left.")
     wind_mw = sum(one.capacity_mw for one in system.resources if is_wind(one))

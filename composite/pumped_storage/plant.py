@@ -2,30 +2,31 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from composite.analyses.records import log_warnings, recorded, version
 from composite.methods.common.precision import seed_of
 from composite.methods.sequential.method import table_warnings
 from composite.methods.sequential.traces import Traces, traces
 from composite.methods.sequential.years import Years
 from composite.options import Options
+from composite.options.checked import check_names
+from composite.options.keywords import LoadAndOutageKeywords
+from composite.results.pumped_storage import ResultTable
 from composite.scenario import build_scenario
 from composite_networks.arrays import Array
 from composite_networks.errors import InputError
-from composite_networks.readers import load
+from composite_networks.readers import CaseSource, load
 from composite_networks.resources.storage import Storage, stores_among
-from composite_networks.wording import did_you_mean
 
 from .kernels import Reservoir, operate
 from .penetration import is_wind
 from .strategies import Offer
-
-_OPTIONS = ("load", "peak_mw", "months", "step_h", "load_uncertainty", "outage_data", "maintenance")
 
 
 def _lumped(stores: Sequence[Storage]) -> Reservoir:
@@ -45,14 +46,13 @@ def _lumped(stores: Sequence[Storage]) -> Reservoir:
 
 
 class Plant:
-    def __init__(self, source: Any, seed: int | None, options: dict[str, Any]) -> None:
-        for name in options.keys() - _OPTIONS:
-            hint = did_you_mean(name, _OPTIONS) or f" Of those of assess it takes {', '.join(_OPTIONS)}."
-            raise InputError(f"{name} is not an option of this method.{hint}")
+    def __init__(self, source: CaseSource, seed: int | None, options: LoadAndOutageKeywords) -> None:
+        check_names(options, LoadAndOutageKeywords.__annotations__, "of this method")
         checked = Options.checked(method="sequential", network="copperplate", seed=seed, **options)
         system = load(source)
         self.stores = list(stores_among(system.resources).values())
-        self.reservoir, self.seed = _lumped(self.stores), seed_of(checked)
+        self.reservoir = _lumped(self.stores)
+        self.seed = seed_of(checked)
         others = tuple(one for one in system.resources if not one.needs_chronology)
         self.scenario = scenario = build_scenario(replace(system, resources=others), checked)
         self._is_wind = np.array([is_wind(one) for one in scenario.supply.resources], bool)
@@ -61,10 +61,17 @@ class Plant:
         self.step_h, self.hours, self.period = scenario.demand.step_h, scenario.demand.hours, scenario.demand.period
         self.step_weight_h = self.hours / Years(scenario, self.seed).counted_steps
         """What a counted step adds to the hours of the indices."""
-        warnings = [*scenario.system.notes, *scenario.demand.notes, *table_warnings(scenario)]
-        self.record = {"seed": self.seed, "warnings": warnings}
-        for warning in warnings:
-            logging.getLogger("composite").warning(warning)
+        self._options = {name: getattr(checked, name) for name in options}
+        self._warnings = log_warnings([*scenario.system.notes, *scenario.demand.notes, *table_warnings(scenario)])
+
+    def result(self, table: pd.DataFrame, settings: dict[str, Any], **attrs: Any) -> ResultTable:
+        """The table with its record. `settings` are the caller's own arguments, which count among the options."""
+        inputs = {
+            "case": self.scenario.system.name,
+            "version": version(),
+            "options": recorded(settings | self._options),
+        }
+        return ResultTable._of(table, {**inputs, "seed": self.seed, "warnings": self._warnings, **attrs})
 
     def years(self, count: int, first: int = 0) -> Iterator[tuple[Offer, Traces]]:
         """Some at a time. An export adds to the load, and a negative load is spilled."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,12 +18,56 @@ Strategy = Callable[[Array, Array, Array, float], tuple[Array, Array]]
 
 
 def strategy_1(load_mw: Array, conventional_mw: Array, wind_mw: Array, ratio: float) -> tuple[Array, Array]:
-    """Each keeps to its quota, so only the store backs up the conventional units."""
+    """Each keeps to its quota, so only the store backs up the conventional units.
+
+    Parameters
+    ----------
+    load_mw
+        The load, with a row a year and a column a step.
+    conventional_mw
+        The conventional capacity that is available.
+    wind_mw
+        The wind that is available.
+    ratio
+        Wind's quota, as a share of the load.
+
+    Returns
+    -------
+    The conventional output and the wind output, in MW.
+
+    Examples
+    --------
+    >>> conventional, wind = composite.pumped_storage.strategy_1(100.0, 70.0, 40.0, ratio=0.25)
+    >>> print(conventional, wind)
+    70.0 25.0
+    """
     return np.minimum(conventional_mw, (1 - ratio) * load_mw), np.minimum(wind_mw, ratio * load_mw)
 
 
 def strategy_2(load_mw: Array, conventional_mw: Array, wind_mw: Array, ratio: float) -> tuple[Array, Array]:
-    """Wind exceeds its quota where the conventional units fall short of theirs."""
+    """Wind exceeds its quota where the conventional units fall short of theirs.
+
+    Parameters
+    ----------
+    load_mw
+        The load, with a row a year and a column a step.
+    conventional_mw
+        The conventional capacity that is available.
+    wind_mw
+        The wind that is available.
+    ratio
+        Wind's quota, as a share of the load.
+
+    Returns
+    -------
+    The conventional output and the wind output, in MW.
+
+    Examples
+    --------
+    >>> conventional, wind = composite.pumped_storage.strategy_2(100.0, 70.0, 40.0, ratio=0.25)
+    >>> print(conventional, wind)
+    70.0 30.0
+    """
     conventional = np.minimum(conventional_mw, (1 - ratio) * load_mw)
     return conventional, np.minimum(wind_mw, load_mw - conventional)
 
@@ -32,13 +76,18 @@ class Offer(NamedTuple):
     """The load and what is available to serve it, with a row a year and a column a step."""
 
     load_mw: Array
+    """With any exports."""
     conventional_mw: Array
+    """The capacity of the units that are up."""
     wind_mw: Array
+    """What the farms could give."""
 
 
 class Dispatch(NamedTuple):
     conventional_mw: Array
+    """The output of the conventional units."""
     wind_mw: Array
+    """The wind that serves load."""
     need_mw: Array
     """The load that is left or, as a negative number where none is, the wind that is left."""
 
@@ -48,8 +97,11 @@ class Rule:
     """Without a ratio there is no quota: wind serves all that it can, and conventional units the rest."""
 
     ratio: float | None = None
+    """Wind's quota, as a share of the load."""
     strategy: Strategy = strategy_2
+    """How the load is shared under that quota."""
     backup: bool = False
+    """Whether conventional units exceed their quota before the store is used."""
 
     def __post_init__(self) -> None:
         if self.ratio is not None:
@@ -60,6 +112,11 @@ class Rule:
             )
         if not isinstance(self.backup, bool | np.bool_):
             raise InputError(f"backup must be True or False, not {self.backup!r}.")
+
+    def settings(self) -> dict[str, Any]:
+        """As a result records them."""
+        ratio = None if self.ratio is None else float(self.ratio)
+        return {"ratio": ratio, "strategy": _name(self.strategy), "backup": bool(self.backup)}
 
     def dispatch(self, offer: Offer) -> Dispatch:
         if self.ratio is None:
@@ -75,9 +132,14 @@ class Rule:
         return Dispatch(conventional, wind, np.where(deficit > SYSTEM_LOSS_MW, deficit, wind - offer.wind_mw))
 
 
+def _name(strategy: Strategy) -> str:
+    return getattr(strategy, "__name__", type(strategy).__name__)
+
+
 def _checked(strategy: Strategy, offer: Offer, ratio: float) -> tuple[Array, Array]:
     """The outputs of a user's strategy. It gets copies, since other candidates share the offer."""
-    name, shape = getattr(strategy, "__name__", type(strategy).__name__), offer.load_mw.shape
+    name = _name(strategy)
+    shape = offer.load_mw.shape
     given = strategy(offer.load_mw.copy(), offer.conventional_mw.copy(), offer.wind_mw.copy(), ratio)
     try:
         conventional, wind = (np.broadcast_to(np.asarray(mw, float), shape) for mw in given)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import partial, singledispatch
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -14,6 +14,8 @@ from composite.results.capacity import CapacityValue
 from composite.results.output import capacity_summary, summary, sweep_summary
 from composite.results.output.blocks import Column, Line, Section, Table
 from composite.results.output.rounding import format_estimate
+from composite.results.output.tables import cell, whole
+from composite.results.reading import AnyResult
 from composite.results.sweep import Sweep
 from composite_networks.errors import InputError
 
@@ -50,27 +52,39 @@ _RULES = (
 
 class Headline(NamedTuple):
     meaning: str
+    """What the figure is."""
     value: str
+    """The figure, rounded to its error."""
     unit: str
+    """Its unit."""
 
 
 @dataclass(frozen=True)
 class Chapter:
     title: str
+    """A chapter with neither parts nor images is left out."""
     parts: Section = field(default_factory=list)
+    """Its lines and tables."""
     images: list[Image] = field(default_factory=list)
+    """The plots below those."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Contents:
     kind: str
+    """What sort of result it is, above the title."""
     heading: Section
     """Its first line is the title."""
     headlines: list[Headline]
+    """The few figures at the top."""
     findings: list[Chapter]
+    """What is read first."""
     tables: list[Chapter]
+    """The whole tables, at the end."""
     assumptions: Section
+    """The modelling rules and the settings."""
     warnings: list[str]
+    """Those of the run."""
 
 
 def _joined(sections: list[Section]) -> Section:
@@ -78,7 +92,7 @@ def _joined(sections: list[Section]) -> Section:
 
 
 def _assumptions(settings: Mapping[str, Any]) -> Section:
-    given = {name: text for name, value in settings.items() if (text := tables.cell(value))}
+    given = {name: text for name, value in settings.items() if (text := cell(value))}
     return [*map(Line, _RULES), Table([Column("Setting", list(given)), Column("Value", list(given.values()))])]
 
 
@@ -91,10 +105,29 @@ def _settings(run: Mapping[str, Any], *keys: str) -> dict[str, Any]:
     return settings if method == "sampling" else settings | {"variance_reduction": None}
 
 
+@singledispatch
+def of(result: AnyResult) -> Contents:
+    """A kind of result that has no page of its own below shows its summary."""
+    heading, *findings = result._summary()
+    run = result.run
+    settings = {"case": run["case"], **run.get("options", {})}
+    return Contents(
+        kind=result._KIND.replace("-", " ").capitalize(),
+        heading=heading,
+        headlines=[],
+        findings=[Chapter("Findings", _joined(findings))],
+        tables=[],
+        assumptions=_assumptions(
+            settings | {key: run[key] for key in ("seed", "years", "year", "version") if key in run}
+        ),
+        warnings=run["warnings"],
+    )
+
+
 def _further(found: Mapping[str, pd.DataFrame]) -> list[Chapter]:
     names = (name for name in dict.fromkeys((*_TITLES, *found)) if name in found and name not in _SHOWN_ELSEWHERE)
     return [
-        Chapter(_TITLES.get(name, name.replace("_", " ").capitalize()), tables.whole(found[name]))
+        Chapter(_TITLES.get(name, name.replace("_", " ").capitalize()), whole(found[name]))
         for name in names
         if len(found[name])
     ]
@@ -112,7 +145,8 @@ def _headlines(result: Result) -> list[Headline]:
     ]
 
 
-def of_result(result: Result) -> Contents:
+@of.register
+def _of_result(result: Result) -> Contents:
     # The page lists the warnings, so the summary need not count them.
     run = {**result.run, "warnings": []}
     heading, system, *weak = summary.summarise(result.indices, run, result.bus_names, result.tables)
@@ -156,10 +190,12 @@ def _value_headlines(table: pd.DataFrame, run: Mapping[str, Any]) -> list[Headli
     ]
 
 
-def of_capacity_value(value: CapacityValue) -> Contents:
-    run, table = {**value.run, "warnings": []}, value.table
+@of.register
+def _of_capacity_value(value: CapacityValue) -> Contents:
+    run = {**value.run, "warnings": []}
+    table = value.table
     heading, *ranked = capacity_summary.summarise(table, run, value.tables)
-    every = tables.whole(table) if len(table) > capacity_summary.MOST_BUSES else []
+    every = whole(table) if len(table) > capacity_summary.MOST_BUSES else []
     keys = ("of", "nameplate_mw", "measure", "metric", "growth", "standard", "tolerance_mw")
     return Contents(
         kind="Capacity value",
@@ -188,7 +224,8 @@ def _base_headlines(sweep: Sweep) -> list[Headline]:
     )
 
 
-def of_sweep(sweep: Sweep) -> Contents:
+@of.register
+def _of_sweep(sweep: Sweep) -> Contents:
     heading, *ranked = sweep_summary.summarise(sweep.summary, sweep.run)
     merits = [name for name in ("EENS_saved", "EDC_saved", "value") if name in sweep.summary]
     curves = [partial(sweep.plot_curves, y=name) for name in ("EENS", "value")]

@@ -18,7 +18,9 @@ _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "composite", "font.size": 9.5}
 
 class Image(NamedTuple):
     title: str
+    """The plot's own, which stands for it where it cannot be seen."""
     uri: str
+    """The SVG, as a data URI."""
 
 
 def images(plots: Iterable[Callable[[Any], Any]]) -> list[Image]:
@@ -28,7 +30,8 @@ def images(plots: Iterable[Callable[[Any], Any]]) -> list[Image]:
         # The browser sets the text, in its own fonts.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         for plot in plots:
-            ax, svg = detached(), io.BytesIO()
+            ax = detached()
+            svg = io.BytesIO()
             try:
                 plot(ax)
             except InputError:

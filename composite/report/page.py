@@ -11,10 +11,8 @@ from pathlib import Path
 
 import jinja2
 
-from composite.results.assessment import Result, read_result
-from composite.results.capacity import CapacityValue
 from composite.results.output.blocks import Line
-from composite.results.sweep import Sweep
+from composite.results.reading import AnyResult, read_result
 from composite_networks.errors import InputError
 
 from . import contents
@@ -33,13 +31,7 @@ def _allowed(source: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(source.encode()).digest()).decode()}'"
 
 
-def _contents(found: Result | CapacityValue | Sweep) -> contents.Contents:
-    if isinstance(found, Sweep):
-        return contents.of_sweep(found)
-    return contents.of_result(found) if isinstance(found, Result) else contents.of_capacity_value(found)
-
-
-def as_page(found: Result | CapacityValue | Sweep) -> str:
+def as_page(found: AnyResult) -> str:
     style, script = _asset("page.css"), _asset("sort.js")
     policy = (
         f"default-src 'none'; img-src data:; style-src {_allowed(style)}; script-src {_allowed(script)}; "
@@ -48,7 +40,7 @@ def as_page(found: Result | CapacityValue | Sweep) -> str:
     engine = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True)
     engine.tests["line"] = lambda part: isinstance(part, Line)
     template = engine.from_string(_asset("page.html.jinja"), {"zip": zip, "printed_rows": _PRINTED_ROWS})
-    return _START + template.render(report=_contents(found), policy=policy, style=style, script=script)
+    return _START + template.render(report=contents.of(found), policy=policy, style=style, script=script)
 
 
 def _check_replaceable(path: Path) -> None:

@@ -2,24 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
-from pydantic import BaseModel
 
-from composite_networks.paths import expanded
-
-from .output import capacity_summary, folders, json_form, notebook, terminal
-from .output.stored_tables import StoredTable
+from .base import BaseResult
+from .output import capacity_summary
+from .output.blocks import Section
+from .output.stored_tables import Frame, StoredForm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+class _Stored(StoredForm):
+    values: Frame
+    tables: dict[str, Frame]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class CapacityValue:
+class CapacityValue(BaseResult):
     """The capacity value of a resource or a portfolio, at each bus where it was tried."""
 
     table: pd.DataFrame
@@ -33,62 +37,30 @@ class CapacityValue:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Further findings by name, such as `approximations`: `method`, `value`, `unit` and `note`."""
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `hl2 capacity-value --json` prints: JSON's own types only, and None in place of NaN."""
-        return {
-            "format": json_form.FORMAT,
-            "values": json_form.records(self.table.astype({"bus": str})),
-            "tables": {name: json_form.records(table) for name, table in self.tables.items()},
-            "run": json_form.plain(self.run),
-        }
-
-    def save(self, folder: str | PathLike[str]) -> None:
-        """Write `result.json`, which `read_result` reads, and CSV files for spreadsheets.
-
-        An earlier capacity value in the folder is replaced. No other file is overwritten.
-        """
-        sheets = {"values": self.table, **{f"tables.{name}": table for name, table in self.tables.items()}}
-        folders.write(expanded(folder), folders.CAPACITY_VALUE, self._stored(), sheets)
-
-    def _stored(self) -> dict[str, Any]:
-        stored = StoredValue(
-            run=json_form.plain(self.run),
-            values=StoredTable.of(self.table),
-            tables={name: StoredTable.of(table) for name, table in self.tables.items()},
-        )
-        return stored.model_dump(exclude_defaults=True)
+    _KIND = "capacity-value"
+    _FORM = _Stored
+    _ATTRIBUTES: ClassVar = {"values": "table"}
 
     def plot_buses(self, ax: Axes | None = None, *, top: int = 25) -> Axes:
         """The value at the `top` best buses, with 95 % intervals, beside that on a copper plate."""
         from .plots.capacity import by_bus
 
-        return by_bus(self, ax, top)
+        return by_bus(self.table, self.run, ax, top)
 
     def plot_risk(self, ax: Axes | None = None) -> Axes:
         """Risk against the peak load, without the resources and with them at their best bus."""
         from .plots.capacity import risk
 
-        return risk(self, ax)
+        return risk(self.table, self.tables, self.run, ax)
 
-    def __repr__(self) -> str:
-        return terminal.as_text(capacity_summary.summarise(self.table, self.run, self.tables))
+    def _summary(self) -> list[Section]:
+        return capacity_summary.summarise(self.table, self.run, self.tables)
 
-    def _repr_html_(self) -> str:
-        return notebook.as_html(capacity_summary.summarise(self.table, self.run, self.tables))
+    def _json(self) -> dict[str, Any]:
+        return {"values": self.table.astype({"bus": str}), "tables": self.tables, "run": self.run}
 
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        return {"values": self.table, **{f"tables.{name}": table for name, table in self.tables.items()}}
 
-class StoredValue(BaseModel):
-    """The fields of a capacity value, as `result.json` holds them."""
-
-    run: dict[str, Any]
-    values: StoredTable
-    tables: dict[str, StoredTable]
-
-    def to_result(self) -> CapacityValue:
-        table = self.values.to_frame()
-        if missing := [name for name in capacity_summary.COLUMNS if name not in table]:
-            raise ValueError(f"its values have no column {missing[0]}")
-        if missing := [key for key in capacity_summary.RUN_KEYS if key not in self.run]:
-            raise ValueError(f"its run has no {missing[0]}")
-        tables = {name: stored.to_frame() for name, stored in self.tables.items()}
-        return CapacityValue(table=table, run=self.run, tables=tables)
+    def _required(self) -> Mapping[str, Iterable[str]]:
+        return {"values": capacity_summary.COLUMNS, "run": capacity_summary.RUN_KEYS}

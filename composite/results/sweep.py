@@ -2,27 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
-from pydantic import BaseModel
 
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
 from composite_networks.wording import did_you_mean
 
-from .output import folders, json_form, notebook, spreadsheets, sweep_summary, terminal
-from .output.stored_tables import StoredTable
+from .assessment import Result
+from .base import BaseResult, read_saved
+from .capacity import CapacityValue
+from .output import folders, spreadsheets, sweep_summary
+from .output.blocks import Section
+from .output.stored_tables import Frame, StoredForm
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from .assessment import Result
-    from .capacity import CapacityValue
-
+SCENARIO_KINDS = (Result, CapacityValue)
 INDICES = ("EENS", "EDLC", "EFLC", "PLC", "EDC")
 """Those in the summary."""
 
@@ -33,9 +35,14 @@ def scenario_folder(folder: Path, key: str) -> Path:
     return folder / "scenarios" / key
 
 
+class _Stored(StoredForm):
+    keys: list[str]
+    summary: Frame
+
+
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Sweep:
-    """Each scenario's full result stays in the folder until it is asked for."""
+class Sweep(BaseResult):
+    """The results of many scenarios. Each one's full result stays in the folder until it is asked for."""
 
     summary: pd.DataFrame
     """A row a scenario: `scenario`, the swept keys, and columns such as `EENS`, `EENS_saved` and
@@ -47,10 +54,11 @@ class Sweep:
     folder: Path
     """Without `out`, a temporary one that lasts as long as this object."""
 
-    def _read(self, key: str) -> Any:
-        from .assessment import read_result
+    _KIND = folders.SWEEP
+    _FORM = _Stored
 
-        return read_result(scenario_folder(self.folder, key))
+    def _read(self, key: str) -> Any:
+        return read_saved(scenario_folder(self.folder, key), SCENARIO_KINDS)
 
     @property
     def base(self) -> Result | None:
@@ -58,7 +66,7 @@ class Sweep:
         return self._read(self.run["base"]) if self.run["base"] else None
 
     def result(self, scenario: str | int) -> Result | CapacityValue:
-        """By name, or by row of the summary."""
+        """The full result of one scenario, by name or by row of the summary."""
         names = self.summary["scenario"].tolist()
         if scenario not in names and scenario not in range(len(names)):
             raise InputError(f"The sweep has no scenario {scenario!r}.{did_you_mean(str(scenario), names)}")
@@ -89,13 +97,19 @@ class Sweep:
         """The scenarios by the EENS that they save against the base, with their rank by damage cost saved too."""
         return sweep_summary.ranked(self.summary)
 
-    def to_dict(self) -> dict[str, Any]:
-        """What `hl2 sweep --json` prints."""
-        return {
-            "format": json_form.FORMAT,
-            "scenarios": json_form.records(self.summary),
-            "run": json_form.plain(self.run),
-        }
+    def save(self, folder: str | PathLike[str]) -> None:
+        """Write the summary and every scenario's result. A sweep with this folder as its `out` resumes from them.
+
+        An earlier sweep in the folder is replaced. No other file is overwritten.
+        """
+        target = expanded(folder)
+        folders.check_writable(target, self._KIND)
+        if target.resolve() != self.folder.resolve():
+            done = self.summary.loc[self.summary["error"] == "", "hash"]
+            for key in filter(None, {self.run["base"], *done}):
+                document = folders.read(scenario_folder(self.folder, key), *(kind._KIND for kind in SCENARIO_KINDS))
+                folders.write(scenario_folder(target, key), document["kind"], document | {"files": {}}, {})
+        super().save(target)
 
     def to_csv(self, path: str | PathLike[str]) -> None:
         """The summary, as a new file."""
@@ -110,32 +124,26 @@ class Sweep:
         """The summary's column `y`, by default EENS or the capacity value, against the swept key `x`."""
         from .plots.sweep import curves
 
-        return curves(self, ax, x, y)
+        return curves(self.summary, self.keys, ax, x, y)
 
     def plot_ranking(self, ax: Axes | None = None, *, by: str | None = None, top: int = 25) -> Axes:
         """The `top` best scenarios by a column of the summary, by default EENS saved or the capacity value."""
         from .plots.sweep import ranking
 
-        return ranking(self, ax, by, top)
+        return ranking(self.summary, ax, by, top)
 
-    def __repr__(self) -> str:
-        return terminal.as_text(sweep_summary.summarise(self.summary, self.run))
+    def _summary(self) -> list[Section]:
+        return sweep_summary.summarise(self.summary, self.run)
 
-    def _repr_html_(self) -> str:
-        return notebook.as_html(sweep_summary.summarise(self.summary, self.run))
+    def _json(self) -> dict[str, Any]:
+        return {"scenarios": self.summary, "run": self.run}
 
+    def _sheets(self) -> dict[str, pd.DataFrame]:
+        return {"summary": self.summary}
 
-class StoredSweep(BaseModel):
-    """The fields of a sweep, as `result.json` holds them."""
+    def _required(self) -> Mapping[str, Iterable[str]]:
+        return {"summary": ("scenario", *self.keys, "error", "hash"), "run": sweep_summary.RUN_KEYS}
 
-    run: dict[str, Any]
-    keys: list[str]
-    summary: StoredTable
-
-    def to_result(self, folder: Path) -> Sweep:
-        summary = self.summary.to_frame()
-        if missing := [name for name in ("scenario", *self.keys, "error", "hash") if name not in summary]:
-            raise ValueError(f"its summary has no column {missing[0]}")
-        if missing := [key for key in sweep_summary.RUN_KEYS if key not in self.run]:
-            raise ValueError(f"its run has no {missing[0]}")
-        return Sweep(summary=summary, keys=self.keys, run=self.run, folder=folder.absolute())
+    @classmethod
+    def _made(cls, attributes: dict[str, Any], folder: Path) -> Self:
+        return cls(**attributes, folder=folder.absolute())

@@ -2,44 +2,35 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Self
 
-import pandas as pd
-from pydantic import BaseModel
+from pydantic import BaseModel, model_validator
 
-from .output.stored_tables import StoredTable
+from composite_networks.system import System
 
-if TYPE_CHECKING:
-    from composite_networks.system import System
+from .output.stored_tables import Frame
 
-_BUS_COLUMNS, _BRANCH_COLUMNS = ("joined_to", "x", "y"), ("from_bus", "to_bus")
+_BUS_COLUMNS = ("joined_to", "x", "y")
+_BRANCH_COLUMNS = ("from_bus", "to_bus")
 
 
-@dataclass(frozen=True, eq=False)
-class Topology:
-    buses: pd.DataFrame
+class Topology(BaseModel, arbitrary_types_allowed=True):
+    buses: Frame
     """By label: `joined_to`, and `x` and `y`, which are NaN where the case has none."""
-    branches: pd.DataFrame
+    branches: Frame
     """By name: `from_bus` and `to_bus`."""
 
     @classmethod
     def of(cls, system: System) -> Topology:
-        return cls(system.buses.reindex(columns=_BUS_COLUMNS), system.branches.reindex(columns=_BRANCH_COLUMNS))
+        buses = system.buses.reindex(columns=_BUS_COLUMNS)
+        return cls.model_construct(buses=buses, branches=system.branches.reindex(columns=_BRANCH_COLUMNS))
 
-
-class StoredTopology(BaseModel):
-    buses: StoredTable
-    branches: StoredTable
-
-    @classmethod
-    def of(cls, topology: Topology) -> StoredTopology:
-        return cls(buses=StoredTable.of(topology.buses), branches=StoredTable.of(topology.branches))
-
-    def to_topology(self) -> Topology:
-        buses, branches = self.buses.to_frame(), self.branches.to_frame()
+    @model_validator(mode="after")
+    def _is_whole(self) -> Self:
+        buses, branches = self.buses, self.branches
         if not (set(_BUS_COLUMNS) <= set(buses) and set(_BRANCH_COLUMNS) <= set(branches) and buses.index.is_unique):
             raise ValueError("its network lacks a column, or has a bus twice")
         if not all(ends.isin(buses.index).all() for ends in (buses["joined_to"], *map(branches.get, _BRANCH_COLUMNS))):
             raise ValueError("its network joins a bus that it does not list")
-        return Topology(buses.astype({"x": float, "y": float}), branches)
+        self.buses = buses.astype({"x": float, "y": float})
+        return self

@@ -41,16 +41,23 @@ class Study:
     """What to run, and where its result goes."""
 
     case: Any
+    """Anything that `load` reads."""
     options: Mapping[str, Any] = field(default_factory=dict)
+    """The options of `assess` that were given."""
     out: Path | None = None
+    """The folder to save the result in."""
     json: bool = False
+    """Whether to print JSON in place of the summary."""
     resources: tuple[Resource, ...] = ()
+    """The resources and the stores to add to the case."""
     correlation: pd.DataFrame | None = None
+    """Between the resources, by name."""
     valuation: Mapping[str, Any] = field(default_factory=dict)
     """The keys of `[capacity_value]`."""
     grid: Mapping[str, Any] = field(default_factory=dict)
-    """Those of `[sweep]`, and in the next, of each `[[scenario]]`."""
+    """The keys of `[sweep]`."""
     scenarios: Sequence[Mapping[str, Any]] = ()
+    """The keys of each `[[scenario]]`."""
     written: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """By name, the keys that made each resource, for a scenario to change."""
     folder: Path = field(default=Path(), compare=False)
@@ -104,24 +111,38 @@ def read_study(path: Path) -> Study:
             settings[key] = setting(key, value, path.parent)
     tables = {key: settings.pop(key) for key in _TABLES if key in settings}
     with _at(path):
-        resources, correlation = read_resources(tables.get("resource", []), path.parent, _KEYS), None
+        resources = read_resources(tables.get("resource", []), path.parent, _KEYS)
         resources += read_stores(tables.get("storage", []), _KEYS)
+    correlation = None
     if "correlation" in tables:
         with _at(f"{path}, [correlation]"):
             correlation = read_correlation(tables["correlation"], resources, path.parent, _KEYS)
     with _at(f"{path}, [capacity_value]"):
-        valuation = _valuation(tables.get("capacity_value", {}), resources)
+        valuation = tables.get("capacity_value", {})
+        check_valuation(valuation, _KEYS)
+        if "of" in valuation:
+            names_in(valuation["of"], [resource.name for resource in resources])
     if "case" not in settings:
         raise InputError(f'{path}: no case. Add a line such as case = "rts79".')
 
-    case, out, json = settings.pop("case"), settings.pop("out", None), settings.pop("json", False)
+    case = settings.pop("case")
+    out = settings.pop("out", None)
+    json = settings.pop("json", False)
     with _at(path):
         Options.checked(**settings)
-    study = Study(case, settings, out and Path(out), json, resources, correlation, valuation)
     written = zip(resources, (*tables.get("resource", []), *tables.get("storage", [])), strict=True)
-    grid, scenarios = tables.get("sweep", {}), tables.get("scenario", ())
-    return replace(
-        study, grid=grid, scenarios=scenarios, written={one.name: keys for one, keys in written}, folder=path.parent
+    return Study(
+        case=case,
+        options=settings,
+        out=out and Path(out),
+        json=json,
+        resources=resources,
+        correlation=correlation,
+        valuation=valuation,
+        grid=tables.get("sweep", {}),
+        scenarios=tables.get("scenario", ()),
+        written={one.name: keys for one, keys in written},
+        folder=path.parent,
     )
 
 
@@ -146,7 +167,8 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
         # Python before 3.14 has the position in the message only.
         position = re.search(r" \(at (?:line (\d+).*|end of document)\)", str(error))
         number = int(position[1]) if position and position[1] else len(lines)
-        cause, line = str(error)[: position.start() if position else None], lines[number - 1].strip(" \t")
+        cause = str(error)[: position.start() if position else None]
+        line = lines[number - 1].strip(" \t")
         raise InputError(f"{path}, line {number}: not valid TOML ({cause}): {line}. {_hint(line)}") from error
     except RecursionError:
         raise InputError(f"{path}: its brackets are nested too deeply.") from None
@@ -179,13 +201,11 @@ def setting(key: str, value: Any, folder: Path) -> Any:
     return path_or_word(key, value, folder, _PATH_KEYS[key]) if key in _PATH_KEYS else value
 
 
-def _valuation(keys: dict[str, Any], resources: Sequence[Resource]) -> dict[str, Any]:
+def check_valuation(keys: Mapping[str, Any], top_level: Collection[str] = ()) -> None:
+    """The keys of `[capacity_value]`, but for the names in its `of`."""
     for key in keys:
-        check_key(key, ("of", *CapacityOptions.model_fields), _KEYS)
-    CapacityOptions.checked(**{key: value for key, value in keys.items() if key != "of"})
-    if "of" in keys:
-        names_in(keys["of"], [resource.name for resource in resources])
-    return keys
+        check_key(key, ("of", *CapacityOptions.model_fields), top_level)
+    CapacityOptions.split(keys, ["of"])
 
 
 @contextmanager

@@ -5,16 +5,18 @@ import inspect
 import re
 from pathlib import Path
 
+import pandas as pd
+
 import composite
 from composite import models, power_flows, pumped_storage
-from composite.analyses.sizing import StorageSizing
-from composite.results.capacity import CapacityValue
-from composite.results.sweep import Sweep
 
 PAGE = (Path(__file__).parents[2] / "docs" / "api.md").read_text("utf-8")
 MODULES = {"": composite, "models.": models, "power_flows.": power_flows, "pumped_storage.": pumped_storage}
 # Users get these from functions and never make them, so their fields are listed in place of their arguments.
-RETURNED = (composite.System, composite.Result, CapacityValue, Sweep, StorageSizing, models.Weather)
+RETURNED = (
+    *(composite.System, composite.Result, composite.CapacityValue, composite.Sweep, composite.StorageSizing),
+    *(composite.Progress, pumped_storage.ResultTable, models.Weather),
+)
 
 
 def argument(parameter):
@@ -29,6 +31,9 @@ def signature(thing):
     if not callable(thing) or thing in (*RETURNED, composite.InputError):
         return ""
     parameters = [one for one in inspect.signature(thing).parameters.values() if one.name != "self"]
+    if "options" in getattr(thing, "__annotations__", ()):  # The page leaves them to the table of the flags.
+        own = [one for one in parameters if one.name in thing.__annotations__]
+        parameters = [*own, inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)]
     parts, kinds = [argument(one) for one in parameters], [one.kind for one in parameters]
     if inspect.Parameter.KEYWORD_ONLY in kinds and inspect.Parameter.VAR_POSITIONAL not in kinds:
         parts.insert(kinds.index(inspect.Parameter.KEYWORD_ONLY), "*")
@@ -36,7 +41,8 @@ def signature(thing):
 
 
 def members(kind):
-    names = {name for name in dir(kind) if not hasattr(ValueError, name)}
+    inherited = [base for base in (ValueError, tuple, pd.DataFrame) if issubclass(kind, base)]
+    names = {name for name in dir(kind) if not any(hasattr(base, name) for base in inherited)}
     if dataclasses.is_dataclass(kind):
         fields = {field.name for field in dataclasses.fields(kind)}
         names = names | fields if kind in RETURNED else names - fields

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from math import hypot, isnan, nan
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import pandas as pd
 
@@ -17,10 +17,11 @@ from composite.methods.common.findings import Progress, Run
 from composite.methods.common.precision import seed_of
 from composite.methods.sequential.method import table_warnings
 from composite.options import CapacityOptions, Options
+from composite.options.keywords import CapacityKeywords, with_options
 from composite.results.capacity import CapacityValue
 from composite.scenario import Scenario, build_scenario
 from composite_networks.errors import InputError
-from composite_networks.readers import load
+from composite_networks.readers import CaseSource, load
 from composite_networks.resources.resource import Resource
 from composite_networks.system import System, bus_label
 from composite_networks.wording import did_you_mean
@@ -56,12 +57,9 @@ def with_resources(system: System, of: Any) -> tuple[System, list[str]]:
     return system, list(dict.fromkeys(names))
 
 
-def _split(options: dict[str, Any]) -> tuple[CapacityOptions, Options]:
-    known = [*CapacityOptions.model_fields, *Options.model_fields]
-    if unknown := [name for name in options if name not in known]:
-        raise InputError(f"{unknown[0]} is not an option here.{did_you_mean(unknown[0], known)}")
-    own = {name: options.pop(name) for name in list(options) if name in CapacityOptions.model_fields}
-    choices, chosen = CapacityOptions.checked(**own), Options.checked(**options)
+def _checked(options: dict[str, Any]) -> tuple[CapacityOptions, Options]:
+    choices, rest = CapacityOptions.split(options, Options.model_fields)
+    chosen = Options.checked(**rest)
     if chosen.method == "enumeration":
         raise InputError(
             "A capacity value needs the risk at many loads, which enumeration is too slow for. Use sampling."
@@ -112,7 +110,9 @@ class _Valuer:
     def __init__(
         self, system: System, scenario: Scenario, names: list[str], choices: CapacityOptions, run: Run
     ) -> None:
-        self.scenario, self.run, self.seed = scenario, run, seed_of(scenario.options)
+        self.scenario = scenario
+        self.run = run
+        self.seed = seed_of(scenario.options)
         supply, options = scenario.supply, scenario.options
         self.valued = [r for r, one in enumerate(supply.resources) if one.name in names]
         self.measure = Measure(choices, float(supply.capacity_mw[self.valued].sum()), scenario.demand.peak_mw)
@@ -120,7 +120,8 @@ class _Valuer:
         share = _SEQUENTIAL_TOLERANCE if self.in_order else _DEFAULT_TOLERANCE
         self.tolerance_mw = choices.tolerance_mw or share * self.measure.nameplate_mw
         self.on_plate = options.network == "copperplate"
-        self.plate, self.exact = scenario, None
+        self.plate = scenario
+        self.exact = None
         if self.valued and options.failures != "branches":
             plate = options.model_copy(update={"network": "copperplate", "failures": "units", "evaluator": "fast"})
             self.plate = build_scenario(system, plate)
@@ -137,7 +138,8 @@ class _Valuer:
         self.is_exact = not self.has_output or (self.on_plate and self.exact is not None and not asked_to_sample)
 
     def _sampled(self, scenario: Scenario, buses: list[int | None], near: Valuation | None) -> Valuation:
-        supply, guess_mw = scenario.supply, near.values[None].mw if near else nan
+        supply = scenario.supply
+        guess_mw = near.values[None].mw if near else nan
         if isnan(guess_mw):
             mean = scenario.demand.probability @ supply.mean_by_row[:, self.valued]
             guess_mw = 0.7 * float(mean @ supply.capacity_mw[self.valued])
@@ -162,7 +164,8 @@ class _Valuer:
 
 
 def _row(label: Any, value: Value, plate: Value, valuer: _Valuer, base_peak_mw: float) -> dict[str, Any]:
-    measure, saved = valuer.measure, value.saved
+    measure = valuer.measure
+    saved = value.saved
     priced = valuer.scenario.places.cost_per_kwh is not None
     return {
         "bus": label,
@@ -187,16 +190,22 @@ def _row(label: Any, value: Value, plate: Value, valuer: _Valuer, base_peak_mw: 
 
 class Question(NamedTuple):
     system: System
+    """With the resources to be valued."""
     scenario: Scenario
+    """That system under the options of the assessment."""
     choices: CapacityOptions
+    """What is asked."""
     names: list[str]
+    """Of the resources to be valued."""
     labels: dict[int | None, Any]
+    """Of the buses to try, by position. None stands for where the resources are."""
 
 
-def checked_question(system: Any, of: Any = None, **options: Any) -> Question:
-    choices, chosen = _split(options)
+def checked_question(system: CaseSource, of: Any = None, **options: Any) -> Question:
+    choices, chosen = _checked(options)
     system, names = with_resources(load(system), of)
-    labels, scenario = _buses(system, choices, names), build_scenario(system, chosen)
+    labels = _buses(system, choices, names)
+    scenario = build_scenario(system, chosen)
     chosen = scenario.options
     others = [one for one in system.resources if one.needs_chronology and one.name not in names]
     if choices.measure == "ecc" and chosen.method == "sequential" and (others or choices.metric == "EFLC"):
@@ -211,13 +220,35 @@ def checked_question(system: Any, of: Any = None, **options: Any) -> Question:
     return Question(system, scenario, choices, names, labels)
 
 
+@with_options(CapacityOptions, Options)
 def capacity_value(
-    system: Any, of: Any = None, *, progress: Callable[[Progress], None] | None = None, **options: Any
+    system: CaseSource,
+    of: Resource | str | Iterable[Resource | str] | None = None,
+    *,
+    progress: Callable[[Progress], None] | None = None,
+    **options: Unpack[CapacityKeywords],
 ) -> CapacityValue:
     """Find what a resource, or several together, is worth in MW, given all the system's other resources.
 
-    `of` is a Resource, a name or a list of those; by default, all the system's resources. The options are those
-    of `hl2 capacity-value`, such as `buses`, `measure`, `metric`, `growth` and `tolerance_mw`, and those of `assess`.
+    Parameters
+    ----------
+    system
+        A `System`, or anything that `load` reads.
+    of
+        The resources to value, as objects or by name. By default, all the system's resources.
+    progress
+        Called now and then with a `Progress`: the estimate so far.
+
+    Returns
+    -------
+    A `CapacityValue`, whose `table` has a row for each bus that was tried.
+
+    Examples
+    --------
+    >>> unit = composite.Resource("unit", bus=3, capacity_mw=10, forced_outage_rate=0.05)
+    >>> value = composite.capacity_value("rbts", unit, measure="efc", network="copperplate")
+    >>> print(value.table.loc[0, "value"].round())
+    9.0
     """
     started = time.perf_counter()
     system, scenario, choices, names, labels = checked_question(system, of, **options)

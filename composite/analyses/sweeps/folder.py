@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from composite.results.assessment import Result
 from composite.results.capacity import CapacityValue
 from composite.results.output import folders, json_form
-from composite.results.sweep import INDICES, scenario_folder
+from composite.results.sweep import INDICES, SCENARIO_KINDS, scenario_folder
 from composite_networks.errors import InputError
 
 from .jobs import Job
@@ -54,7 +54,8 @@ def _cells(result: Result | CapacityValue) -> dict[str, Any]:
         best = result.table.sort_values("value", ascending=False, kind="stable").iloc[0]
         cells = {"bus": str(best["bus"]), "value": best["value"], "std_error": best["std_error"], "note": best["note"]}
     else:
-        system, saved = result.system, result.tables.get("saved")
+        system = result.system
+        saved = result.tables.get("saved")
         named = [(name, system.loc[name]) for name in (*INDICES, "ECOST") if name in system.index]
         named += [] if saved is None else [(f"{row['index']}_saved", row) for row in saved.to_dict("records")]
         for name, row in named:
@@ -71,10 +72,13 @@ def _versions() -> dict[str, str]:
 
 def save(folder: Path, job: Job, result: Result | CapacityValue) -> dict[str, Any]:
     """Gives what `finished` will."""
-    versions = _versions()
-    record = {"hash": job.key, "changes": json_form.plain(job.changes), "versions": versions, "summary": _cells(result)}
-    kind = folders.ASSESSMENT if isinstance(result, Result) else folders.CAPACITY_VALUE
-    folders.write(scenario_folder(folder, job.key), kind, {**result._stored(), "scenario": record}, {})
+    record = {
+        "hash": job.key,
+        "changes": json_form.plain(job.changes),
+        "versions": _versions(),
+        "summary": _cells(result),
+    }
+    folders.write(scenario_folder(folder, job.key), result._KIND, {**result._stored(), "scenario": record}, {})
     return {"summary": record["summary"], "warnings": result.run["warnings"]}
 
 
@@ -84,7 +88,7 @@ def finished(folder: Path, key: str) -> dict[str, Any] | None:
     if not (path / folders.DOCUMENT).exists():
         return None
     try:
-        document = folders.read(path, folders.ASSESSMENT, folders.CAPACITY_VALUE)
+        document = folders.read(path, *(kind._KIND for kind in SCENARIO_KINDS))
         return {"summary": dict(document["scenario"]["summary"]), "warnings": list(document["run"]["warnings"])}
     except (InputError, KeyError, TypeError, ValueError):
         raise InputError(f"{path}: holds no scenario that can be read. Remove it, and it will be done again.") from None

@@ -15,10 +15,10 @@ from composite.analyses.capacity.valuation import checked_question
 from composite.analyses.records import recorded
 from composite.methods.sequential.damage import DamageFunctions
 from composite.methods.sequential.years import Years
-from composite.options import METHOD_OPTIONS, CapacityOptions, Options
+from composite.options import METHOD_OPTIONS, Options
 from composite.scenario import build_scenario
 from composite.study.keys import check_key, names_in
-from composite.study.study import Study, setting
+from composite.study.study import Study, check_valuation, setting
 from composite_networks.demand.model import load_table
 from composite_networks.errors import InputError
 from composite_networks.readers import load
@@ -67,15 +67,19 @@ def _digested(value: Any) -> Iterator[bytes]:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Job:
     name: str
+    """The scenario's name."""
     changes: dict[str, Any]
     """As the summary shows them."""
     ask: str
+    """`INDICES` or `CAPACITY_VALUE`."""
     system: System
+    """With the changes made."""
     options: dict[str, Any]
     """With tables in place of files."""
     settings: dict[str, Any]
     """The options as they were given."""
     base: Job | None
+    """What its savings are measured against."""
     warnings: tuple[str, ...]
     """From reading its files, and of changes that do less than they seem to."""
 
@@ -107,7 +111,8 @@ class Planner:
 
     def _with_tables(self, system: System, options: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
         """The options with tables in place of files, and the notes from reading those."""
-        options, source, tables = dict(options), options.get("load"), {}
+        source = options.get("load")
+        tables = {}
         if source is not None and not (isinstance(source, str) and source.strip().casefold() in ("hourly", "peak")):
             tables["load"] = self._last("load", (source, system.buses), lambda: load_table(system, source))
         for schema in (MAINTENANCE, DAMAGE_FUNCTION):
@@ -121,7 +126,8 @@ class Planner:
         return {**options, "seed": self._seed} if draws and options.get("seed") is None else dict(options)
 
     def _job(self, name: str, changes: Changes, base: Job | None) -> Job:
-        study, valuation = self._study, group(changes, "capacity_value")
+        study = self._study
+        valuation = group(changes, "capacity_value")
         own = {key: value for key, value in changes.items() if key.partition(".")[0] not in GROUPS}
         for key, value in own.items():
             if key in _WHERE:
@@ -141,11 +147,15 @@ class Planner:
         settings = self._seeded(study.options)
         options = dict(settings)
         outage_data = options.pop("outage_data", None)
-        system = self._last("system", (study.case, outage_data), lambda: load(study.system(), outage_data=outage_data))
-        before, system = system, changed_system(study, system, changes)
+        before = self._last("system", (study.case, outage_data), lambda: load(study.system(), outage_data=outage_data))
+        system = changed_system(study, before, changes)
         options, notes = self._with_tables(system, options)
         if ask != INDICES:
-            options |= _checked_valuation({**study.valuation, **valuation}, system)
+            valuation = {**study.valuation, **valuation}
+            check_valuation(valuation)
+            if isinstance(valuation.get("of"), str):
+                valuation["of"] = names_in(valuation["of"], [one.name for one in system.resources])
+            options |= valuation
         return Job(
             name=name,
             changes={key: shown(value) for key, value in changes.items() if key != "ask"},
@@ -187,15 +197,6 @@ class Planner:
                 self.check(job)
                 seen.add(kind)
             yield job
-
-
-def _checked_valuation(keys: dict[str, Any], system: System) -> dict[str, Any]:
-    for key in keys:
-        check_key(key, ("of", *CapacityOptions.model_fields))
-    CapacityOptions.checked(**{key: value for key, value in keys.items() if key != "of"})
-    if isinstance(keys.get("of"), str):
-        return keys | {"of": names_in(keys["of"], [one.name for one in system.resources])}
-    return keys
 
 
 def _is_size(key: str, value: Any) -> bool:

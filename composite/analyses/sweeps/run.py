@@ -10,7 +10,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from shutil import rmtree
 from tempfile import mkdtemp
-from typing import Any
+from typing import Any, Unpack
 from weakref import finalize
 
 import pandas as pd
@@ -21,12 +21,13 @@ from composite.execution.workers import available_cores
 from composite.methods.common.findings import Progress
 from composite.methods.common.precision import seed_of
 from composite.options import Options
-from composite.results.output import folders, json_form
-from composite.results.output.stored_tables import StoredTable
-from composite.results.sweep import StoredSweep, Sweep
+from composite.options.keywords import AssessKeywords, with_options
+from composite.results.output import json_form
+from composite.results.sweep import Sweep
 from composite.study.study import Study, read_study
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
+from composite_networks.readers import CaseSource
 
 from . import folder as saved
 from .executors import in_processes, in_this_process, on_cluster
@@ -41,12 +42,17 @@ class _Ledger:
     """A sweep so far. Scenarios with the same inputs share a key, and are done once."""
 
     folder: Path
+    """Where it is saved."""
     run: dict[str, Any]
+    """The entries of `Sweep.run` that are known before any work."""
     rows: list[tuple[str, dict[str, Any], str]] = field(default_factory=list)
     """By scenario: its name, its changes and its key."""
     cells: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By key, what each finished job puts in the summary."""
     warnings: dict[str, None] = field(default_factory=dict)
+    """Each once, in the order in which they came."""
     reused: set[str] = field(default_factory=set)
+    """The keys that an earlier sweep had finished."""
 
     @property
     def keys(self) -> list[str]:
@@ -71,20 +77,23 @@ class _Ledger:
         if "samples" in keys and "samples" in found:
             named["samples"] = named["samples"].fillna(found["samples"])
         summary = named.join(found.drop(columns=keys, errors="ignore")).assign(hash=[key for *_, key in self.rows])
-        done, reused = summary["error"] == "", summary["hash"].isin(self.reused)
+        done = summary["error"] == ""
+        reused = summary["hash"].isin(self.reused)
         counts = {"computed": (done & ~reused).sum(), "reused": reused.sum(), "failed": (~done).sum()}
         base = self.run["base"] if self.cells.get(self.run["base"], {}).get("error") == "" else None
         run = json_form.plain(self.run | counts | {"base": base, "seconds": seconds, "warnings": list(self.warnings)})
-        stored = StoredSweep(run=run, keys=keys, summary=StoredTable.of(summary))
-        folders.write(self.folder, folders.SWEEP, stored.model_dump(exclude_defaults=True), {"summary": summary})
-        return stored.to_result(self.folder)
+        sweep = Sweep(summary=summary, keys=keys, run=run, folder=self.folder)
+        sweep.save(self.folder)
+        # Storing fixes the types of the columns, so this is the sweep that `read_result` gives.
+        return Sweep._restored(sweep._stored(), self.folder)
 
 
 def _planned(study: Study, folder: Path) -> tuple[Planner, _Ledger]:
     """Everything is checked before anything is written."""
     seed = study.options.get("seed")
     seed = seed_of(Options.checked(seed=saved.earlier_seed(folder) if seed is None else seed))
-    planner, asks = Planner(study, seed), set()
+    planner = Planner(study, seed)
+    asks = set()
     run = {"case": planner.base.system.name, "version": version(), "seed": seed, "base": None}
     ledger = _Ledger(folder, run | {"options": planner.base.settings})
     for job in planner.checked():
@@ -130,7 +139,8 @@ def _do(planner: Planner, ledger: _Ledger, options: Options, progress: Callable[
 
 
 def run_sweep(study: Study, folder: Path, progress: Callable[[Progress], None] | None = None) -> Sweep:
-    started, options = time.perf_counter(), Options.checked(**study.options)
+    started = time.perf_counter()
+    options = Options.checked(**study.options)
     planner, ledger = _planned(study, folder)
     with saved.claimed(folder):
         for key in ledger.keys:
@@ -147,22 +157,44 @@ def run_sweep(study: Study, folder: Path, progress: Callable[[Progress], None] |
         return ledger.write(time.perf_counter() - started)
 
 
+@with_options(Options)
 def sweep(
-    system: Any,
+    system: CaseSource,
     scenarios: Mapping[str, Any] | Sequence[Mapping[str, Any]] | None = None,
     *,
     out: str | PathLike[str] | None = None,
     progress: Callable[[Progress], None] | None = None,
-    **options: Any,
+    **options: Unpack[AssessKeywords],
 ) -> Sweep:
-    """Assess or value many scenarios, each a change to `system`, which may also be a study file.
+    """Assess or value many scenarios, each a change to one system.
 
-    `scenarios` is a grid, as a mapping of keys to the values to try, or a list of mappings that each hold a `name` and
-    one scenario's changes. The options are those of `assess`. With `out`, each scenario is saved as it finishes, and
-    the same call resumes.
+    Parameters
+    ----------
+    system
+        A `System`, anything that `load` reads, or a study file.
+    scenarios
+        A grid, as a mapping of keys to the values to try, or a list of mappings that each hold a `name` and one
+        scenario's changes. By default, those of the study file.
+    out
+        The folder in which each scenario is saved as it finishes. The same call then resumes.
+    progress
+        Called with a `Progress` after each scenario.
+
+    Returns
+    -------
+    A `Sweep`, whose `summary` has a row for each scenario.
+
+    Examples
+    --------
+    >>> swept = composite.sweep("rbts", {"peak_mw": [175, 195]}, method="analytical", workers=1)
+    >>> swept.ranking["scenario"].tolist()
+    ['peak_mw=175', 'peak_mw=195']
     """
-    is_study = isinstance(system, str | PathLike) and fspath(system).lower().endswith(".toml")
-    study = (read_study(expanded(system)) if is_study else Study(system)).overridden(options, json=None, out=None)
+    if isinstance(system, str | PathLike) and fspath(system).lower().endswith(".toml"):
+        study = read_study(expanded(system))
+    else:
+        study = Study(system)
+    study = study.overridden(options, json=None, out=None)
     if isinstance(scenarios, Mapping):
         study = replace(study, grid=scenarios, scenarios=())
     elif isinstance(scenarios, list | tuple) and all(isinstance(each, Mapping) for each in scenarios):

@@ -9,14 +9,19 @@ from typing import Literal
 @dataclass(frozen=True)
 class Line:
     text: str
+    """Plain text, without markup."""
     tone: Literal["plain", "title", "alert", "note"] = "plain"
+    """How it stands out."""
 
 
 @dataclass(frozen=True)
 class Column:
     header: str
+    """It may have several lines."""
     cells: list[str]
+    """The text of each row."""
     numeric: bool = False
+    """Numbers are set flush right, with each ± under the one above."""
     optional: bool = False
     """Where the terminal is too narrow, optional columns are left out, the last one first."""
 
@@ -24,6 +29,7 @@ class Column:
 @dataclass(frozen=True)
 class Table:
     columns: list[Column]
+    """All of one length."""
 
 
 Section = list[Line | Table]

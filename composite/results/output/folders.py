@@ -19,7 +19,7 @@ from .json_form import dumps
 from .spreadsheets import as_csv
 
 FORMAT = 1
-ASSESSMENT, STATES, CAPACITY_VALUE, SWEEP = "assessment", "states", "capacity-value", "sweep"
+SWEEP = "sweep"
 DOCUMENT = "result.json"
 _PROGRAM = "composite"
 

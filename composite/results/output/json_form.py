@@ -19,7 +19,9 @@ def dumps(document: Mapping[str, Any], *, indented: bool = True) -> str:
 
 
 def plain(value: Any) -> Any:
-    """The value in JSON's own types, with None for a number that is missing or infinite."""
+    """The value in JSON's own types, with None for a number that is missing or infinite. A table is its rows."""
+    if isinstance(value, pd.DataFrame):
+        return plain(with_index_as_columns(value).to_dict("records"))
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -34,15 +36,11 @@ def plain(value: Any) -> Any:
 def estimates(indices: pd.DataFrame) -> dict[str, Any]:
     """The keys `system`, `areas` and `buses`. Bounds and notes appear only where there are any."""
     places: dict[str, dict[str, Any]] = {"system": {}, "area": {}, "bus": {}}
-    for row in plain(indices.to_dict("records")):
+    for row in plain(indices):
         estimate = {key: row[key] for key in ("value", "std_error", "unit")}
         estimate |= {key: row[key] for key in ("lower_bound", "upper_bound", "note") if row[key] not in (None, "")}
         places[row["level"]].setdefault(str(row["place"]), {})[row["index"]] = estimate
     return {"system": places["system"].get("", {}), "areas": places["area"], "buses": places["bus"]}
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    return plain(with_index_as_columns(table).to_dict("records"))
 
 
 def with_index_as_columns(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,13 +1,15 @@
-"""Tables as JSON that brings back every value, label and type."""
+"""The stored form of a result, with its tables as JSON that brings back every value, label and type."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
+
+from .json_form import plain
 
 Scalar = bool | int | float | str | None
 
@@ -31,7 +33,8 @@ class _Column(_Strict):
     @classmethod
     def of(cls, column: pd.Series | pd.Index) -> _Column:
         # A float column is the one place where null can stand for NaN without ambiguity.
-        null_is_nan, values = column.dtype.kind == "f", column.tolist()
+        null_is_nan = column.dtype.kind == "f"
+        values = column.tolist()
         all_plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub" and np.isfinite(column).all()
         return cls(
             name=_python(column.name),
@@ -72,6 +75,22 @@ class StoredTable(_Strict):
         if self.index:
             table = table.set_index([level.to_series() for level in self.index])
         return table.rename_axis(columns=self.columns_name)
+
+
+Frame = Annotated[
+    pd.DataFrame,
+    PlainValidator(lambda stored: StoredTable.model_validate(stored).to_frame()),
+    PlainSerializer(lambda table: StoredTable.of(table).model_dump(exclude_defaults=True)),
+]
+"""A field that is a DataFrame in Python, and a `StoredTable` in the file."""
+
+
+class StoredForm(BaseModel):
+    """The keys of `result.json` that hold a result. Each kind adds its own."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    run: Annotated[dict[str, Any], PlainSerializer(lambda run: plain(run))]
 
 
 def _python(value: Any) -> Any:

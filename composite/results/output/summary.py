@@ -156,7 +156,7 @@ def _percent(share: float) -> str:
 def checks(run: Mapping[str, Any]) -> list[Line]:
     lines = []
     if probability := run["unsettled_probability"]:
-        lines.append(Line(f"States that no solver settled have a probability of {probability:.2g}.", "alert"))
+        lines.append(Line(f"Unsolved states have a probability of {probability:.2g}.", "alert"))
     if audit := run.get("audit"):
         lines.append(_audit(audit))
     if count := len(run["warnings"]):
@@ -170,6 +170,6 @@ def _audit(audit: Mapping[str, Any]) -> Line:
     if difference is not None:
         text += f"; largest difference {difference:.2g} MW"
     if audit["unsettled"]:
-        text += f"; {audit['unsettled']:,} not settled"
+        text += f"; {audit['unsettled']:,} unsolved"
     agrees = not audit["unsettled"] and audit.get("agrees")
     return Line(f"{text}.", "plain" if agrees else "alert")

@@ -46,7 +46,8 @@ def summarise(summary: pd.DataFrame, run: Mapping[str, Any], most: int = MOST_SC
             "alert" if run["failed"] else "plain",
         ),
     ]
-    failed, done, notes = summary[summary["error"] != ""], summary[summary["error"] == ""], Footnotes()
+    failed, done = summary[summary["error"] != ""], summary[summary["error"] == ""]
+    notes = Footnotes()
     failures: Section = [Line(f"{row.scenario}: {row.error}", "alert") for row in failed.head(most).itertuples()]
     if done.empty:
         return [heading, failures]

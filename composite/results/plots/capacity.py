@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter
 
@@ -14,41 +15,40 @@ from composite_networks.errors import InputError
 from . import axes
 from .axes import BLUE, ERRORS_IN_95, GREY, INK, ORANGE, finish, plain
 
-if TYPE_CHECKING:
-    from composite.results.capacity import CapacityValue
-
 # Risks that span more than this factor get a logarithmic axis.
 _WIDE = 20
 
 
-def _valued(value: CapacityValue) -> str:
-    return plain(" + ".join(value.run["of"]))
+def _valued(run: dict[str, Any]) -> str:
+    return plain(" + ".join(run["of"]))
 
 
-def by_bus(value: CapacityValue, ax: Axes | None, top: int) -> Axes:
+def by_bus(table: pd.DataFrame, run: dict[str, Any], ax: Axes | None, top: int) -> Axes:
     axes.check_count(top)
-    table, measure = value.table, value.run["measure"].upper()
+    measure = run["measure"].upper()
     if table["value"].isna().all():
         raise InputError(f"No value was resolved at any bus. {table['note'].iloc[0]}".strip())
     rows = table.sort_values("value", ascending=False, kind="stable").head(top)
     labels = (f"{row.bus} (unresolved)" if np.isnan(row.value) else row.bus for row in rows.itertuples())
     ax = axes.bars(ax, labels, rows)
-    title = f"{measure} of {_valued(value)} by bus" + f": the best {top} of {len(table):,}" * (len(table) > top)
+    title = f"{measure} of {_valued(run)} by bus" + f": the best {top} of {len(table):,}" * (len(table) > top)
     finish(ax, title, axes.with_interval(f"{measure}, MW", rows), "Bus", "x")
-    if value.run["network"] != "copperplate" and np.isfinite(plate_mw := rows["copperplate_mw"].iloc[0]):
+    if run["network"] != "copperplate" and np.isfinite(plate_mw := rows["copperplate_mw"].iloc[0]):
         line = ax.axvline(plate_mw, color=ORANGE, linestyle="--", linewidth=1.2)
         axes.legend(ax, [(line, f"On a copper plate: {plate_mw:.1f} MW")])
     return ax
 
 
-def risk(value: CapacityValue, ax: Axes | None) -> Axes:
+def risk(table: pd.DataFrame, tables: dict[str, pd.DataFrame], run: dict[str, Any], ax: Axes | None) -> Axes:
     reason = "This result has no risk against load: that needs a resolved value, and a run that was not cut short."
-    curve, run = axes.needed(value.tables, "risk_curve", reason), value.run
+    curve = axes.needed(tables, "risk_curve", reason)
     risks = curve[["without", "with"]].to_numpy(float)
     if not (risks > 0).any():
         raise InputError("The draws for the risk against load met no loss.")
-    best, ax, entries = value.table.loc[value.table["value"].idxmax()], axes.prepared(ax, 3.9), []
-    labels = {"without": f"Without {_valued(value)}", "with": f"With it at bus {plain(best['bus'])}"}
+    best = table.loc[table["value"].idxmax()]
+    ax = axes.prepared(ax, 3.9)
+    entries = []
+    labels = {"without": f"Without {_valued(run)}", "with": f"With it at bus {plain(best['bus'])}"}
     for (name, label), colour in zip(labels.items(), (GREY, BLUE), strict=True):
         reach = ERRORS_IN_95 * curve[f"{name}_std_error"]
         low, high = (curve[name] - reach).clip(lower=0), curve[name] + reach
@@ -59,7 +59,8 @@ def risk(value: CapacityValue, ax: Axes | None) -> Axes:
         ax.yaxis.set_minor_formatter(LogFormatter())
 
     # An ELCC holds the risk that the base system has. An EFC or ECC holds that which the resources leave.
-    is_elcc, base_mw = run["measure"] == "elcc", run["base_peak_mw"]
+    is_elcc = run["measure"] == "elcc"
+    base_mw = run["base_peak_mw"]
     level = curve["without" if is_elcc else "with"][(curve["peak_mw"] - base_mw).abs().idxmin()]
     if level > 0:
         end_mw = base_mw + (best["value"] if is_elcc else -best["value"])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,12 @@ from composite_networks.wording import listed
 from . import axes
 from .axes import BLUE, GREY, HEAT, finish, plain
 
-if TYPE_CHECKING:
-    from composite.results.assessment import Result
-
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
-def bus_estimates(result: Result, index: str) -> pd.DataFrame:
+def bus_estimates(indices: pd.DataFrame, index: str) -> pd.DataFrame:
     """The rows of one index by bus, largest first."""
-    buses = result.indices[result.indices["level"] == "bus"]
+    buses = indices[indices["level"] == "bus"]
     rows = buses[buses["index"] == index]
     if buses.empty:
         raise InputError("This result has no indices of buses.")
@@ -33,27 +30,29 @@ def bus_estimates(result: Result, index: str) -> pd.DataFrame:
     return rows.sort_values("value", ascending=False, kind="stable").set_index("place")
 
 
-def buses(result: Result, ax: Axes | None, index: str, top: int) -> Axes:
+def buses(indices: pd.DataFrame, bus_names: dict[Any, str], ax: Axes | None, index: str, top: int) -> Axes:
     axes.check_count(top)
-    every = bus_estimates(result, index)
+    every = bus_estimates(indices, index)
     rows = every.head(top)
-    ax = axes.bars(ax, (axes.bus_label(bus, result.bus_names) for bus in rows.index), rows)
+    ax = axes.bars(ax, (axes.bus_label(bus, bus_names) for bus in rows.index), rows)
     axes.from_zero(ax, rows["value"])
     title = f"{index} by bus" + (f": the worst {len(rows)} of {len(every):,}" if len(every) > len(rows) else "")
     return finish(ax, title, axes.with_interval(f"{index}, {plain(rows['unit'].iloc[0])}", rows), "Bus", "x")
 
 
-def _breakdown(result: Result, name: str, reason: str) -> tuple[pd.DataFrame, str]:
+def _breakdown(
+    tables: dict[str, pd.DataFrame], run: dict[str, Any], name: str, reason: str
+) -> tuple[pd.DataFrame, str]:
     """A table of parts of EENS, and what to call them. An enumeration's errors are no sampling errors."""
-    table = axes.needed(result.tables, name, reason)
-    if result.run["method"] == "enumeration":
+    table = axes.needed(tables, name, reason)
+    if run["method"] == "enumeration":
         return table.assign(EENS_std_error=0.0), "EENS of the enumerated states"
     return table, "EENS"
 
 
-def causes(result: Result, ax: Axes | None) -> Axes:
+def causes(tables: dict[str, pd.DataFrame], run: dict[str, Any], ax: Axes | None) -> Axes:
     reason = "This result has no causes: they need a run that is not analytical, and that met a loss."
-    table, name = _breakdown(result, "causes", reason)
+    table, name = _breakdown(tables, run, "causes", reason)
     rows = table.sort_values("EENS", ascending=False, kind="stable")
     shares = ("< 0.1" if 0 < share < 0.001 else f"{100 * share:.1f}" for share in rows["share"])
     labels = (f"{cause}: {share} %" for cause, share in zip(rows["cause"], shares, strict=True))
@@ -63,9 +62,9 @@ def causes(result: Result, ax: Axes | None) -> Axes:
     return finish(ax, f"{name} by cause", label, grid="x")
 
 
-def heat_map(result: Result, ax: Axes | None) -> Axes:
+def heat_map(tables: dict[str, pd.DataFrame], run: dict[str, Any], ax: Axes | None) -> Axes:
     reason = "This result has no EENS by month and hour: that needs an hourly load with dates, and a loss."
-    table, name = _breakdown(result, "months_and_hours", reason)
+    table, name = _breakdown(tables, run, "months_and_hours", reason)
     cells = table.pivot(index="month", columns="hour", values="EENS")
     ax = axes.prepared(ax, 1.5 + 0.21 * max(len(cells), 4))
     mesh = ax.pcolormesh(np.arange(25), np.arange(len(cells) + 1), cells.to_numpy(), cmap=HEAT, vmin=0)
@@ -74,17 +73,19 @@ def heat_map(result: Result, ax: Axes | None) -> Axes:
     ax.set_yticks(np.arange(len(cells)) + 0.5, [_MONTHS[month - 1] for month in cells.index])
     ax.set_ylim(len(cells), 0)
     # The speckle of a short run would pass for a pattern.
-    title, worst = f"{name} by month and hour", table.loc[table["EENS"].idxmax()]
+    title = f"{name} by month and hour"
+    worst = table.loc[table["EENS"].idxmax()]
     if worst["EENS_std_error"] > 0:
         title += f" (standard error of the worst cell: {100 * worst['EENS_std_error'] / worst['EENS']:.0f} %)"
     return finish(ax, title, "Hour of the day", grid=None)
 
 
-def convergence(result: Result, ax: Axes | None) -> Axes:
+def convergence(tables: dict[str, pd.DataFrame], run: dict[str, Any], ax: Axes | None) -> Axes:
     reason = "This result has no record of its convergence: only sampling and sequential runs have one."
-    rows = axes.needed(result.tables, "convergence", reason)
+    rows = axes.needed(tables, "convergence", reason)
     low, high = axes.interval(rows, "EENS", "EENS_std_error")
-    samples, ax = rows["samples"].to_numpy(float), axes.prepared(ax, 3.0)
+    samples = rows["samples"].to_numpy(float)
+    ax = axes.prepared(ax, 3.0)
     if len(rows) > 1:
         ax.fill_between(samples, low.clip(0), high, color=BLUE, alpha=0.2, linewidth=0)
     else:
@@ -98,5 +99,5 @@ def convergence(result: Result, ax: Axes | None) -> Axes:
     else:
         ax.set_xlim(left=0)
     ax.xaxis.set_major_formatter("{x:,.0f}")
-    counted = "Years simulated" if result.run["method"] == "sequential" else "States sampled"
+    counted = "Years simulated" if run["method"] == "sequential" else "States sampled"
     return finish(ax, "Convergence of EENS, with its 95 % interval", counted, f"EENS, {plain(rows['unit'].iloc[0])}")

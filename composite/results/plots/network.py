@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.lines import Line2D
 
+from composite.results.topology import Topology
 from composite_networks.arrays import Index
 from composite_networks.errors import InputError
 
@@ -19,9 +20,6 @@ from . import axes
 from .axes import BLUE, GREY, HEAT, INK, PALE, plain
 from .indices import bus_estimates
 from .layout import Points, positions
-
-if TYPE_CHECKING:
-    from composite.results.assessment import Result
 
 # A network with more buses than this has small markers, and labels on its worst buses alone.
 _SMALL = 40
@@ -46,7 +44,8 @@ class _Labels:
     def __init__(self, ax: Axes, points: Points) -> None:
         box = ax.get_position().transformed(ax.figure.transSubfigure)
         width, height = (72 * side / ax.figure.dpi for side in (box.width, box.height))
-        self.ax, self.taken = ax, list[tuple[complex, float]]()
+        self.ax = ax
+        self.taken = list[tuple[complex, float]]()
         self.scale = 0.9 / max(np.ptp(points.real) / width, np.ptp(points.imag) / height, 1e-300)
         """Roughly, the typographic points in a unit of the coordinates."""
 
@@ -72,9 +71,9 @@ class _Labels:
                 return
 
 
-def _bottlenecks(result: Result) -> pd.DataFrame:
+def _bottlenecks(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """The branches on which a MW more rating saves most, where that saving stands clear of its error."""
-    table = result.tables.get("branch_relief")
+    table = tables.get("branch_relief")
     if table is None:
         return pd.DataFrame(columns=["branches", "from_bus", "to_bus", "EENS_saved"])
     clear = table[table["EENS_saved"] > 2 * table["EENS_saved_std_error"].fillna(0.0)]
@@ -98,7 +97,8 @@ def _draw_buses(ax: Axes, points: Points, at: Index, values: pd.Series, label: s
     ax.scatter(points.real, points.imag, s=least / 3, color=GREY, linewidths=0, zorder=2, rasterized=many)
     if values.empty:
         return {}
-    scale, rising, spots = _scale(values), values.to_numpy()[::-1], points[at[::-1]]
+    scale = _scale(values)
+    rising, spots = values.to_numpy()[::-1], points[at[::-1]]
     area = least + (most - least) * np.asarray(scale(rising)) ** 2
     edges = {"edgecolors": INK, "linewidths": 0.2 + 0.5 * area / most if many else 0.6}
     dots = ax.scatter(spots.real, spots.imag, area, rising, norm=scale, cmap=HEAT, zorder=4, **cast(Any, edges))
@@ -108,20 +108,29 @@ def _draw_buses(ax: Axes, points: Points, at: Index, values: pd.Series, label: s
     return dict(zip(at[::-1].tolist(), area**0.5 / 2, strict=True))
 
 
-def network(result: Result, ax: Axes | None, index: str) -> Axes:
-    if result._topology is None:
+def network(
+    topology: Topology | None,
+    indices: pd.DataFrame,
+    bus_names: dict[Any, str],
+    tables: dict[str, pd.DataFrame],
+    ax: Axes | None,
+    index: str,
+) -> Axes:
+    if topology is None:
         raise InputError("This result was saved without its network. Assess the case again to draw it.")
-    rows, buses = bus_estimates(result, index), result._topology.buses
+    rows = bus_estimates(indices, index)
+    buses = topology.buses
     switches = np.column_stack((np.arange(len(buses)), buses.index.get_indexer(buses["joined_to"])))
-    ends = np.vstack((_ends(buses.index, result._topology.branches), switches[switches[:, 0] != switches[:, 1]]))
+    ends = np.vstack((_ends(buses.index, topology.branches), switches[switches[:, 0] != switches[:, 1]]))
     points = positions(buses["x"].to_numpy(float) + 1j * buses["y"].to_numpy(float), ends)
     small, many = len(buses) <= _SMALL, len(buses) > _MANY_SHAPES
     shape = np.ptp(points.imag) / max(np.ptp(points.real), 1e-300)
     ax = axes.prepared(ax, float(np.clip(1.0 + 6.0 * shape, 3.0, 6.5 if len(buses) > 10 else 4.0)))
 
     ax.add_collection(LineCollection(_xy(points[ends]), colors=PALE, linewidths=0.4 if many else 1.3, rasterized=many))
-    tight = _bottlenecks(result)
-    tight_ends, saved = points[_ends(buses.index, tight)], tight["EENS_saved"].to_numpy(float)
+    tight = _bottlenecks(tables)
+    tight_ends = points[_ends(buses.index, tight)]
+    saved = tight["EENS_saved"].to_numpy(float)
     widths = 1.8 + 3.2 * saved / saved.max(initial=1e-300)
     ax.add_collection(LineCollection(_xy(tight_ends), colors=BLUE, linewidths=widths, zorder=5 if many else 3))
     values = rows["value"][rows["value"] > 0]
@@ -130,7 +139,7 @@ def network(result: Result, ax: Axes | None, index: str) -> Axes:
 
     labels = _Labels(ax, points)
     for bus in dict.fromkeys([*at, *range(len(buses))]) if small else at[:_MOST_LABELS]:
-        text = plain(axes.bus_label(buses.index[bus], result.bus_names), 22)
+        text = plain(axes.bus_label(buses.index[bus], bus_names), 22)
         labels.put(text, points[bus], 1 + 0.7 * radius.get(bus, 2.0), INK, points[ends[:, ::-1][ends == bus]])
     for name, pair in zip(tight["branches"].head(_MOST_BOTTLENECK_LABELS), tight_ends, strict=False):
         labels.put(plain(name, 22), pair.mean(), 3.0, BLUE, pair)

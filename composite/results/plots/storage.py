@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,6 @@ from composite_networks.wording import listed
 from . import axes
 from .axes import BLUE, GREEN, INK, ORANGE, PALE, plain
 
-if TYPE_CHECKING:
-    from composite.results.assessment import Result
-
 _WEEK_H, _LEAD_H = 168, 24
 
 
@@ -26,27 +23,30 @@ def _busiest_week(rows: pd.DataFrame) -> tuple[int, float]:
     mw = rows["output_mw"].clip(lower=0) if (rows["output_mw"] > 0).any() else rows["deficit_mw"]
     year, hour = rows["year"].to_numpy(), rows["hour"].to_numpy(float)
     # A gap between the years keeps a week within one.
-    time, total = year * (hour.max() + 2 * _WEEK_H) + hour, np.append(0, mw.cumsum())
+    time = year * (hour.max() + 2 * _WEEK_H) + hour
+    total = np.append(0, mw.cumsum())
     within = total[np.searchsorted(time, time + _WEEK_H - 2 * _LEAD_H)] - total[:-1]
     first = int(np.where(mw > 0, within, -1).argmax())
     return int(year[first]), max(24 * (hour[first] // 24) - _LEAD_H, 0.0)
 
 
-def store_week(result: Result, ax: Axes | None, store: str | None) -> Axes:
+def store_week(tables: dict[str, pd.DataFrame], run: dict[str, Any], ax: Axes | None, store: str | None) -> Axes:
     reason = "This result has no store's hours: they need a sequential run with a store that had to act."
-    table = axes.needed(result.tables, "storage_hours", reason)
+    table = axes.needed(tables, "storage_hours", reason)
     names = list(table["store"].unique())
     if (store := names[0] if store is None else store) not in names:
         raise InputError(f"This result has no store {store!r}. It has {listed(names)}.")
     every = table[table["store"] == store].sort_values(["year", "hour"])
-    (year, start_h), gaps = _busiest_week(every), np.diff(np.unique(every["hour"]))
-    step_h = result.run["options"].get("step_h") or (gaps.min() if len(gaps) else 1.0)
+    year, start_h = _busiest_week(every)
+    gaps = np.diff(np.unique(every["hour"]))
+    step_h = run["options"].get("step_h") or (gaps.min() if len(gaps) else 1.0)
     rows = every[(every["year"] == year) & (every["hour"] >= start_h) & (every["hour"] < start_h + _WEEK_H)]
     first, steps = round(start_h / step_h), int(np.ceil(_WEEK_H / step_h))
     week = rows.set_index((rows["hour"] / step_h).round().astype(int)).reindex(range(first, first + steps))
     if rows.index[-1] == every.index[-1]:
         week = week.loc[: week["hour"].last_valid_index()]  # The record may have been cut short here.
-    days, mw = (first + np.arange(len(week) + 1)) * step_h / 24 + 1, week.select_dtypes("number").fillna(0.0)
+    days = (first + np.arange(len(week) + 1)) * step_h / 24 + 1
+    mw = week.select_dtypes("number").fillna(0.0)
 
     ax = axes.prepared(ax, 4.4)
     entries = [
@@ -67,7 +67,8 @@ def store_week(result: Result, ax: Axes | None, store: str | None) -> Axes:
 
 def _energy_above(ax: Axes, days: axes.Array, mwh: pd.Series, full_mwh: float) -> Line2D:
     """In a band of its own over the power, on a twin axis."""
-    (low, high), right = ax.get_ylim(), ax.twinx()
+    low, high = ax.get_ylim()
+    right = ax.twinx()
     ax.set_yticks([mw for mw in ax.get_yticks() if low <= mw <= high])
     ax.set_ylim(low, high + 0.45 * (high - low))
     right.fill_between(days, mwh, color=GREEN, alpha=0.12, linewidth=0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,6 @@ from composite_networks.wording import listed
 from . import axes
 from .axes import BLUE, GREY, finish, plain
 
-if TYPE_CHECKING:
-    from composite.results.sweep import Sweep
-
 _UNITS = {"EENS": "MWh/{}", "EDLC": "h/{}", "EFLC": "1/{}", "PLC": "probability", "EDC": "k$/{}", "value": "MW"}
 _MOST_CURVES, _MOST_TICKS, _MOST_MARKERS = 8, 30, 40
 _MARKERS = "osD^vP<X"
@@ -29,9 +26,9 @@ def _error(column: str) -> str:
     return "std_error" if column == "value" else f"{column}_std_error"
 
 
-def _estimated(sweep: Sweep, column: str | None, default: str) -> tuple[pd.DataFrame, str]:
+def _estimated(summary: pd.DataFrame, column: str | None, default: str) -> tuple[pd.DataFrame, str]:
     """The scenarios that have this estimate, and its name."""
-    done = sweep.summary[sweep.summary["error"] == ""]
+    done = summary[summary["error"] == ""]
     known = [name for name in done if _error(name) in done and done[name].notna().any()]
     if not known:
         raise InputError("No scenario of this sweep has a result.")
@@ -73,15 +70,17 @@ def _best_key(rows: pd.DataFrame, keys: list[str]) -> str:
     return max(varied, key=lambda key: (_is_scale(rows, key), rows[key].nunique()))
 
 
-def curves(sweep: Sweep, ax: Axes | None, x: str | None, y: str | None) -> Axes:
-    rows, y = _estimated(sweep, y, "EENS")
-    x = x or _best_key(rows, sweep.keys)
-    if x not in sweep.keys or rows[x].isna().all():
-        raise InputError(f"No scenario with {y} sets {x!r}. The swept keys are {listed(sweep.keys)}.")
-    every, is_scale = _curves(rows, sweep.keys, x), _is_scale(rows, x)
+def curves(summary: pd.DataFrame, keys: list[str], ax: Axes | None, x: str | None, y: str | None) -> Axes:
+    rows, y = _estimated(summary, y, "EENS")
+    x = x or _best_key(rows, keys)
+    if x not in keys or rows[x].isna().all():
+        raise InputError(f"No scenario with {y} sets {x!r}. The swept keys are {listed(keys)}.")
+    every = _curves(rows, keys, x)
+    is_scale = _is_scale(rows, x)
     shown = [every[k] for k in np.linspace(0, len(every) - 1, min(len(every), _MOST_CURVES)).round().astype(int)]
     places = {text: place for place, text in enumerate(dict.fromkeys(map(_text, rows[x].dropna())))}
-    ax, entries = axes.prepared(ax, 3.6 + 0.1 * len(shown)), []
+    ax = axes.prepared(ax, 3.6 + 0.1 * len(shown))
+    entries = []
     for k, (label, part) in enumerate(shown):
         part = part.sort_values(x) if is_scale else part
         beside = 0.5 * (k - (len(shown) - 1) / 2) / len(shown)
@@ -107,9 +106,9 @@ def curves(sweep: Sweep, ax: Axes | None, x: str | None, y: str | None) -> Axes:
     return ax
 
 
-def ranking(sweep: Sweep, ax: Axes | None, by: str | None, top: int) -> Axes:
+def ranking(summary: pd.DataFrame, ax: Axes | None, by: str | None, top: int) -> Axes:
     axes.check_count(top)
-    every, by = _estimated(sweep, by, "EENS_saved")
+    every, by = _estimated(summary, by, "EENS_saved")
     rows = every.sort_values(by, ascending=not (by == "value" or by.endswith("_saved")), kind="stable").head(top)
     ax = axes.bars(ax, rows["scenario"], rows, by, _error(by))
     ax.axvline(0, color=GREY, linewidth=0.8)

@@ -163,7 +163,7 @@ def test_frequency_needs_rates():
     assert "L1 and 8 more" in indices.loc["EFLC", "note"] and "only" in indices.loc["ENLC", "note"]
 
 
-def test_unsettled_states_are_reported_and_bound_the_indices():
+def test_unsolved_states_are_reported_and_bound_the_indices():
     # With L3 out, the shifter drives more round the loop than L1 can carry, whatever is shed.
     system = small_system([0, 10], [(1, 100)], [(1, 2, 20), (1, 2, 1000, 0.1, 3.0), (1, 2, 1000, 0.01)])
     result = composite.assess(system, seed=1, samples=4000, variance_reduction=False)
@@ -171,7 +171,7 @@ def test_unsettled_states_are_reported_and_bound_the_indices():
     assert abs(unsolved - 0.01 * 0.99**2) < 3.5 * np.sqrt(0.01 / 4000)
     assert plc["lower_bound"] < plc["value"] < plc["upper_bound"]
     assert plc["upper_bound"] - plc["lower_bound"] == pytest.approx(unsolved + 4 * plc["std_error"], rel=0.02)
-    assert "No solver settled" in result.run["warnings"][-1]
+    assert "Unsolved states" in result.run["warnings"][-1]
 
 
 def test_an_intact_network_that_sheds_names_its_overloads():

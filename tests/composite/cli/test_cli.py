@@ -79,14 +79,14 @@ def test_states_takes_a_study_and_flags(hl2, radial, tmp_path):
     assert not (tmp_path / "base").exists()
 
 
-def test_an_unsettled_state_is_not_shown_as_a_success(hl2, radial, monkeypatch):
+def test_an_unsolved_state_is_not_shown_as_a_success(hl2, radial, monkeypatch):
     shed = pd.DataFrame({"town": [0, np.nan, 0, 30]})
     monkeypatch.setattr("composite.analyses.given_states.solve_states", lambda *_: Solved(shed, {}, []))
     done = hl2("states radial states.csv --json")
     state = strict_json(done.out)["states"][1]
-    assert (state["shed_mw"], state["note"]) == (None, "No solver settled this state.")
-    assert "no solver settled: 2." in done.err
-    assert "unsettled" in hl2("states radial states.csv").out
+    assert (state["shed_mw"], state["note"]) == (None, "This state is unsolved.")
+    assert "Unsolved states: 2." in done.err
+    assert "unsolved" in hl2("states radial states.csv").out
 
 
 def test_flags_become_keywords_and_override_the_study(hl2, engine, tmp_path):

@@ -86,11 +86,11 @@ def test_a_run_without_any_loss_shows_bounds_only():
         ({"converged": False}, "NOT CONVERGED"),
         ({"converged": False, "interrupted": True}, "INTERRUPTED"),
         ({"converged": False, "options": {"samples": 65536}}, "Fixed sample"),
-        ({"unsettled_probability": 2e-6}, "no solver settled have a probability of 2e-06"),
+        ({"unsettled_probability": 2e-6}, "Unsolved states have a probability of 2e-06"),
         ({"warnings": ["a", "b"]}, "2 warnings"),
         (
             {"audit": {"states": 50, "losing_states": 25, "largest_difference_mw": 3e-9, "unsettled": 1}},
-            "Audit: 50 states solved again (25 losing load); largest difference 3e-09 MW; 1 not",
+            "Audit: 50 states solved again (25 losing load); largest difference 3e-09 MW; 1 unsolved",
         ),
     ],
 )

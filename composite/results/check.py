@@ -1,19 +1,50 @@
-"""The summary that `hl2 check` prints."""
+"""What `hl2 check` finds, and its summary."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import pandas as pd
 
 from composite_networks.wording import listed
 
-from .blocks import Column, Line, Section, Table
-
-if TYPE_CHECKING:
-    from composite.analyses.check import Check
+from .base import Summarised
+from .output.blocks import Column, Line, Section, Table
 
 _MOST_ROWS = 10
 _LOAD_MODELS = {"peak": "the peak all year", "series": "a series of {:,} rows", "steps": "{:,} steps"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Check(Summarised):
+    """The fields are the keys of its JSON."""
+
+    case: str
+    """The system's name."""
+    totals: dict[str, Any]
+    """The counts of components, the MW of load and capacity, and the load model."""
+    islands: pd.DataFrame
+    """The largest first: `buses` (their labels), and `load_mw` and `capacity_mw` at the peak."""
+    unrated_branches: list[str]
+    """The names of the branches that can carry any flow."""
+    overloads: pd.DataFrame
+    """Of the intact network at the peak: `branch`, `flow_mw` and `rating_mw`."""
+    without_outage_data: list[str]
+    """The names of the components that have none."""
+    assumptions: list[str]
+    """What was assumed on reading."""
+    doubts: list[str]
+    """What looks wrong."""
+
+    def _summary(self) -> list[Section]:
+        islands = [_islands(self)] if len(self.islands) > 1 else []
+        lists = [_list("Assumed", self.assumptions), _list("Doubtful", self.doubts)]
+        return [_totals(self), *islands, _overloads(self), *lists]
+
+    def _json(self) -> dict[str, Any]:
+        return asdict(self)
 
 
 def _mw(value: float) -> str:
@@ -62,7 +93,8 @@ def _islands(check: Check) -> Section:
 
 
 def _overloads(check: Check) -> Section:
-    title, shown = Line("Overloads of the intact network", "title"), check.overloads.head(_MOST_ROWS)
+    title = Line("Overloads of the intact network", "title")
+    shown = check.overloads.head(_MOST_ROWS)
     dispatch = "at the peak, with every unit at the same share of its capacity"
     if shown.empty:
         return [title, Line(f"None {dispatch}.")]
@@ -77,9 +109,3 @@ def _overloads(check: Check) -> Section:
 
 def _list(title: str, messages: list[str]) -> Section:
     return [Line(title, "title"), *(Line(text) for text in [f"- {message}" for message in messages] or ["Nothing."])]
-
-
-def summarise(check: Check) -> list[Section]:
-    islands = [_islands(check)] if len(check.islands) > 1 else []
-    lists = [_list("Assumed", check.assumptions), _list("Doubtful", check.doubts)]
-    return [_totals(check), *islands, _overloads(check), *lists]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,51 +12,59 @@ import pandas as pd
 from composite_networks.wording import listed
 from composite_solvers.states import BUS_LOSS_MW
 
-from . import folders, json_form
-from .blocks import Column, Section, Table
+from .base import BaseResult
+from .output import json_form
+from .output.blocks import Column, Section, Table
 
-_UNSETTLED = "No solver settled this state."
+_UNSOLVED = "This state is unsolved."
 
 
-@dataclass(frozen=True, eq=False)
-class StateList:
+@dataclass(frozen=True, eq=False, repr=False)
+class StateList(BaseResult):
+    """It is saved as `--json` prints it, for other programs. `read_result` does not open it."""
+
     states: Sequence[tuple[Sequence[str], float]]
     """The names that are out, and the load level."""
     shed_mw: pd.DataFrame
-    """A row a state and a column a load bus, with NaN where no solver settled the state."""
+    """A row a state and a column a load bus, with NaN where the state is unsolved."""
     operating_point: dict[str, pd.DataFrame] = field(default_factory=dict)
     """Of an AC network: more such tables, by quantity."""
 
+    _KIND = "states"
+
     def warnings(self) -> list[str]:
         unsolved = [number for number, mw in enumerate(self._totals(), 1) if math.isnan(mw)]
-        return [f"States that no solver settled: {listed(unsolved)}."] if unsolved else []
+        return [f"Unsolved states: {listed(unsolved)}."] if unsolved else []
 
-    def to_dict(self) -> dict[str, Any]:
+    def _json(self) -> dict[str, Any]:
         states = [
-            {"out": list(out), "load_pu": load_pu, "shed_mw": total, "buses": dict(self._losses(row).items())}
-            | ({"note": _UNSETTLED} if math.isnan(total) else self._proof(row))
+            {"out": list(out), "load_pu": load_pu, "shed_mw": total, "buses": dict(self._curtailments(row).items())}
+            | ({"note": _UNSOLVED} if math.isnan(total) else self._point(row))
             for row, ((out, load_pu), total) in enumerate(zip(self.states, self._totals(), strict=True))
         ]
-        return {"format": json_form.FORMAT, "states": json_form.plain(states)}
+        return {"states": states}
 
-    def save(self, folder: Path) -> None:
+    def _stored(self) -> dict[str, Any]:
+        return json_form.plain(self._json())
+
+    def _sheets(self) -> dict[str, pd.DataFrame]:
         table = self.shed_mw.reset_index(drop=True).rename(columns="bus:{}:shed_mw".format)
         for name, values in self.operating_point.items():
             table = table.join(values.add_prefix("link:" if name == "link_mw" else "bus:").add_suffix(f":{name}"))
         names = [" ".join(map(_quoted, out)) for out, _ in self.states]
         given = pd.DataFrame({"out": names, "load_pu": [pu for _, pu in self.states], "shed_mw": self._totals()})
-        folders.write(folder, folders.STATES, {"states": self.to_dict()["states"]}, {"states": given.join(table)})
+        return {"states": given.join(table)}
 
-    def summary(self) -> list[Section]:
+    def _summary(self) -> list[Section]:
         rows = range(len(self.states))
-        totals = ["unsettled" if math.isnan(mw) else f"{mw:.3f}" for mw in self._totals()]
-        by_bus = [[f"{bus}: {mw:.6g}" for bus, mw in self._losses(row).round(3).items()] for row in rows]
+        totals = ["unsolved" if math.isnan(mw) else f"{mw:.3f}" for mw in self._totals()]
+        by_bus = [[f"{bus}: {mw:.6g}" for bus, mw in self._curtailments(row).round(3).items()] for row in rows]
         columns = [
             Column("State", [str(row + 1) for row in rows], numeric=True),
             Column("Out", [listed(out) or "-" for out, _ in self.states]),
             Column("Load pu", [f"{load_pu:.3f}" for _, load_pu in self.states], numeric=True),
             Column("Shed MW", totals, numeric=True),
-            Column("Bus: MW", [listed(losses) for losses in by_bus]),
+            Column("Bus: MW", [listed(shed) for shed in by_bus]),
         ]
         if self.operating_point:
             live = self.operating_point["voltage_pu"].replace(0.0, math.nan)
@@ -65,19 +72,19 @@ class StateList:
             columns.append(
                 Column("Voltage pu", ["-" if math.isnan(low) else f"{low:.3f} to {high:.3f}" for low, high in spans])
             )
-        if any(switched := [listed(self._proof(row).get("shunts_out", [])) for row in rows]):
+        if any(switched := [listed(self._point(row).get("shunts_out", [])) for row in rows]):
             columns.append(Column("Shunts out", switched))
         return [[Table(columns)]]
 
-    def _proof(self, row: int) -> dict[str, Any]:
-        proof = {name: dict(values.iloc[row].items()) for name, values in self.operating_point.items()}
-        switched = {"shunts_out": [str(bus) for bus, out in proof.pop("shunt_out").items() if out > 0]} if proof else {}
-        return proof | switched
+    def _point(self, row: int) -> dict[str, Any]:
+        point = {name: dict(values.iloc[row].items()) for name, values in self.operating_point.items()}
+        switched = {"shunts_out": [str(bus) for bus, out in point.pop("shunt_out").items() if out > 0]} if point else {}
+        return point | switched
 
     def _totals(self) -> list[float]:
         return self.shed_mw.sum(axis="columns", skipna=False).tolist()
 
-    def _losses(self, row: int) -> pd.Series:
+    def _curtailments(self, row: int) -> pd.Series:
         shed = self.shed_mw.iloc[row]
         return shed[shed > BUS_LOSS_MW].sort_values(ascending=False, kind="stable")
 
