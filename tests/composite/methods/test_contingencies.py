@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import composite
-from composite.methods.contingencies import load_curve, low_orders
+from composite.methods.contingencies import low_orders
 from composite.methods.contingencies.ranking import worst_contingencies
 from composite.options import Options
-from composite.scenario import build_scenario
+from composite.scenario import build_scenario, shortcuts
 from composite.scenario.draws import Draws
 from small_grids import small_system
 
@@ -59,7 +59,7 @@ def test_no_examples_give_no_rows():
 
 def test_interpolation_is_marked_and_close(monkeypatch):
     exact = low_order("rbts").head(4)
-    monkeypatch.setattr(load_curve, "common_level", lambda scenario: None)
+    monkeypatch.setattr(shortcuts, "common_level", lambda scenario: None)
     table = low_order("rbts", max_samples=1).head(4)
     assert table["interpolated"].all()
     assert not exact["interpolated"].any()

@@ -14,7 +14,7 @@ from brute_force import exact_indices
 from composite.methods.contingencies import load_curve
 from composite.methods.enumeration.outage_states import OutageStates
 from composite.options import Options
-from composite.scenario import build_scenario
+from composite.scenario import build_scenario, shortcuts
 from composite_networks.readers import from_tables
 from random_networks import FEATURES, random_system
 from small_grids import small_system
@@ -96,7 +96,7 @@ def test_shortcuts_change_nothing(feature, monkeypatch):
     system = random_system(sum(map(ord, feature)), ["damage_costs"] + [feature] * (feature in FEATURES))
     options = {"cost": {"shedding": "cost"}, "uncertainty": {"load_uncertainty": 0.05}}.get(feature, {})
     short = enumerated(system, load=CURVE, order=1, **options)
-    monkeypatch.setattr(load_curve, "common_level", lambda scenario: None)
+    monkeypatch.setattr(shortcuts, "common_level", lambda scenario: None)
     monkeypatch.setattr(load_curve, "_KNOTS", 1000)
     plain = enumerated(system, load=CURVE, order=1, **options)
     assert plain.system.loc["EENS", "value"] > 0

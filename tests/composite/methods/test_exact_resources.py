@@ -10,6 +10,7 @@ import composite
 from composite import Resource
 from composite.methods.contingencies import load_curve
 from composite.methods.enumeration import run
+from composite.scenario import shortcuts
 from composite_networks.readers import from_tables
 
 HOURS = np.arange(48)
@@ -72,7 +73,7 @@ def test_enumeration_on_a_network_agrees_with_sampling_and_its_shortcuts_change_
     assert_agrees_with_sampling(short.indices, system)
     value = short.indices["value"]
     assert not ((value < bounded.indices["lower_bound"] - 1e-9) | (value > bounded.indices["upper_bound"] + 1e-9)).any()
-    monkeypatch.setattr(load_curve, "common_level", lambda scenario: None)
+    monkeypatch.setattr(shortcuts, "common_level", lambda scenario: None)
     monkeypatch.setattr(load_curve, "_KNOTS", 1000)
     plain = assess(system, "enumeration", order=9)
     pd.testing.assert_frame_equal(short.indices, plain.indices, rtol=1e-6, atol=1e-9)
