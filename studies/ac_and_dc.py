@@ -7,7 +7,7 @@ import composite
 
 def main(files: list[str]) -> None:
     load = composite.load("rts79").load
-    print("| Case | Network | EDLC, h/yr | EENS, MWh/yr | EDNS, MW | Unsettled |\n" + "|---" * 6 + "|")
+    print("| Case | Network | EDLC, h/yr | EENS, MWh/yr | EDNS, MW | Unsolved |\n" + "|---" * 6 + "|")
     for case in files or ["rbts", "rts79"]:
         system = composite.load(case, outage_data="typical")
         for network in ("dc", "ac"):

@@ -42,7 +42,7 @@ def _resource_files(resources: tuple[Resource, ...]) -> tuple[list[str], dict[st
     """Each resource's part of the study file, and by path the tables that those name."""
     parts, tables = [], {}
     for number, resource in enumerate(resources, 1):
-        keys = {key: getattr(resource, key) for key in ("name", "bus", *_SIZES[resource.study_table])}
+        keys = {key: getattr(resource, key) for key in ("name", "bus", *_SIZES[resource._study_table])}
         # The number keeps apart names that differ only in what a file's name cannot hold.
         path = f"resources/{number}_{re.sub(r'[^A-Za-z0-9_-]+', '_', resource.name)[:60]}.csv"
         if resource.profile is not None:
@@ -52,7 +52,7 @@ def _resource_files(resources: tuple[Resource, ...]) -> tuple[list[str], dict[st
         keys["units"] = resource.units if resource.units > 1 else None
         if resource.forced_outage_rate or resource.mttr_h:
             keys |= {"forced_outage_rate": resource.forced_outage_rate, "mttr_h": resource.mttr_h}
-        parts.append(_toml(f"[[{resource.study_table}]]", keys))
+        parts.append(_toml(f"[[{resource._study_table}]]", keys))
     return parts, tables
 
 

@@ -64,9 +64,9 @@ def _convolved(
     if chosen.maintenance is not None:
         raise InputError("Maintenance depends on the order of the hours, which convolution does not see. Use assess.")
     system = _on_one_bus(source, chosen.peak_mw or 0.0) if _is_unit_table(source) else source
-    if isinstance(system, System) and (stores := [one.name for one in system.resources if one.needs_chronology]):
+    if isinstance(system, System) and (stores := [one.name for one in system.resources if one._needs_chronology]):
         log_warnings([f"Convolution cannot follow a store's charge, so it leaves out {listed(stores)}. Use assess."])
-        system = replace(system, resources=tuple(one for one in system.resources if not one.needs_chronology))
+        system = replace(system, resources=tuple(one for one in system.resources if not one._needs_chronology))
     scenario = build_scenario(system, chosen)
     if lead_time_h is not None:
         scenario = replace(scenario, components=after_lead_time(scenario.components, lead_time_h))

@@ -63,7 +63,7 @@ def solve_states(system: CaseSource, states: Sequence[tuple[Iterable[str], float
     system = load(system)
     grid = make_grid(system, build_demand(system, load="peak", peak_mw=chosen.peak_mw), chosen)
     number = {name: k for k, name in enumerate(element_names(system))}
-    stores = [one.name for one in system.resources if one.needs_chronology]
+    stores = [one.name for one in system.resources if one._needs_chronology]
     outages = ({number[name]: 0.0 for name in (*out, *stores)} for out, _ in states)
     batch = States.of(outages, scale=[pu for _, pu in states])
     if grid.ac:

@@ -80,7 +80,7 @@ def _plc(result: Result) -> tuple[float, float]:
 
 def _elcc(system: System, farm: Resource, tolerance_mw: float | None, options: dict[str, Any]) -> tuple[float, float]:
     """On EDLC, with flat growth. State sampling finds it sooner, wherever nothing needs the order of the hours."""
-    in_order = options.get("maintenance") is not None or any(one.needs_chronology for one in system.resources)
+    in_order = options.get("maintenance") is not None or any(one._needs_chronology for one in system.resources)
     unused = {"method", "cov", "audit", "damage_function", "samples", "variance_reduction"}
     unused |= set() if in_order else {"years"}
     kept = {name: value for name, value in options.items() if name not in unused}
@@ -157,7 +157,7 @@ def size_storage(
     Options.checked(**given).with_method(has_storage=True)
     system, names = with_resources(load(system), of)
     farm = next(one for one in system.resources if one.name == names[0])
-    if len(names) > 1 or farm.needs_chronology:
+    if len(names) > 1 or farm._needs_chronology:
         raise InputError(f"of: name the one farm to firm up, not {' and '.join(names)}.")
     if choices.capacity_value_mw is not None and choices.tolerance_mw is not None:
         log_warnings(["With capacity_value_mw given, the sizing does not use tolerance_mw."])

@@ -58,14 +58,14 @@ def replace_with_wind(system: CaseSource, penetration: float) -> System:
     total_mw = system.generators["capacity_mw"].sum()
     if np.isinf(total_mw):
         raise InputError(f"{system.name} has a source of unlimited capacity, of which wind cannot take a share.")
-    total_mw += sum(one.capacity_mw for one in system.resources if not (is_wind(one) or one.needs_chronology))
+    total_mw += sum(one.capacity_mw for one in system.resources if not (is_wind(one) or one._needs_chronology))
     growth = float(share * total_mw / wind_mw) if share else 0.0
     return replace(
         system,
         generators=system.generators.assign(capacity_mw=system.generators["capacity_mw"] * (1 - share)),
         derated=system.derated.assign(available_mw=system.derated["available_mw"] * (1 - share)),
         resources=tuple(
-            one if one.needs_chronology else _scaled(one, growth if is_wind(one) else 1 - share)
+            one if one._needs_chronology else _scaled(one, growth if is_wind(one) else 1 - share)
             for one in system.resources
         ),
     )

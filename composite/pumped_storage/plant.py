@@ -53,7 +53,7 @@ class Plant:
         self.stores = list(stores_among(system.resources).values())
         self.reservoir = _lumped(self.stores)
         self.seed = seed_of(checked)
-        others = tuple(one for one in system.resources if not one.needs_chronology)
+        others = tuple(one for one in system.resources if not one._needs_chronology)
         self.scenario = scenario = build_scenario(replace(system, resources=others), checked)
         self._is_wind = np.array([is_wind(one) for one in scenario.supply.resources], bool)
         self.wind_mw = float(scenario.supply.capacity_mw[self._is_wind].sum())

@@ -45,7 +45,7 @@ def highest_load_mw(grid: Grid, scale: float = 1.0) -> Array:
 
 def build_places(system: System, grid: Grid, highest_scale: float) -> Places:
     # What a store draws is never lost load.
-    export_mw = np.append(np.zeros(len(system.generators)), [one.most_exported_mw for one in system.resources])
+    export_mw = np.append(np.zeros(len(system.generators)), [one._most_exported_mw for one in system.resources])
     bus_mw = highest_load_mw(replace(grid, unit_export_mw=export_mw), highest_scale)
     loaded = np.flatnonzero(bus_mw)
     area, areas = pd.factorize(system.buses["area"].to_numpy(object)[loaded], sort=True)

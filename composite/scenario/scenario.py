@@ -141,7 +141,7 @@ def _short_year_notes(demand: Demand) -> list[str]:
 
 def build_scenario(source: Any, options: Options) -> Scenario:
     system = load(source, outage_data=options.outage_data)
-    options = options.with_method(any(one.needs_chronology for one in system.resources))
+    options = options.with_method(any(one._needs_chronology for one in system.resources))
     # A resource of 0 MW must not change a digit, as its profile's length or its outages could.
     left_out = [resource.name for resource in system.resources if not resource.capacity_mw]
     system = replace(system, resources=tuple(resource for resource in system.resources if resource.capacity_mw))

@@ -42,7 +42,7 @@ def common_level(scenario: Scenario) -> Array | None:
 
 def safe_at_lower_load(scenario: Scenario) -> bool:
     """Whether a safe state stays so as its loads fall together: without constant terms, its dispatch scales down."""
-    grid, exports = scenario.grid, any(one.most_exported_mw for one in scenario.supply.resources)
+    grid, exports = scenario.grid, any(one._most_exported_mw for one in scenario.supply.resources)
     return is_convex(scenario) and not (grid.shunt_mw.any() or grid.shift_rad.any() or exports)
 
 

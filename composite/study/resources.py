@@ -93,7 +93,7 @@ def read_stores(tables: Any, top_level: Collection[str]) -> tuple[Storage, ...]:
 
 def keys_of(resource: Resource) -> dict[str, Any]:
     """The keys that make it again."""
-    names = {"resource": _KEYS, "storage": STORAGE_KEYS}[resource.study_table]
+    names = {"resource": _KEYS, "storage": STORAGE_KEYS}[resource._study_table]
     return {key: value for key in names if (value := getattr(resource, key, None)) is not None}
 
 

@@ -192,7 +192,7 @@ def build_grid(
     shunt_mw = buses["shunt_mw"].to_numpy(float, copy=True)
     highest_mw = np.abs(demand.base_mw) @ np.abs(demand.levels).max(axis=0)[demand.shape] + np.abs(shunt_mw).sum()
     capacity_mw = np.append(units["capacity_mw"].to_numpy(float), [one.capacity_mw for one in system.resources])
-    export_mw = np.append(np.zeros(len(units)), [resource.most_drawn_mw for resource in system.resources])
+    export_mw = np.append(np.zeros(len(units)), [resource._most_drawn_mw for resource in system.resources])
     from_node, to_node = node(branches["from_bus"]), node(branches["to_bus"])
     share = buses["curtailable_share"].to_numpy(float) if curtailable_share is None else curtailable_share
     rating_mw = branches[RATING_COLUMNS[ratings]].to_numpy(float) * rating_scale

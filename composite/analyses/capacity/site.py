@@ -33,13 +33,13 @@ class Site:
     @property
     def exports(self) -> bool:
         """Whether the resources can add to a loss. A store draws only what can be spared."""
-        return any(self.scenario.supply.resources[r].most_exported_mw for r in self.valued)
+        return any(self.scenario.supply.resources[r]._most_exported_mw for r in self.valued)
 
     @property
     def is_firm_on_a_plate(self) -> bool:
         """Whether the resources are the same as less load in every state, drawn or not."""
         resources = [self.scenario.supply.resources[r] for r in self.valued]
-        steady = all(one.is_steady for one in resources)
+        steady = all(one._is_steady for one in resources)
         units = self.scenario.supply.first_unit + self.valued
         return self.on_plate and steady and not np.isin(units, self.scenario.components.member).any()
 

@@ -133,7 +133,7 @@ class _Valuer:
                     raise
         asked_to_sample = options.method == "sampling" and "method" in options.model_fields_set
         self.exports = Site(scenario, self.valued, choices, None).exports
-        giving = [r for r in self.valued if supply.resources[r].has_energy]
+        giving = [r for r in self.valued if supply.resources[r]._has_energy]
         self.has_output = self.exports or bool(supply.mean_by_row[:, giving].any())
         self.is_exact = not self.has_output or (self.on_plate and self.exact is not None and not asked_to_sample)
 
@@ -207,7 +207,7 @@ def checked_question(system: CaseSource, of: Any = None, **options: Any) -> Ques
     labels = _buses(system, choices, names)
     scenario = build_scenario(system, chosen)
     chosen = scenario.options
-    others = [one for one in system.resources if one.needs_chronology and one.name not in names]
+    others = [one for one in system.resources if one._needs_chronology and one.name not in names]
     if choices.measure == "ecc" and chosen.method == "sequential" and (others or choices.metric == "EFLC"):
         raise InputError(
             "An ECC mixes the risks with its unit up and down, which leaves out when the unit fails. A chronology "

@@ -121,7 +121,7 @@ def _remade(study: Study, kind: str, name: str, old: Resource | None, fields: Ch
 
 def _with_resource(study: Study, system: System, kind: str, name: str, fields: Changes) -> System:
     """A changed one keeps its place, since stores act in their order."""
-    known = [one for one in system.resources if one.study_table == kind]
+    known = [one for one in system.resources if one._study_table == kind]
     old = next((one for one in known if one.name == name), None)
     fields = dict(fields)
     if not isinstance(remove := fields.pop("remove", False), bool):

@@ -60,9 +60,9 @@ class Resource:
     <Resource wind: 40 MW at bus 3, a profile of 3 rows with a mean of 0.5 p.u.>
     """
 
-    needs_chronology: ClassVar[bool] = False
+    _needs_chronology: ClassVar[bool] = False
     """Whether its output depends on what happened in earlier hours, as a store's does."""
-    study_table: ClassVar[str] = "resource"
+    _study_table: ClassVar[str] = "resource"
     """The table of a study file that makes one."""
 
     name: str
@@ -135,23 +135,23 @@ class Resource:
         )
 
     @property
-    def most_exported_mw(self) -> float:
+    def _most_exported_mw(self) -> float:
         """The most that it adds to the load at its bus."""
         outputs = self.profile if self.states is None else self.states["output_pu"]
         return 0.0 if outputs is None else self.capacity_mw * max(-float(outputs.min()), 0.0)
 
     @property
-    def most_drawn_mw(self) -> float:
+    def _most_drawn_mw(self) -> float:
         """The most that it takes from the network, as an export or to charge."""
-        return self.most_exported_mw
+        return self._most_exported_mw
 
     @property
-    def is_steady(self) -> bool:
+    def _is_steady(self) -> bool:
         """Whether it can give its capacity in every hour in which it is up."""
-        return self.profile is None and self.states is None and not self.needs_chronology
+        return self.profile is None and self.states is None and not self._needs_chronology
 
     @property
-    def has_energy(self) -> bool:
+    def _has_energy(self) -> bool:
         """False only for a store of 0 MWh."""
         return True
 

@@ -52,8 +52,8 @@ class Storage(Resource):
     <Storage battery: 10 MW and 40 MWh at bus 6>
     """
 
-    needs_chronology: ClassVar[bool] = True
-    study_table: ClassVar[str] = "storage"
+    _needs_chronology: ClassVar[bool] = True
+    _study_table: ClassVar[str] = "storage"
 
     power_mw: float
     energy_mwh: float
@@ -97,11 +97,11 @@ class Storage(Resource):
         vars(self).update(sizes)
 
     @property
-    def most_drawn_mw(self) -> float:
+    def _most_drawn_mw(self) -> float:
         return self.power_mw
 
     @property
-    def has_energy(self) -> bool:
+    def _has_energy(self) -> bool:
         return self.energy_mwh > 0
 
     def __repr__(self) -> str:
