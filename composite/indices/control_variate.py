@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from composite.scenario import Scenario
-from composite.scenario.draws import Draws
+from composite.scenario.draws import Draws, Weights
 from composite_networks.arrays import Array
 from composite_solvers.ac.evaluator import AcEvaluator
 from composite_solvers.states import Curtailments
@@ -41,19 +40,19 @@ class ControlVariate:
 
 
 def control_variate_of(
-    scenario: Scenario, draws: Draws, losses: Curtailments, weights: Callable[[Draws], Array], others: Draws
+    scenario: Scenario, own: tuple[Draws, Weights], losses: Curtailments, others: tuple[Draws, Weights]
 ) -> ControlVariate:
-    """`losses` are those of `draws`, and `others` are more draws from the same distribution."""
+    """`losses` are those of `own`, and `others` are more draws from the same distribution."""
     evaluator, places = scenario.fast, scenario.places
     assert isinstance(evaluator, AcEvaluator)
 
-    def weighted_dc_mw(draws: Draws) -> Array:
+    def weighted_dc_mw(draws: Draws, weights: Weights) -> Array:
         mw = evaluator.dc.evaluate(draws.states(scenario)).total_mw(draws.size)
-        mw[mw > 0] *= weights(draws.take(np.flatnonzero(mw)))
+        mw[mw > 0] *= weights(np.flatnonzero(mw))
         return mw
 
-    paired, apart = weighted_dc_mw(draws), weighted_dc_mw(others)
-    by_bus = (paired[losses.state] * weights(draws.take(losses.state))) @ losses.shed_mw
+    paired, apart = weighted_dc_mw(*own), weighted_dc_mw(*others)
+    by_bus = (paired[losses.state] * own[1](losses.state)) @ losses.shed_mw
     cost = 0.0 if places.cost_per_kwh is None else places.cost_per_kwh
     moments = (np.array([len(mw), mw.sum(), (mw * mw).sum()]) for mw in (paired, apart))
     return ControlVariate(next(moments), next(moments), places.matrix.T @ np.column_stack((by_bus, by_bus * cost)))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from composite.kernels.sums import COST, LOSS, MW
+from composite.kernels.sums import COST, LOSS, MW, MW_DEPARTURES
 from composite.scenario import Scenario
 from composite_networks.arrays import Array
 
@@ -15,6 +15,8 @@ from .tally import Tally
 
 # Unsolved states that could move no place's estimate by this share of its standard error call for no bounds.
 _NEGLIGIBLE = 1e-3
+# A loss that has not been seen is taken to last as long as it would if it were this share of the load.
+_SMALL_LOSS = 0.1
 
 
 def largest_values(scenario: Scenario) -> Array:
@@ -30,7 +32,9 @@ def largest_values(scenario: Scenario) -> Array:
     return np.column_stack((one, mw, one * (rate + steps), one * rate, mw * rate, mw * cost))
 
 
-def _sampled(tally: Tally, quantity: int, largest: Array, highest_weight: float) -> Estimate:
+def _sampled(tally: Tally, quantity: int, every_largest: Array, highest_weight: float) -> Estimate:
+    largest, is_amount = every_largest[:, quantity], quantity in (MW, MW_DEPARTURES, COST)
+    in_units = largest / every_largest[:, MW].clip(min=1e-300) / (1.0 if is_amount else _SMALL_LOSS)
     own, events = tally.moments(quantity), tally.moments(LOSS).events
     # What one more event would add: as much as the system's own events do or, without those, the most possible.
     one_event = worst_event = largest * highest_weight / tally.samples
@@ -38,11 +42,15 @@ def _sampled(tally: Tally, quantity: int, largest: Array, highest_weight: float)
         one_event = np.minimum(one_event, own.one_event[0])
     # A loss that a bus has not seen is missing from the system's estimate too, within that one's own error.
     unseen = np.minimum(np.maximum(RULE_OF_THREE * one_event, 2.0 * own.spread[0]), RULE_OF_THREE * worst_event)
+    if tally.unseen_mw is not None and events[0] >= FEW_EVENTS:
+        # Each place has had draws of its own, so the system's events say nothing of it.
+        unseen = tally.unseen_mw * in_units
+        one_event, unseen = unseen / RULE_OF_THREE, unseen + RULE_OF_THREE * own.one_event
     estimate = own.estimate(one_event, events=events, unseen=unseen, within=(0.0, largest))
     if not (tally.control and quantity in (MW, COST)):
         return estimate
     excess, explained = tally.control.correction(own.mean, quantity == COST)
-    controlled = np.sqrt(np.maximum(own.spread**2 - explained, one_event**2))
+    controlled = np.sqrt(np.maximum(own.spread**2 - explained, own.one_event**2))
     return replace(
         estimate,
         value=np.clip(own.mean - excess, 0.0, largest),
@@ -70,7 +78,7 @@ def mean(tally: Tally, quantity: int, largest: Array, highest_weight: float | No
     if highest_weight is None:
         estimate = Estimate.of(tally.sums[:, quantity] / tally.samples, np.zeros(len(largest)))
     else:
-        estimate = _sampled(tally, quantity, largest[:, quantity], highest_weight)
+        estimate = _sampled(tally, quantity, largest, highest_weight)
     if tally.unsolved:
         estimate = _allow_for_unsolved(estimate, tally.unsolved / tally.samples, largest[:, quantity])
     return estimate

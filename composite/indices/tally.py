@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from composite.kernels.recovery import Outages
 from composite.kernels.sums import QUANTITIES, SUMS, Ledger, Losing, add_up
 from composite.scenario import Scenario
-from composite.scenario.draws import Draws
-from composite_networks.arrays import Array, Index
+from composite.scenario.draws import Draws, Weights
+from composite_networks.arrays import Array
 from composite_solvers.states import Curtailments
 
 from .annual_statistics import AnnualStatistics
@@ -33,6 +33,10 @@ class Tally:
     examples: Draws
     """The first losing states, up to `room`."""
     room: int
+    heaviest_mw: Array | None = None
+    """By place, the most that one sample added to its sum of MW."""
+    unseen_mw: Array | None = None
+    """By place, the EDNS that the samples may have missed, where the method knows of it. A later tally's is kept."""
     breakdown: Breakdown | None = None
     control: ControlVariate | None = None
     annual: AnnualStatistics | None = None
@@ -45,6 +49,10 @@ class Tally:
             unsolved=self.unsolved + other.unsolved,
             examples=self.examples + other.examples.take(more) if len(more) else self.examples,
             room=self.room,
+            heaviest_mw=None
+            if self.heaviest_mw is None or other.heaviest_mw is None
+            else np.maximum(self.heaviest_mw, other.heaviest_mw),
+            unseen_mw=other.unseen_mw,
             breakdown=self.breakdown + other.breakdown if self.breakdown and other.breakdown else None,
             control=self.control + other.control if self.control and other.control else None,
             annual=self.annual + other.annual if self.annual and other.annual else None,
@@ -53,10 +61,6 @@ class Tally:
     def moments(self, quantity: int) -> Moments:
         """By place."""
         return Moments(self.samples, self.sums[:, quantity], self.sums[:, QUANTITIES + quantity])
-
-    def of_system(self) -> Tally:
-        """Without the areas and buses."""
-        return replace(self, sums=self.sums[:1])
 
 
 def room_for_examples(scenario: Scenario) -> int:
@@ -97,31 +101,36 @@ def _sums(
     return sums
 
 
+def heaviest(values: csr_array) -> Array:
+    """The largest entry of each column, none of which is negative."""
+    most = np.zeros(values.shape[1])
+    np.maximum.at(most, values.indices, values.data)
+    return most
+
+
 def tally(
     scenario: Scenario,
     draws: Draws,
-    weights: Callable[[Draws], Array],
+    losses: Curtailments,
+    weights: Weights,
     chance: np.random.Generator | None = None,
-    for_control: Draws | None = None,
+    for_control: tuple[Draws, Weights] | None = None,
 ) -> Tally:
-    """Evaluate draws and add them up. Likelihood ratios are computed only for states that shed load or are unsolved.
+    """Add up draws that have been evaluated. Weights are asked for only where a state sheds load or is unsolved.
 
     Without `chance`, frequencies take it that no failure ends a loss. `for_control` are more draws, which
     give the mean of the control variate.
     """
-    losses = scenario.evaluator.evaluate(draws.states(scenario))
-    losing = draws.take(losses.state)
-    weight = weights(losing)
-
-    def weights_at(positions: Index) -> Array:
-        return weights(draws.take(positions)) if len(positions) else np.zeros(0)
-
+    losing, weight = draws.take(losses.state), weights(losses.state)
+    by_place = losses.shed_mw @ scenario.places.matrix
+    by_place.data *= weight.repeat(np.diff(by_place.indptr))
     return Tally(
         samples=draws.size,
         sums=_sums(scenario, losing, weight, losses, chance),
-        unsolved=float(weights_at(losses.unsolved).sum()),
+        unsolved=float(weights(losses.unsolved).sum()),
         examples=first_examples(scenario, losing),
         room=room_for_examples(scenario),
-        breakdown=break_down(scenario, losing, weight, losses, weights_at(losses.switched[:, 0])),
-        control=control_variate_of(scenario, draws, losses, weights, for_control) if for_control else None,
+        heaviest_mw=heaviest(by_place),
+        breakdown=break_down(scenario, losing, weight, losses, weights(losses.switched[:, 0])),
+        control=control_variate_of(scenario, (draws, weights), losses, for_control) if for_control else None,
     )

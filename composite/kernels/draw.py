@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from composite_networks.arrays import Array, Index
-from composite_solvers.jit import bare, kernel, routine, row
+from composite_solvers.jit import bare, kernel, routine
 
 BLOCK = 1024
 """The states that share one start of the streams. A change here changes every seeded result."""
@@ -16,7 +16,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Choice(NamedTuple):
-    """Discrete distributions, a row each, with guide tables so that a draw needs no search."""
+    """A discrete distribution, with a guide table so that a draw needs no search."""
 
     size: int
     key: NDArray[np.uint64]
@@ -25,16 +25,8 @@ class Choice(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """A mixture of parts. Matrices have a row a part."""
-
-    parts: int
     components: int
-    part: Choice
     load: Choice
-    forced: Choice
-    """Which set of modes a part imposes. Set 0 is empty."""
-    first_forced: Index
-    forced_mode: Index
     key: NDArray[np.uint64]
     first_mode: Index
     gap_scale: Array
@@ -57,20 +49,15 @@ class Events(NamedTuple):
     room: int
     state: Index
     mode: Index
-    forced: Index
-    """By state of the block, as is `cursor`."""
     cursor: Index
-    in_part: Index
+    """By state of the block."""
 
 
 def build_choice(key: int, probability: Array) -> Choice:
-    size = probability.shape[1]
-    cumulative = np.cumsum(probability, axis=1)
-    cumulative /= cumulative[:, -1:]
+    size, cumulative = len(probability), np.cumsum(probability)
+    cumulative /= cumulative[-1]
     # Entry k counts the sums below k / size. One too few costs a draw a step, and one too many would change it.
-    guide = np.array(
-        [np.bincount((sums * size).astype(np.int64) + 1, minlength=size).cumsum()[:size] for sums in cumulative]
-    )
+    guide = np.bincount((cumulative * size).astype(np.int64) + 1, minlength=size).cumsum()[:size]
     return Choice(size, np.array([key], np.uint64), cumulative, guide.astype(np.int64))
 
 
@@ -95,79 +82,38 @@ def uniform(state: np.uint64) -> tuple[np.uint64, float]:
 
 
 @routine
-def _choose(choice: Choice, part: int, u: float) -> int:
-    cumulative, k = row(choice.cumulative, part), row(choice.guide, part)[int(u * choice.size)]
-    while cumulative[k] <= u:
+def _choose(choice: Choice, u: float) -> int:
+    k = choice.guide[int(u * choice.size)]
+    while choice.cumulative[k] <= u:
         k += 1
     return k
 
 
 @routine
-def _impose(plan: Plan, events: Events, block: int, part: int, span: tuple[int, int], count: int) -> int:
-    """Give each state of a part its forced modes. Gives the new number of events, or -1 without room."""
-    state = stream(plan.forced.key[0], block, part)
-    imposes = row(plan.forced.cumulative, part)[0] < 1.0
-    for s in range(span[0], span[1]):
-        events.forced[s] = 0
-        if imposes:
-            state, u = uniform(state)
-            events.forced[s] = _choose(plan.forced, part, u)
-            for k in range(plan.first_forced[events.forced[s]], plan.first_forced[events.forced[s] + 1]):
-                if count == events.room:
-                    return -1
-                events.state[count], events.mode[count] = s, plan.forced_mode[k]
-                count += 1
-    return count
+def _fail(plan: Plan, events: Events, block: int, size: int) -> int:
+    """Draw the gaps between each component's outages, which costs nothing for a state in which it is up.
 
-
-@routine
-def _fail(plan: Plan, events: Events, block: int, part: int, span: tuple[int, int], count: int) -> int:
-    """Draw the gaps between each component's outages, which costs nothing for a state in which it is up."""
-    gap_scale, cumulative = row(plan.gap_scale, part), row(plan.mode_cumulative, part)
+    Gives the number of events, or -1 without room.
+    """
+    count = 0
     for c in range(plan.components):
-        state, s = stream(plan.key[c], block, part), span[0]
+        state, s = stream(plan.key[c], block, 0), 0
         while True:
             state, u = uniform(state)
-            gap = np.log(u) * gap_scale[c]
-            if gap >= span[1] - s:
+            gap = np.log(u) * plan.gap_scale[c]
+            if gap >= size - s:
                 break
             s += int(gap)
             mode = plan.first_mode[c]
             if mode + 1 < plan.first_mode[c + 1]:
                 state, u = uniform(state)
-                while cumulative[mode] <= u and mode + 1 < plan.first_mode[c + 1]:
+                while plan.mode_cumulative[mode] <= u and mode + 1 < plan.first_mode[c + 1]:
                     mode += 1
             if count == events.room:
                 return -1
             events.state[count], events.mode[count] = s, mode
             count += 1
-            for k in range(plan.first_forced[events.forced[s]], plan.first_forced[events.forced[s] + 1]):
-                count -= plan.forced_mode[k] == mode
             s += 1
-    return count
-
-
-@routine
-def _draw_block(plan: Plan, events: Events, block: int, size: int, load: Index, at: int) -> int:
-    """Each state takes its part at random, so the states are independent. They are laid out part by part."""
-    for part in range(plan.parts):
-        events.in_part[part] = size if plan.parts == 1 else 0
-    state = stream(plan.part.key[0], block, 0)
-    for _ in range(size if plan.parts > 1 else 0):
-        state, u = uniform(state)
-        events.in_part[_choose(plan.part, 0, u)] += 1
-    first = count = 0
-    for part in range(plan.parts):
-        span = (first, first + events.in_part[part])
-        state = stream(plan.load.key[0], block, part)
-        for s in range(span[0], span[1]):
-            state, u = uniform(state)
-            load[at + s] = _choose(plan.load, part, u)
-        count = _impose(plan, events, block, part, span, count)
-        count = _fail(plan, events, block, part, span, count) if count >= 0 else -1
-        if count < 0:
-            break
-        first = span[1]
     return count
 
 
@@ -193,7 +139,12 @@ def draw(arrays: Plan, scratch: Events, first_block: int, drawn: Drawn) -> bool:
     out.start[0] = 0
     for at in range(0, len(drawn.load), BLOCK):
         size = min(BLOCK, len(drawn.load) - at)
-        count = _draw_block(plan, events, first_block + at // BLOCK, size, out.load, at)
+        block = first_block + at // BLOCK
+        state = stream(plan.load.key[0], block, 0)
+        for s in range(at, at + size):
+            state, u = uniform(state)
+            out.load[s] = _choose(plan.load, u)
+        count = _fail(plan, events, block, size)
         if count < 0 or out.start[at] + count > len(drawn.mode):
             return False
         _sort_by_state(events, count, size, out, at)

@@ -12,8 +12,8 @@ from .checked import Checked, Count, Positive
 
 _TO_A_PRECISION = {"evaluator", "cov", "max_samples", "max_seconds", "audit"}
 METHOD_OPTIONS: dict[str, set[str]] = {
-    "sampling": {*_TO_A_PRECISION, "seed", "scheduler", "samples", "variance_reduction"},
-    "sequential": {*_TO_A_PRECISION, "seed", "scheduler", "years", "damage_function"},
+    "sampling": {*_TO_A_PRECISION, "seed", "scheduler", "bus_cov", "saving_cov", "samples", "variance_reduction"},
+    "sequential": {*_TO_A_PRECISION, "seed", "scheduler", "bus_cov", "saving_cov", "years", "damage_function"},
     "enumeration": {*_TO_A_PRECISION, "order", "min_probability"},
     "analytical": set(),
 }
@@ -71,6 +71,12 @@ class Options(StateOptions):
     variance_reduction: bool = Field(True, description="Sample the states that matter more often.")
     cov: Annotated[float, Field(gt=0, lt=1)] = Field(
         0.01, description="Stop when system EENS has this coefficient of variation."
+    )
+    bus_cov: Annotated[float, Field(gt=0, lt=1)] | None = Field(
+        None, description="Also go on until each load bus's EENS has this coefficient of variation, or is negligible."
+    )
+    saving_cov: Annotated[float, Field(gt=0, lt=1)] = Field(
+        0.1, description="In a sweep, sample each saving until it has this coefficient of variation, or is negligible."
     )
     samples: Count | None = Field(None, description="Sample this many states, instead of running to cov.")
     years: Count | None = Field(None, description="Simulate this many years, instead of running to cov.")

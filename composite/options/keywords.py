@@ -50,6 +50,8 @@ class AssessKeywords(StateKeywords, LoadAndOutageKeywords, total=False):
     min_probability: float | None
     variance_reduction: bool
     cov: float
+    bus_cov: float | None
+    saving_cov: float
     samples: int | None
     years: int | None
     max_samples: int | None

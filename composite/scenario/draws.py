@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.states import States, gather
 
 from .scenario import Scenario
+
+NONE = -1
+"""What pads a row of modes."""
+Weights = Callable[[Index], Array]
+"""Gives the weights of the draws at some positions of a batch."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +29,27 @@ class Draws:
     mode: Index
     resource_state: Index | None = field(default=None, kw_only=True)
     """By draw, a state of each resource's table. Without it, a draw has its load point's."""
+
+    @classmethod
+    def of_sets(cls, load: Index, sets: Index) -> Draws:
+        """From a row of modes for each draw."""
+        return cls(load, np.append(0, np.cumsum((sets != NONE).sum(axis=1))), sets[sets != NONE])
+
+    def sets(self, width: int) -> Index:
+        """A row of modes for each draw."""
+        sets = np.full((self.size, width), NONE)
+        sets[self.owner, np.arange(len(self.mode)) - self.start[self.owner]] = self.mode
+        return sets
+
+    @cached_property
+    def owner(self) -> Index:
+        """By entry of `mode`, its draw."""
+        return np.arange(self.size).repeat(np.diff(self.start))
+
+    def only(self, kept: Mask) -> Draws:
+        """With these entries of `mode` alone."""
+        start = np.append(0, np.cumsum(kept))[self.start]
+        return Draws(self.load, start, self.mode[kept], resource_state=self.resource_state)
 
     @property
     def size(self) -> int:
@@ -65,10 +93,10 @@ class Draws:
         output, others = supply.output(row, self.resource_state_in(scenario)) if output is None else output, self
         resource = parts.member[parts.first_member[parts.component]] - supply.first_unit
         if (own := (resource >= 0) & (resource < count)).any():
-            own, draw = own[self.mode], np.arange(self.size).repeat(np.diff(self.start))
-            down = np.bincount(draw[own] * count + resource[self.mode[own]], minlength=output.size)
+            own = own[self.mode]
+            down = np.bincount(self.owner[own] * count + resource[self.mode[own]], minlength=output.size)
             output = output * (1.0 - down.reshape(output.shape) / [one.units for one in supply.resources]).clip(min=0)
-            others = Draws(self.load, np.append(0, np.cumsum(~own))[self.start], self.mode[~own])
+            others = self.only(~own)
         return others._outages(scenario, row, scale).extended(supply.first_unit + np.arange(count), output)
 
     def _outages(self, scenario: Scenario, row: Index, scale: Array) -> States:

@@ -12,7 +12,11 @@ from scipy.sparse import csr_array
 
 from composite_networks.arrays import Array, Index
 from composite_networks.system import System
+from composite_networks.units import HOURS_PER_YEAR
 from composite_solvers.grid import Grid, damage_cost_per_kwh
+
+NEGLIGIBLE_MINUTES = 0.01
+"""A bus's risk is negligible where its EENS is under this many minutes a year of its own peak load."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -27,6 +31,16 @@ class Places:
     """For each bus of the grid, its own place and its area's; -1 where it has none."""
     cost_per_kwh: Array | None
     """By bus of the grid."""
+
+    @property
+    def negligible_mw(self) -> Array:
+        """By place, the EDNS below which its risk is negligible."""
+        return self.highest_mw * (NEGLIGIBLE_MINUTES / 60 / HOURS_PER_YEAR)
+
+    @property
+    def negligible_bus_mw(self) -> Array:
+        """The same, by bus of the grid."""
+        return np.append(self.negligible_mw, 0.0)[self.of_bus[:, 0]]
 
     @cached_property
     def matrix(self) -> csr_array:

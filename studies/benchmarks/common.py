@@ -17,8 +17,9 @@ from baseline import Baseline
 from numpy.testing import assert_allclose
 
 import composite
-from composite.methods.common.importance.distribution import ImportanceDistribution
 from composite.methods.common.importance.sampler import Sampler
+from composite.methods.common.importance.space import Space
+from composite.methods.common.paired import SystemVariant
 from composite.options import Options
 from composite.scenario import Scenario, build_scenario
 from composite_solvers.states import States
@@ -80,8 +81,8 @@ def in_turns(*works: Callable[[], object], rounds: int) -> list[float]:
 
 def plain_states(system: composite.System, count: int, **options: Any) -> tuple[Scenario, States]:
     scenario = build_scenario(system, Options(**options))
-    draws = Sampler(scenario, ImportanceDistribution.plain(scenario.components, scenario.loads), seed=0).draw(0, count)
-    return scenario, draws.states(scenario)
+    space = Space([SystemVariant(scenario)], cut_tables=False)
+    return scenario, Sampler(space, seed=0).draw(0, count).draws(space.views[0]).states(scenario)
 
 
 def baseline_seconds(system: composite.System, **options: Any) -> float:

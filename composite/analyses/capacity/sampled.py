@@ -12,19 +12,19 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from composite.methods.common.findings import Progress, Run
-from composite.methods.common.importance.distribution import ImportanceDistribution
-from composite.methods.common.importance.fitting import fit_distribution
-from composite.methods.common.importance.sampler import Sampler
+from composite.methods.common.importance.fitting import Fit
+from composite.methods.common.importance.sampler import Sample, Sampler
+from composite.methods.common.importance.space import Space
 from composite.methods.common.paired import mean, moments
 from composite.methods.common.precision import seconds_allowed
 from composite.methods.common.run import Step, run_steps
 from composite.methods.common.state_pool import StatePool
 from composite.methods.sequential.year_pool import YearPool
 from composite.scenario import Scenario
-from composite.scenario.draws import Draws
-from composite_networks.arrays import Array
+from composite_networks.arrays import Index
 
 from .comparison import Comparison, Solved
 from .risk_curve import sampled_curve
@@ -40,18 +40,23 @@ _TYPICAL_SHARE = 0.85
 _TYPICAL_CANDIDATES = 5
 
 
-def _distribution(home: Site, measure: Measure, x: float, seed: int, run: Run) -> ImportanceDistribution:
-    scenario = home.scenario
-    plain = ImportanceDistribution.plain(scenario.components, scenario.loads)
+def _sampler(home: Site, measure: Measure, x: float, seed: int, run: Run) -> Sampler:
+    """For the ways to fail of both the cases that are compared."""
+    scenario, reduces = home.scenario, home.scenario.options.variance_reduction
+    space = Space([home.system(one) for one in (measure.reference_case, measure.trial_case(x))], cut_tables=reduces)
+    if not reduces:
+        return Sampler(space, seed)
 
-    def shed_mw(draws: Draws) -> Array:
-        states, variants = draws.states(scenario), (measure.reference_case, measure.trial_case(x))
-        losses = (scenario.fast.evaluate(home._under(states, variant)) for variant in variants)
-        return sum((one.total_mw(draws.size) for one in losses), np.zeros(draws.size))
+    def shed_mw(sample: Sample) -> tuple[Index, csr_array]:
+        losses = (scenario.fast.evaluate(view.states(sample.draws(view))) for view in space.views)
+        mw = np.sum([one.total_mw(sample.points.size) for one in losses], axis=0)
+        return np.flatnonzero(mw), csr_array(mw[mw > 0, None])
 
-    return (
-        fit_distribution(scenario, plain, seed, run.workers, shed_mw) if scenario.options.variance_reduction else plain
-    )
+    fit = Fit(space, seed, run.workers, np.zeros(1))
+    for own in fit.views:
+        own.search(effort=0.5)
+    fit.pilot(shed_mw)
+    return fit.sampler
 
 
 def _risks(home: Site, measure: Measure, x: float, tolerance_mw: float, seed: int, run: Run) -> Risks:
@@ -60,7 +65,7 @@ def _risks(home: Site, measure: Measure, x: float, tolerance_mw: float, seed: in
     screen = GrowthScreen(home, (min(low, 0) - margin, max(high, 0) + margin))
     if home.scenario.options.method == "sequential":
         return Risks(YearPool(home.scenario, seed, run.workers), home, screen, tolerance_mw)
-    sampler = Sampler(home.scenario, _distribution(home, measure, x, seed, run), seed)
+    sampler = _sampler(home, measure, x, seed, run)
     pool = StatePool(sampler, run.workers, may_lose=screen.may_lose, with_frequency=home.choices.metric == "EFLC")
     return Risks(pool, home, screen, tolerance_mw)
 

@@ -1,23 +1,34 @@
 """What a scenario saves against the base, from random numbers that the two share.
 
-Both are evaluated on draws from one mixture, which has the tuned parts of each, so that neither's ways of losing load
-are missed. Each is weighted back to its own distribution, so the difference is unbiased whatever was changed.
+Both are evaluated on the same draws, with one weight, so the risk that they share cancels exactly. The draws come from
+the failure modes of both, and go more and more to those in which the two differ.
 """
 
 from __future__ import annotations
 
+import time
+from collections.abc import Generator, Iterable
+from contextlib import closing
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from composite.execution.workers import Workers
-from composite.indices.moments import FEW_EVENTS
+from composite.indices.moments import RULE_OF_THREE, Estimate, Moments
 from composite.kernels.draw import BLOCK
-from composite.methods.common.importance.distribution import ImportanceDistribution
-from composite.methods.common.importance.sampler import Sampler
-from composite.methods.common.paired import Pool, SystemVariant, difference, moments
+from composite.methods.common.findings import Run
+from composite.methods.common.importance.failure_modes import FailureModes
+from composite.methods.common.importance.fitting import Fit, Observer
+from composite.methods.common.importance.sampler import Sample, Sampler
+from composite.methods.common.importance.shares import Evidence
+from composite.methods.common.importance.space import Space
+from composite.methods.common.paired import INDICES as POOL_INDICES
+from composite.methods.common.paired import Batch, Pool, SystemVariant, difference
+from composite.methods.common.precision import seconds_allowed
+from composite.methods.common.run import Step, run_steps
 from composite.methods.common.state_pool import StatePool
 from composite.methods.sequential.year_pool import YearPool
 from composite.methods.sequential.years import Years
@@ -27,61 +38,19 @@ from composite_networks.arrays import Array, Index
 from composite_networks.errors import InputError
 
 INDICES = ("EENS", "EDLC", "EDC")
-# Most of the error cancels in a difference, so it gets this share of the samples that the scenario's own EENS took.
-_SHARE_OF_SAMPLES = 0.25
+NEGLIGIBLE = 1e-5
+"""A saving is negligible where it is shown to be under this share of the base's EENS."""
+_ROWS = [POOL_INDICES.index(name) for name in INDICES]
+# Without a cap of the user's, a saving gets at most this many draws by failure mode, or this many times the plain
+# samples that a side's own EENS took.
+_MOST_DRAWS, _MOST_PLAIN = 1_000_000, 4
+_NOTES = "No paired sample differs.", "Too few paired samples differ.", "Every paired sample differs by the same."
 
 
 class Side(NamedTuple):
     scenario: Scenario
     result: Result
-    distribution: ImportanceDistribution | None
-
-
-def _modes(source: Scenario, target: Scenario) -> Index:
-    """For each mode of the source, that of the target, or -1 unless its component has as many, and can be up."""
-    theirs, ours = source.components, target.components
-    match = pd.Index(ours.names).get_indexer(theirs.names)
-    alike = np.append(np.diff(ours.first_mode), 0)[match] == np.diff(theirs.first_mode)
-    alike &= np.append(ours.up(ours.probability), 0)[match] * theirs.up(theirs.probability) > 0
-    offset = (ours.first_mode[match] - theirs.first_mode[:-1])[theirs.component]
-    return np.where(alike[theirs.component], np.arange(len(offset)) + offset, -1)
-
-
-def _mixture(sides: tuple[Side, Side], target: Scenario) -> ImportanceDistribution:
-    """The true distribution and then each side's other parts, as far as the target has their components and loads."""
-    plain = ImportanceDistribution.plain(target.components, target.loads)
-    distributions = [
-        (side.scenario, side.distribution) for side in sides if side.distribution and len(side.distribution.share) > 1
-    ]
-    if not distributions:
-        return plain
-    share = [np.array([sum(distribution.share[0] for _, distribution in distributions)])]
-    modes, loads, forced = [plain.mode_probability], [plain.load_probability], []
-    for source, distribution in distributions:
-        mode, parts = _modes(source, target), len(distribution.share) - 1
-        known = np.flatnonzero(mode >= 0)
-        modes.append(plain.mode_probability.repeat(parts, axis=0))
-        modes[-1][:, mode[known]] = distribution.mode_probability[1:, known]
-        same = np.array_equal(source.loads.probability, target.loads.probability)
-        loads.append(distribution.load_probability[1:] if same else plain.load_probability.repeat(parts, axis=0))
-        forced.append(
-            distribution.forced @ csr_array((np.ones(len(known)), (known, mode[known])), (len(mode), modes[0].size))
-        )
-        share.append(distribution.share[1:])
-    chances, part, column = np.zeros((sum(map(len, share)), sum(sets.shape[0] for sets in forced))), 1, 0
-    chances[0, 0] = 1.0
-    for _, distribution in distributions:
-        own = distribution.forced_probability[1:]
-        chances[part : part + len(own), column : column + own.shape[1]] = own
-        part, column = part + len(own), column + own.shape[1]
-    return ImportanceDistribution(
-        components=target.components,
-        share=np.concatenate(share) / len(distributions),
-        mode_probability=np.vstack(modes),
-        load_probability=np.vstack(loads),
-        forced=csr_array(vstack(forced)),
-        forced_probability=chances,
-    )
+    modes: FailureModes | None
 
 
 def _in_years(side: Side) -> Side | None:
@@ -94,7 +63,7 @@ def _in_years(side: Side) -> Side | None:
         Years(scenario, 0)
     except InputError:
         return None
-    return side._replace(scenario=scenario)
+    return side._replace(scenario=scenario, modes=None)
 
 
 def _pairable(base: Side, other: Side) -> tuple[Side, Side] | None:
@@ -107,52 +76,135 @@ def _pairable(base: Side, other: Side) -> tuple[Side, Side] | None:
     return None
 
 
-def _pools(base: Side, other: Side) -> tuple[list[Pool], int]:
-    """A pool for each side, and the samples to take."""
-    options, seed, workers = other.scenario.options, other.result.run["seed"], Workers(1)
-    samples = max(side.result.run["samples"] for side in (base, other) if side.result.run["method"] == options.method)
-    if options.method == "sequential":
-        return [YearPool(other.scenario, seed, workers)] * 2, max(int(_SHARE_OF_SAMPLES * samples), min(samples, 256))
-    samplers = (Sampler(side.scenario, _mixture((base, other), side.scenario), seed) for side in (base, other))
-    share = _SHARE_OF_SAMPLES if options.variance_reduction else 1.0
-    return [StatePool(one, workers) for one in samplers], max(int(share * samples), min(samples, 4 * BLOCK))
+class _Sums(NamedTuple):
+    """By index, per hour."""
+
+    saved: Moments
+    larger: Moments
+    """Of the larger of the two sides' terms."""
+    heaviest: float
+    """The largest difference in EENS of one sample."""
+
+    def plus(self, other: _Sums) -> _Sums:
+        return _Sums(self.saved + other.saved, self.larger + other.larger, max(self.heaviest, other.heaviest))
 
 
-def _paired(base: Side, other: Side) -> tuple[Array, Array, str]:
-    """Where few samples differ, one more that did would be like the sides' own losses."""
-    pools, count = _pools(base, other)
-    before, after = (
-        pool.terms(SystemVariant(side.scenario), count, True) for pool, side in zip(pools, (base, other), strict=True)
-    )
-    saved = {name: difference(before[name], after[name]) for name in INDICES}
-    changed = np.count_nonzero(saved["EENS"].data)
-    value = [moments(terms).mean for terms in saved.values()]
-    error = [
-        moments(saved[name]).std_error(moments(before[name].maximum(after[name])).one_event) or np.nan
-        for name in INDICES
-    ]
-    return (
-        np.array(value),
-        np.array(error),
-        f"Only {changed} of {count:,} paired samples differ." if changed < FEW_EVENTS else "",
-    )
+def _compared(pool: Pool, variants: list[SystemVariant], batch: Batch) -> tuple[_Sums, Array]:
+    """With each sample's weighted difference in MW."""
+    first, terms = batch[0] * (BLOCK if isinstance(pool, StatePool) else 1), np.zeros((2, len(INDICES), batch[1]))
+    for own, variant in zip(terms, variants, strict=True):
+        part = pool.evaluator(variant, True)(batch)
+        own[:, part.number - first] = part.values[_ROWS]
+    if isinstance(pool, StatePool):
+        pool.forget()
+    saved = difference(csr_array(terms[0]), csr_array(terms[1])).toarray()
+    return _Sums(Moments.of(saved), Moments.of(terms.max(axis=0)), np.abs(saved[0]).max()), saved[0]
+
+
+def _by_failure_mode(
+    sides: tuple[Side, Side],
+    variants: list[SystemVariant],
+    seed: int,
+    workers: Workers,
+    limit: int,
+    negligible_mw: float,
+) -> Generator[tuple[_Sums, float | None], None, None]:
+    """Batch by batch, with the EDNS of the modes that the draws may have missed."""
+    fit = Fit(Space(variants), seed, workers, np.array([negligible_mw]))
+    for own, side in zip(fit.views, sides, strict=True):
+        own.add([side.modes]) if side.modes else own.search(effort=1.0)
+
+    def differing(sample: Sample) -> tuple[Index, csr_array]:
+        lost = (view.scenario.fast.evaluate(view.states(sample.draws(view))) for view in fit.space.views)
+        mw = np.abs(difference(*(csr_array(one.total_mw(sample.points.size)[None]) for one in lost)).toarray()[0])
+        return np.flatnonzero(mw), csr_array(mw[mw > 0, None])
+
+    def stage(observer: Observer, batches: Iterable[Batch]) -> Generator[tuple[_Sums, Evidence], None, None]:
+        pool = StatePool(fit.sampler, workers)
+        for batch in batches:
+            kept = pool.kept(batch)
+            sums, saved = _compared(pool, variants, batch)
+            differs = np.flatnonzero(saved)
+            mw = csr_array((np.abs(saved) / kept.weight)[differs, None])
+            yield sums, observer(kept.sample, differs, kept.weight[differs], mw)
+
+    fit.pilot(differing)
+    with closing(fit.in_stages(StatePool(fit.sampler, workers).batches(limit), stage)) as stages:
+        for sums, missed in stages:
+            yield sums, missed @ np.concatenate([own.parts.risk_mw for own in fit.views]) + negligible_mw / 2
+
+
+def _estimate(sums: _Sums, unseen_mw: float | None) -> Estimate:
+    """Without failure modes to say what may have been missed, one more difference is like the sides' own losses."""
+    one_event = sums.larger.one_event
+    if unseen_mw is not None and sums.larger.total[0] > 0:
+        one_event = unseen_mw / RULE_OF_THREE * sums.larger.total / sums.larger.total[0]
+    unseen = RULE_OF_THREE * (one_event + sums.saved.one_event)
+    return sums.saved.estimate(one_event, unseen=unseen, within=(-np.inf, np.inf), notes=_NOTES)
+
+
+def _paired(base: Side, other: Side) -> tuple[Estimate, str]:
+    """The savings, and a note where EENS saved is not resolved."""
+    sides, options, seed = (base, other), other.scenario.options, other.result.run["seed"]
+    variants, workers = [SystemVariant(side.scenario) for side in sides], Workers(1)
+    hours, target = other.scenario.demand.hours, options.saving_cov
+    negligible_mw = NEGLIGIBLE * base.result.system.loc["EENS", "value"] / hours
+    own = max(side.result.run["samples"] for side in sides if side.result.run["method"] == options.method)
+    by_mode = options.method == "sampling" and options.variance_reduction
+    limit = options.fixed_size or options.max_samples or (_MOST_DRAWS if by_mode else _MOST_PLAIN * own)
+    least = 256 if options.method == "sequential" else 8 * BLOCK
+    if by_mode:
+        parts = _by_failure_mode(sides, variants, seed, workers, limit, negligible_mw)
+    else:
+        pool: Pool = (
+            YearPool(other.scenario, seed, workers)
+            if options.method == "sequential"
+            else StatePool(Sampler(Space(variants, cut_tables=False), seed), workers)
+        )
+        parts = ((sums, None) for sums, _ in map(partial(_compared, pool, variants), pool.batches(limit)))
+
+    def steps() -> Generator[Step[tuple[Estimate, str]], None, None]:
+        total = None
+        with closing(parts):
+            for sums, unseen_mw in parts:
+                total = total.plus(sums) if total else sums
+                saved, count = _estimate(total, unseen_mw), total.saved.count
+                size, error = abs(saved.value[0]), saved.std_error[0]
+                precise = saved.trusted[0] and max(error, 2 * total.heaviest / count) <= target * size
+                most = np.nanmax([size + 2 * error, abs(saved.lower_bound[0]), abs(saved.upper_bound[0])])
+                note = (
+                    f"After {count:,} paired samples its cov is above {target:g}."
+                    if saved.trusted[0]
+                    else saved.note[0]
+                )
+                note = "" if precise else "The saving is negligible." if most < negligible_mw else note
+                done = (precise or most < negligible_mw) and count >= least and not options.fixed_size
+                yield Step((saved * hours, note), ends="aim" if done else None)
+
+    found, stopped_by = run_steps(steps(), Run(workers=workers, started=time.perf_counter()), seconds_allowed(options))
+    if stopped_by == "interrupt":
+        raise KeyboardInterrupt
+    assert found is not None
+    return found
 
 
 def savings(base: Side, other: Side, *, same: bool) -> pd.DataFrame:
     """A row an index: the base's value less the scenario's. `same` says that their inputs are."""
     before, after = (side.result.system.loc[list(INDICES)] for side in (base, other))
-    value, error, note = before["value"] - after["value"], np.hypot(before["std_error"], after["std_error"]), ""
-    known = value.notna() & (before["unit"] == after["unit"])
-    if same:
-        error = 0 * error
-    elif not known.iloc[0]:
+    value, error = (
+        (before["value"] - after["value"]).to_numpy(float),
+        np.hypot(before["std_error"], after["std_error"]).to_numpy(float),
+    )
+    known = ~np.isnan(value) & (before["unit"] == after["unit"]).to_numpy()
+    saved, note = Estimate.of(value, error * (not same)), ""
+    if not known[0]:
         note = "It cannot be compared with the base, whose indices are for another period."
-    elif error.any() and (sides := _pairable(base, other)):
-        paired, paired_error, note = _paired(*sides)
+    elif not same and error.any() and (sides := _pairable(base, other)):
+        paired, paired_note = _paired(*sides)
         # Where the two have little in common, their own longer runs say more.
-        if paired_error[0] < error.iloc[0]:
-            value, error = pd.Series(paired, before.index), pd.Series(paired_error, before.index).fillna(error)
-        else:
-            note = ""
-    table = pd.DataFrame({"value": value, "std_error": error}, before.index).where(known, axis=0)
-    return table.assign(unit=before["unit"], note=note).reset_index()
+        if 0 < paired.std_error[0] < error[0]:
+            saved, note = paired, paired_note
+    columns = {name: getattr(saved, name) for name in ("value", "std_error", "lower_bound", "upper_bound")}
+    table = pd.DataFrame(columns, before.index).where(pd.Series(known, before.index), axis=0)
+    table.insert(2, "unit", before["unit"])
+    return table.assign(note=note).reset_index()

@@ -46,7 +46,7 @@ def _assessed(job: Job) -> Side:
     result, findings = assess_scenario(scenario)
     if result.run["interrupted"]:
         raise KeyboardInterrupt
-    return Side(scenario, result, findings.distribution)
+    return Side(scenario, result, findings.modes)
 
 
 def _base_side(job: Job) -> Side:

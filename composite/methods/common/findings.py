@@ -11,7 +11,7 @@ import pandas as pd
 from composite.execution.workers import Workers
 from composite.scenario.draws import Draws
 
-from .importance.distribution import ImportanceDistribution
+from .importance.failure_modes import FailureModes
 
 
 class Progress(NamedTuple):
@@ -50,5 +50,5 @@ class Findings:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     to_audit: tuple[Draws, Draws] | None = None
     """Some of the run's losing states, and some of all its states."""
-    distribution: ImportanceDistribution | None = None
-    """What the states were drawn from."""
+    modes: FailureModes | None = None
+    """The ways to fail that the states were drawn by."""

@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from composite.indices.estimates import largest_values, mean
+from composite.indices.estimates import largest_values
 from composite.indices.tally import Tally
 from composite.kernels.draw import BLOCK
-from composite.kernels.sums import MW
 from composite.options import Options
 from composite.scenario import Scenario
 
+from .convergence import Convergence, convergence
 from .findings import Findings, Progress, Run
 from .run import Step, StoppedBy, run_steps
 
@@ -24,6 +24,7 @@ from .run import Step, StoppedBy, run_steps
 _MAX_SECONDS = 600.0
 # States times their cost in the largest batch, which then takes some tens of milliseconds.
 _BATCH_WORK = 8_000_000
+_UNSOLVED = "Unsolved states could move EENS by more than its cov, so the run does not count as converged."
 
 
 class Limits(NamedTuple):
@@ -43,7 +44,7 @@ STATE_LIMITS = Limits(least=8 * BLOCK, most=200_000_000, without_loss=20_000_000
 @dataclass(frozen=True, kw_only=True)
 class Sampled:
     tally: Tally
-    cov: float | None
+    reached: Convergence
     converged: bool
     stopped_by: StoppedBy = "aim"
     course: tuple[tuple[int, float, float], ...]
@@ -69,8 +70,7 @@ def seconds_allowed(options: Options) -> float:
 
 def sample(
     scenario: Scenario,
-    work: Callable[[tuple[int, int]], Tally],
-    batches_up_to: Callable[[int], Iterator[tuple[int, int]]],
+    tallies_up_to: Callable[[int], Generator[Tally, None, None]],
     limits: Limits,
     highest_weight: float | None,
     run: Run,
@@ -87,22 +87,21 @@ def sample(
 
     def steps() -> Generator[Step[Sampled], None, None]:
         total, course = None, tuple[tuple[int, float, float], ...]()
-        with closing(run.workers.spread(work, batches_up_to(limit))) as tallies:
+        with closing(tallies_up_to(limit)) as tallies:
             for part in tallies:
                 total = total + part if total else part
-                eens = mean(total.of_system(), MW, largest[:1], highest_weight) * demand.hours
-                value, error = float(eens.value[0]), float(eens.std_error[0])
-                cov = error / value if value > 0 else None
-                precise = bool(eens.trusted[0]) and cov is not None and cov <= options.cov
-                converged = highest_weight is None or (precise and total.samples >= min(limits.least, limit))
+                reached = convergence(scenario, total, largest, highest_weight)
+                value, error = reached.edns_mw * demand.hours, reached.error_mw * demand.hours
+                precise = not reached.lacks and total.samples >= min(limits.least, limit)
+                converged = precise and not reached.unsolved
                 course = course[:-1] if len(course) > 1 and course[-1][0] < 1.1 * course[-2][0] else course
                 course = (*course, (total.samples, value, error))
-                near = (options.cov / cov) ** 2 if cov and eens.trusted[0] and not options.fixed_size else 0.0
+                near = 0.0 if options.fixed_size else 1.0 / max(reached.shortfall, 1.0)
                 done, unit = max(near, total.samples / limit), f"MWh/{demand.period}"
-                met = total.samples == options.fixed_size if options.fixed_size else converged
+                met = total.samples == options.fixed_size if options.fixed_size else precise
                 capped = total.samples == limit or (uncapped and not value and total.samples >= limits.without_loss)
                 yield Step(
-                    Sampled(tally=total, cov=cov, converged=converged, course=course),
+                    Sampled(tally=total, reached=reached, converged=converged, course=course),
                     Progress(total.samples, value, error, unit, done, counted),
                     "aim" if met else "max_samples" if capped else None,
                 )
@@ -129,16 +128,16 @@ def findings_of(
     """With what every run that stops at a precision has to say."""
     tally, capped = sampled.tally, not sampled.converged and sampled.stopped_by in ("max_samples", "max_seconds")
     size, counted = scenario.options.fixed_size, "years" if scenario.options.method == "sequential" else "samples"
-    aim = f"it had its {size:,} {counted}" if size else f"EENS reached a cov of {scenario.options.cov:g}"
+    aim = f"it had its {size:,} {counted}" if size else sampled.reached.lacks or f"it had enough {counted}"
     short = f"The run met its {sampled.stopped_by} before {aim}."
-    convergence = pd.DataFrame(sampled.course, columns=["samples", "EENS", "EENS_std_error"])
+    course = pd.DataFrame(sampled.course, columns=["samples", "EENS", "EENS_std_error"])
     return Findings(
         samples=tally.samples,
         converged=sampled.converged,
         interrupted=sampled.stopped_by == "interrupt",
         unsolved_probability=min(tally.unsolved / tally.samples, 1.0),
-        record=record | {"cov": sampled.cov},
-        warnings=warnings + [short] * capped,
-        tables=tables | {"convergence": convergence.assign(unit=f"MWh/{scenario.demand.period}")},
+        record=record | {"cov": sampled.reached.cov, "load_buses": sampled.reached.buses},
+        warnings=warnings + [short] * capped + [_UNSOLVED] * sampled.reached.unsolved,
+        tables=tables | {"convergence": course.assign(unit=f"MWh/{scenario.demand.period}")},
         **found,
     )

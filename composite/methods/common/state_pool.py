@@ -15,7 +15,8 @@ from composite.scenario import shortcuts
 from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.states import SYSTEM_LOSS_MW, States
 
-from .importance.sampler import Sampler
+from .importance.sampler import Sample, Sampler
+from .importance.space import View
 from .paired import Batch, Part, Pool, SystemVariant
 from .precision import STATE_LIMITS, batches
 
@@ -44,18 +45,28 @@ def shed(variant: SystemVariant, states: States, priced: bool = False) -> Shed:
     return Shed(losses.state, mw, 0 * mw if price is None else losses.shed_mw @ price, losses.unsolved)
 
 
-class _Kept(NamedTuple):
-    """The draws of a batch that may lose load."""
+class _Read(NamedTuple):
+    """Draws as one scenario reads them."""
 
-    number: Index
-    weight: Array
     states: States
     earlier: States | None
     recovery_rate: Array
 
 
+class Kept(NamedTuple):
+    """The draws of a batch that may lose load."""
+
+    number: Index
+    sample: Sample
+    weight: Array
+    read: dict[View, _Read]
+
+
 class StatePool(Pool):
-    """`may_lose` tells the states that some variant may lose load in. Only those are kept, and evaluated again."""
+    """`may_lose` tells the states that some variant may lose load in. Only those are kept, and evaluated again.
+
+    A variant has the components of one of those that the sampler's space was made for.
+    """
 
     counted = "states"
 
@@ -67,40 +78,47 @@ class StatePool(Pool):
         may_lose: Callable[[States], Mask] | None = None,
         with_frequency: bool = False,
     ) -> None:
-        most = _MOST_KEPT if sampler.scenario.options.variance_reduction else STATE_LIMITS.most
+        most = _MOST_KEPT if sampler.distribution else STATE_LIMITS.most
         super().__init__(workers, least=STATE_LIMITS.least, most=most)
         self.sampler, self._may_lose, self._with_frequency = sampler, may_lose, with_frequency
-        self._kept = dict[Batch, _Kept]()
+        self._kept = dict[Batch, Kept]()
 
     def forget(self) -> None:
-        """For when `may_lose` has changed its mind."""
+        """Free the draws that were kept. They are made again when they are next needed."""
         self._kept.clear()
 
-    def _keep(self, batch: Batch) -> _Kept:
-        scenario, draws = self.sampler.scenario, self.sampler.draw(*batch)
-        chosen = np.flatnonzero(self._may_lose(draws.states(scenario))) if self._may_lose else np.arange(draws.size)
-        draws, earlier, rate = draws.take(chosen), None, np.zeros(len(chosen))
+    def kept(self, batch: Batch) -> Kept:
+        if batch not in self._kept:
+            home, sample = self.sampler.space.views[0], self.sampler.draw(*batch)
+            chosen = np.arange(batch[1])
+            if self._may_lose:
+                chosen = chosen[self._may_lose(sample.draws(home).states(home.scenario))]
+            self._kept[batch] = Kept(batch[0] * BLOCK + chosen, sample.take(chosen), sample.weights(chosen), {})
+        return self._kept[batch]
+
+    def _read(self, sample: Sample, view: View) -> _Read:
+        scenario, draws = view.scenario, sample.draws(view)
+        earlier, rate = None, np.zeros(draws.size)
         if self._with_frequency:
             rate = transition_rates(scenario, draws)[1] + resource_recovery_rate(scenario, draws)
             earlier = draws.states(scenario, steps_back=1) if scenario.demand.kind == "series" else None
-        weight = self.sampler.distribution.weights(draws)
-        return _Kept(batch[0] * BLOCK + chosen, weight, draws.states(scenario), earlier, rate)
+        return _Read(draws.states(scenario), earlier, rate)
 
     def _evaluate(self, variant: SystemVariant, priced: bool, batch: Batch) -> Part:
-        if batch not in self._kept:
-            self._kept[batch] = self._keep(batch)
-        kept = self._kept[batch]
-        losses = shed(variant, kept.states, priced)
-        crossings = kept.recovery_rate[losses.state]
-        if kept.earlier:
+        kept, views = self.kept(batch), self.sampler.space.views
+        view = next(one for one in views if one.scenario.components is variant.scenario.components)
+        read = kept.read[view] = kept.read.get(view) or self._read(kept.sample, view)
+        losses = shed(variant, read.states, priced)
+        crossings = read.recovery_rate[losses.state]
+        if read.earlier:
             begins = np.ones(len(losses.state))
-            begins[shed(variant, kept.earlier.take(losses.state)).state] = 0.0
+            begins[shed(variant, read.earlier.take(losses.state)).state] = 0.0
             crossings = crossings + begins / variant.scenario.demand.step_h
         values = np.array([np.ones(len(crossings)), losses.mw, crossings, losses.cost])
         return Part(kept.number[losses.state], values * kept.weight[losses.state], kept.weight[losses.unsolved].sum())
 
     def batches(self, samples: int) -> Iterator[Batch]:
-        return batches(self.sampler.scenario, samples)
+        return batches(self.sampler.space.views[0].scenario, samples)
 
     def evaluator(self, variant: SystemVariant, priced: bool) -> Callable[[Batch], Part]:
         return partial(self._evaluate, variant, priced)

@@ -6,7 +6,10 @@ import numpy as np
 import pandas as pd
 
 from composite.execution.workers import Workers
-from composite.methods.common.importance.outage_sets import losing_sets
+from composite.methods.common.importance.failure_modes import Probe
+from composite.methods.common.importance.search import close_sets, lines_of
+from composite.methods.common.importance.space import Space
+from composite.methods.common.paired import SystemVariant
 from composite.scenario import Scenario
 from composite_networks.arrays import Array, Index
 from composite_solvers.states import SYSTEM_LOSS_MW
@@ -17,9 +20,10 @@ from .ranking import NONE, as_draws, contingency_table, ranked
 
 # Pairs times the network's size, up to which every pair is tried, and in a batch.
 _ALL_PAIRS_WORK, _BATCH_WORK = 100_000_000, 500_000
+_PAIRS_A_BRANCH = 4
 _FEW_PAIRS = (
     "The network is too large to try every pair of outages, so the contingency table's pairs are those of "
-    "branches that split the network or run in parallel."
+    "branches that back each other up most closely."
 )
 
 
@@ -30,8 +34,10 @@ def _pairs(scenario: Scenario, modes: Index, workers: Workers) -> tuple[Index, l
         pairs = modes[np.column_stack(np.triu_indices(len(modes), 1))]
         owners = scenario.components.component[pairs]
         return pairs[owners[:, 0] != owners[:, 1]], []
-    sets = losing_sets(scenario, workers)[0]
-    return sets.take(np.flatnonzero(np.diff(sets.start) == 2)).mode.reshape(-1, 2), [_FEW_PAIRS]
+    probe = Probe(Space([SystemVariant(scenario)], cut_tables=False).views[0], workers)
+    lines = lines_of(probe)
+    sets = close_sets(probe, lines)[0]
+    return np.sort(lines.mode[sets[sets[:, 2] == NONE, :2][: _PAIRS_A_BRANCH * len(lines.mode)]]), [_FEW_PAIRS]
 
 
 def low_order_table(scenario: Scenario, workers: Workers) -> tuple[pd.DataFrame, list[str]]:

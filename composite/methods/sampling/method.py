@@ -2,53 +2,113 @@
 
 from __future__ import annotations
 
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from scipy.sparse import csr_array, hstack
 
 from composite.indices.breakdown_tables import breakdown_tables
 from composite.indices.definitions import index_table
 from composite.indices.tally import Tally, tally
 from composite.kernels.draw import BLOCK
 from composite.methods.common.findings import Findings, Run
-from composite.methods.common.importance.distribution import ImportanceDistribution
-from composite.methods.common.importance.fitting import fit_distribution
-from composite.methods.common.importance.sampler import Sampler
+from composite.methods.common.importance.fitting import Fit, Observer
+from composite.methods.common.importance.sampler import Sample, Sampler
+from composite.methods.common.importance.shares import Evidence
+from composite.methods.common.importance.space import Space
+from composite.methods.common.paired import Batch, SystemVariant
 from composite.methods.common.precision import STATE_LIMITS, batches, findings_of, sample, seconds_allowed, seed_of
-from composite.methods.contingencies.ranking import worst_contingencies
 from composite.scenario import Scenario
+from composite_networks.arrays import Array, Index
+from composite_solvers.states import BUS_LOSS_MW, Curtailments
 
 # For each AC draw, this many more are solved on the DC network, from blocks of their own.
 _DC_DRAWS, _FIRST_DC_BLOCK = 12, 2**47
+# The share of the draws that serves the buses, without `bus_cov` and with it.
+_FOR_BUSES, _FOR_BUS_COV = 0.3, 0.85
+_BUS_COV_EFFORT = 6.0
+# A run has at least so many draws for each bus whose risk is known to matter.
+_DRAWS_A_BUS = 30
 
 
-def _tally_batch(sampler: Sampler, batch: tuple[int, int]) -> Tally:
-    scenario, chance = sampler.scenario, np.random.default_rng((sampler.seed, batch[0]))
-    controlled = scenario.grid.ac and scenario.options.variance_reduction and not scenario.is_certain
-    more = sampler.draw(_FIRST_DC_BLOCK + _DC_DRAWS * batch[0], _DC_DRAWS * batch[1]) if controlled else None
-    return tally(scenario, sampler.draw(*batch), sampler.distribution.weights, chance, more)
+def _by_target(losses: Curtailments) -> csr_array:
+    by_bus = losses.shed_mw.multiply(losses.shed_mw > BUS_LOSS_MW)
+    return csr_array(hstack((csr_array(losses.cause_mw.sum(axis=1, keepdims=True)), by_bus), format="csr"))
+
+
+def _evaluated(sampler: Sampler, batch: Batch) -> tuple[Tally, Sample, Curtailments, Array]:
+    """With the weights of the losing draws."""
+    (view,), drawn = sampler.space.views, sampler.draw(*batch)
+    scenario, draws, more = view.scenario, drawn.draws(view), None
+    if scenario.grid.ac and sampler.distribution:
+        others = sampler.draw(_FIRST_DC_BLOCK + _DC_DRAWS * batch[0], _DC_DRAWS * batch[1])
+        more = others.draws(view), others.weights
+    losses = scenario.evaluator.evaluate(draws.states(scenario))
+    weight, chance = drawn.weights(losses.state), np.random.default_rng((sampler.seed, batch[0]))
+
+    def weights(positions: Index) -> Array:
+        return weight if positions is losses.state else drawn.weights(positions)
+
+    return tally(scenario, draws, losses, weights, chance, more), drawn, losses, weight
+
+
+def _plain_tally(sampler: Sampler, batch: Batch) -> Tally:
+    return _evaluated(sampler, batch)[0]
+
+
+def _observed(sampler: Sampler, observer: Observer, batch: Batch) -> tuple[Tally, Evidence]:
+    total, drawn, losses, weight = _evaluated(sampler, batch)
+    return total, observer(drawn, losses.state, weight, _by_target(losses))
+
+
+def _fitted(space: Space, seed: int, run: Run) -> Fit:
+    (view,) = space.views
+    scenario, options = view.scenario, view.scenario.options
+    least_mw = np.append(0.0, scenario.places.negligible_bus_mw)
+    fit = Fit(space, seed, run.workers, least_mw, _FOR_BUS_COV if options.bus_cov else _FOR_BUSES)
+
+    def measure(drawn: Sample) -> tuple[Index, csr_array]:
+        losses = scenario.fast.evaluate(drawn.draws(view).states(scenario))
+        return losses.state, _by_target(losses)
+
+    run.workers.deadline = run.started + seconds_allowed(options) / 2
+    fit.views[0].search(_BUS_COV_EFFORT if options.bus_cov else 1.0)
+    fit.pilot(measure)
+    return fit
 
 
 def by_sampling(scenario: Scenario, run: Run) -> Findings:
-    options = scenario.options
-    seed = seed_of(options)
-    distribution = ImportanceDistribution.plain(scenario.components, scenario.loads)
-    if options.variance_reduction and not scenario.is_certain:
-        run.workers.deadline = run.started + seconds_allowed(options) / 2
-        distribution = fit_distribution(scenario, distribution, seed, run.workers)
-    sampler, highest_weight = (
-        Sampler(scenario, distribution, seed),
-        None if scenario.is_certain else 1.0 / distribution.share[0],
-    )
-    sampled = sample(
-        scenario, partial(_tally_batch, sampler), partial(batches, scenario), STATE_LIMITS, highest_weight, run
-    )
+    options, seed = scenario.options, seed_of(scenario.options)
+    reduces = options.variance_reduction and not scenario.is_certain
+    space = Space([SystemVariant(scenario)], cut_tables=reduces)
+    fit = _fitted(space, seed, run) if reduces else None
+    sampler, limits = fit.sampler if fit else Sampler(space, seed), STATE_LIMITS
+    if fit:
+        matter = fit.views[0].parts.bus_mw.sum(axis=0) > scenario.places.negligible_bus_mw
+        limits = limits._replace(least=max(limits.least, _DRAWS_A_BUS * int(matter.sum())))
+
+    def tallies(limit: int) -> Generator[Tally, None, None]:
+        if fit is None:
+            yield from run.workers.spread(partial(_plain_tally, sampler), batches(scenario, limit))
+            return
+        stages = fit.in_stages(
+            batches(scenario, limit),
+            lambda observer, stage: run.workers.spread(partial(_observed, fit.sampler, observer), stage),
+        )
+        with closing(stages):
+            for part, missed in stages:
+                unseen_mw = missed @ fit.views[0].parts.bus_mw + scenario.places.negligible_bus_mw / 2
+                yield replace(part, unseen_mw=unseen_mw @ scenario.places.matrix)
+
+    highest_weight = None if scenario.is_certain else sampler.highest_weight
+    sampled = sample(scenario, tallies, limits, highest_weight, run)
     total = sampled.tally
-    # The first draws of a block all come from one part of the mixture, so the audit picks from whole blocks.
-    first = min(total.samples, BLOCK * (1 + 2 * options.audit // BLOCK))
     tables = breakdown_tables(scenario, total, highest_weight)
-    if total.examples.size:
-        tables["contingencies"] = worst_contingencies(scenario, total.examples, distribution.weights(total.examples))
+    # The draws of a block come in the order of the mixture's parts, so the audit picks from whole blocks.
+    first = min(total.samples, BLOCK * (1 + 2 * options.audit // BLOCK))
     return findings_of(
         scenario,
         sampled,
@@ -56,6 +116,6 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
         record={"seed": seed},
         warnings=[],
         tables=tables,
-        distribution=distribution,
-        to_audit=(total.examples, sampler.draw(0, first)) if options.audit else None,
+        modes=fit.views[0].modes if fit else None,
+        to_audit=(total.examples, sampler.draw(0, first).draws(space.views[0])) if options.audit else None,
     )

@@ -11,8 +11,8 @@ from scipy.sparse import csc_array, csr_array
 from composite.indices.annual_statistics import MOST_ROWS, AnnualStatistics, energy_histogram
 from composite.indices.breakdown import break_down
 from composite.indices.frequency import transition_rates
-from composite.indices.tally import Tally, first_examples, room_for_examples
-from composite.kernels.sums import CROSSINGS, DEPARTURES, LOSS, MW_DEPARTURES
+from composite.indices.tally import Tally, first_examples, heaviest, room_for_examples
+from composite.kernels.sums import CROSSINGS, DEPARTURES, LOSS, MW, MW_DEPARTURES
 from composite.scenario import Scenario
 from composite_networks.arrays import Array, Index
 from composite_solvers.states import BUS_LOSS_MW
@@ -142,7 +142,7 @@ def tally_years(scenario: Scenario, lost: Lost, damage: DamageFunctions | None) 
     both = csc_array(csr_array((shed.data * (1 + 1j * price), shed.indices, shed.indptr), shed.shape) @ places.matrix)
     both.sort_indices()
     entries = _Entries.of(both.real, lost.time, np.where(np.arange(size), BUS_LOSS_MW, 0.0))
-    place, _, annual = _annual(scenario, lost, entries, transition_rates(scenario, losing)[0], both.data.imag)
+    place, year, annual = _annual(scenario, lost, entries, transition_rates(scenario, losing)[0], both.data.imag)
     products = annual[LOSS] * annual[CROSSINGS], annual[MW_DEPARTURES] * annual[DEPARTURES]
     sums = np.column_stack([np.bincount(place, values, size) for values in (*annual, *annual**2, *products)])
     of_system = _Entries._make(values[: len(lost.time)] for values in entries)
@@ -152,6 +152,7 @@ def tally_years(scenario: Scenario, lost: Lost, damage: DamageFunctions | None) 
     return Tally(
         samples=count,
         sums=sums.astype(np.float64),
+        heaviest_mw=heaviest(csr_array((annual[MW], (year, place)), (count, size))),
         unsolved=weight * len(lost.unsolved),
         breakdown=break_down(scenario, losing, weights[0], lost.losses, weights[1], samples),
         annual=_annual_statistics(

@@ -50,7 +50,9 @@ def by_simulation(scenario: Scenario, run: Run) -> Findings:
     options = scenario.options
     damage = None if options.damage_function is None else DamageFunctions(scenario, options.damage_function)
     work = _Work(scenario, seed_of(options), damage)
-    sampled = sample(scenario, work, work.simulation.batches, YEAR_LIMITS, 1.0, run)
+    sampled = sample(
+        scenario, lambda years: run.workers.spread(work, work.simulation.batches(years)), YEAR_LIMITS, 1.0, run
+    )
     tally, to_audit = sampled.tally, None
     assert tally.annual is not None
     if options.audit:

@@ -57,7 +57,7 @@ def summarise(
     if areas["place"].nunique() > 1 and areas["value"].notna().any():
         sections.append(_worst_places(areas, "area", {}, notes))
     if buses["value"].notna().any():
-        sections.append(_worst_places(buses, "bus", bus_names, notes))
+        sections.append([*_worst_places(buses, "bus", bus_names, notes), *_resolved(run.get("load_buses"))])
     sections.append([*reasons(tables), *chronology(tables)])
     sections.append([*notes.lines(), *checks(run)])
     return [section for section in sections if section]
@@ -140,6 +140,15 @@ def _worst_places(rows: pd.DataFrame, level: str, names: Mapping[Any, str], note
         rest = f" The others bear {_percent(others.sum())} of EENS." if others.sum() > 0 else ""
         section.append(Line(f"These are the worst {len(worst)} of {len(energy):,} {_PLURALS[level]}.{rest}"))
     return section
+
+
+def _resolved(buses: Mapping[str, float] | None) -> list[Line]:
+    if not buses:
+        return []
+    total = buses["resolved"] + buses["negligible"] + buses["unresolved"]
+    text = f"EENS is resolved to {100 * buses['cov']:g} % at {buses['resolved']:,} of {total:,} load buses"
+    text += f", and negligible at {buses['negligible']:,}." if buses["negligible"] else "."
+    return [Line(text + f" For the other {buses['unresolved']:,}, --bus-cov samples on." * bool(buses["unresolved"]))]
 
 
 def _estimates(rows: pd.DataFrame) -> list[str]:

@@ -8,68 +8,94 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from composite.scenario import LoadPoints
-from composite.scenario.components import Components
-from composite.scenario.draws import Draws
-from composite_networks.arrays import Array
+from composite.kernels.draw import Drawn
+from composite.kernels.tilts import Parts, Ratios, fill_ratios
+from composite.scenario.draws import NONE, Draws
+from composite_networks.arrays import Array, Index
+
+from .bands import BANDS, LoadBands
+from .pricing import Priced
+from .space import Space
+
+TRUE_SHARE = 0.04
+"""Of the draws, those from the true distribution. So no weight exceeds its inverse."""
+_SLICE_ENTRIES = 2_000_000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ImportanceDistribution:
-    """A mixture. Part 0 is the true distribution, so no weight exceeds `1 / share[0]`.
+    """A mixture of the true distribution and a part for each failure mode."""
 
-    In each part the load and the components are independent, with that part's row of probabilities. A part may
-    then impose one of the `forced` sets, whose modes are those of two-state components.
-    """
-
-    components: Components
+    space: Space
+    parts: Parts
     share: Array
-    mode_probability: Array
-    load_probability: Array
-    forced: csr_array
-    """A row for each set, with a 1 for each of its modes. Set 0 is empty, and others may be."""
-    forced_probability: Array
+    """By part; they sum to 1 - `TRUE_SHARE`."""
+    band_share: Array
+    """By part and band."""
+    order: Index
+    """By direction, the load points from the highest down."""
+    band_probability: Array
+    """By direction and band."""
 
     @classmethod
-    def plain(cls, components: Components, loads: LoadPoints) -> ImportanceDistribution:
+    def of(cls, space: Space, bands: LoadBands, priced: Priced, share: Array) -> ImportanceDistribution:
+        forced = np.ascontiguousarray(priced.forced[:, : max((priced.forced != NONE).sum(axis=1).max(), 1)])
+        led = np.argsort(forced[:, 0], kind="stable")
+        parts = Parts(
+            forced=forced,
+            width=forced.shape[1],
+            mw_row=priced.mw_row,
+            mw=priced.mw,
+            theta=priced.theta,
+            log_ratio=priced.log_ratio,
+            direction=priced.direction,
+            band=np.array(bands.band),
+            first_led=np.searchsorted(forced[led, 0], np.arange(-1, len(space.component) + 1)),
+            led=led,
+            component=space.component,
+        )
         return cls(
-            components=components,
-            share=np.ones(1),
-            mode_probability=components.probability[None, :],
-            load_probability=loads.probability[None, :],
-            forced=csr_array((1, len(components.probability))),
-            forced_probability=np.ones((1, 1)),
+            space=space,
+            parts=parts,
+            share=share * ((1.0 - TRUE_SHARE) / share.sum()),
+            band_share=priced.band_share,
+            order=np.array(bands.order),
+            band_probability=bands.probability(),
         )
 
     @cached_property
-    def up_probability(self) -> Array:
-        return np.array([self.components.up(modes) for modes in self.mode_probability])
+    def _below(self) -> Array:
+        """By direction: its number, plus the probability of its load points so far."""
+        sums = np.cumsum(self.space.load_probability[self.order], axis=1)
+        return (sums / sums[:, -1:] + np.arange(len(sums))[:, None]).ravel()
 
-    @cached_property
-    def _log_ratios(self) -> tuple[Array, Array]:
-        """Of each part to the truth: with every component up, and the change by each mode."""
-        up = self.up_probability
-        log_up = np.log(np.divide(up, up[0], out=np.ones_like(up), where=up[0] > 0))
-        log_mode = np.log(self.mode_probability / self.mode_probability[0])
-        return log_up.sum(axis=1), (log_mode - log_up[:, self.components.component]).T.copy()
+    def loads(self, part: Index, for_band: Array, for_point: Array) -> Index:
+        """A load point for each draw of these parts, from two uniform numbers."""
+        sums = np.cumsum(self.band_share[part], axis=1)
+        band = (sums < for_band[:, None] * sums[:, -1:]).sum(axis=1).clip(max=BANDS - 1)
+        direction, ends = self.parts.direction[part], np.cumsum(self.band_probability, axis=1)
+        within = self.band_probability[direction, band] * for_point.clip(1e-7, 1 - 1e-7)
+        return self.order.ravel()[
+            np.searchsorted(self._below, direction + (ends[direction, band] - within) / ends[0, -1])
+        ]
 
-    @cached_property
-    def _forced_ratio(self) -> Array:
-        return self.forced_probability.T / np.exp(self.forced @ np.log(self.mode_probability.T))
+    def _met(self, points: Draws) -> Array:
+        """By draw, the most parts that it can meet."""
+        led = np.diff(self.parts.first_led)
+        return led[0] + np.bincount(points.owner, led[points.mode + 1], points.size)
 
-    @cached_property
-    def _sets_of_mode(self) -> csr_array:
-        return csr_array(self.forced.T)
+    def ratios(self, points: Draws) -> csr_array:
+        """By draw and part: the part's density over the true one."""
+        room = int(self._met(points).sum())
+        out = Ratios(np.empty(points.size + 1, np.int64), np.empty(room, np.int64), np.empty(room))
+        drawn, last_seen = Drawn(points.load, points.start, points.mode), np.full(len(self.space.component), -1)
+        fill_ratios(self.space.columns, self.parts, drawn, last_seen, out)
+        return csr_array(
+            (out.value[: out.start[-1]], out.part[: out.start[-1]], out.start), (points.size, len(self.share))
+        )
 
-    def densities(self, draws: Draws) -> Array:
-        """A row a draw: each part's share of the mixture's density, relative to the true density."""
-        incidence = draws.incidence(len(self.components.probability))
-        all_up, by_mode = self._log_ratios
-        load = self.load_probability[:, draws.load]
-        present = incidence @ self._sets_of_mode
-        present.data = (present.data == np.diff(self.forced.indptr)[present.indices]).astype(np.float64)
-        forced = present @ self._forced_ratio + self._forced_ratio[np.diff(self.forced.indptr) == 0].sum(axis=0)
-        return self.share * np.exp(np.minimum(all_up + incidence @ by_mode, 600.0)) * (load / load[0]).T * forced
-
-    def weights(self, draws: Draws) -> Array:
-        return np.ones(draws.size) if len(self.share) == 1 else 1.0 / self.densities(draws).sum(axis=1)
+    def weights(self, points: Draws) -> Array:
+        slices = np.split(
+            np.arange(points.size), np.flatnonzero(np.diff(np.cumsum(self._met(points)) // _SLICE_ENTRIES)) + 1
+        )
+        return 1.0 / (TRUE_SHARE + np.concatenate([self.ratios(points.take(one)) @ self.share for one in slices]))

@@ -1,207 +1,209 @@
-"""Importance sampling: a mixture that draws losing states often, fitted to pilot runs by cross-entropy.
+"""The mixture of a run: found by a search, fitted to pilot draws, and mended wherever a draw bears too much.
 
-Beside the true distribution the mixture has a part for each way in which load is lost: units out at high load,
-drawn at two depths; small sets of outages that lose load by themselves; any branch out together with units; and
-many outages of every kind at once, for the ways that the others miss.
-Whatever the fit, the weights keep every estimate unbiased. The pilots' states are not counted.
+Whatever the fit, the weights keep every estimate unbiased, since a batch's mixture rests on earlier batches alone.
 """
 
 from __future__ import annotations
 
-from bisect import bisect_left
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
-from functools import cache, partial, reduce
-from operator import add
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing, suppress
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import groupby
+from typing import TypeVar
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from composite.execution.workers import Workers
 from composite.kernels.draw import BLOCK
-from composite.scenario import LoadPoints, Scenario
-from composite.scenario.components import Components
-from composite.scenario.draws import Draws
+from composite.methods.common.paired import Batch
+from composite.scenario.draws import NONE
 from composite_networks.arrays import Array, Index
 from composite_solvers.stopping import Stopped
 
-from .distribution import ImportanceDistribution
-from .outage_sets import isolating_sets, losing_sets
-from .sampler import Sampler
+from .bands import LoadBands
+from .distribution import TRUE_SHARE, ImportanceDistribution
+from .failure_modes import FailureModes, Probe, Trials, copper_plate
+from .pricing import Priced, priced
+from .sampler import Sample, Sampler
+from .search import Search
+from .shares import Evidence, bus_parts, fitted_shares, prior_shares
+from .space import Space, View
 
-_ROUNDS, _PILOT_BLOCKS = 3, 2
-_FIRST_PILOT_BLOCK = 2**48
-# The least share of the true distribution, and of each other part, so that none of the ways is lost from sight.
-_DEFENSIVE, _LEAST_SHARE = 0.1, 0.05
-# No tilt departs further than this from the true distribution, in nats: events of about 1e-9.
-_DEEPEST = 18.0
-# The load is fitted in bands, each with about 0.6 of the probability of the one below.
-_BAND_EDGES = 1.0 - 0.6 ** np.arange(1, 16)
+_FIRST_PILOT_BLOCK, _PILOT_ROUNDS, _MOST_PILOT_BLOCKS = 2**48, 2, 8
+# A mode is dropped where it bears less than this share of the system's risk, and less than that of any bus's.
+_LEAST_OF_SYSTEM, _LEAST_OF_BUS = 1e-6, 2e-4
+# Every draw meets the parts that force nothing, so there are few of those. The rest are capped by memory.
+_MOST_UNFORCED, _MOST_ENTRIES, _PRICED_AT_ONCE = 300, 30_000_000, 4096
+# A draw is heavy where it bears this many times what its target's other losses do, or is one of so few.
+_HEAVY, _FEW, _MOST_EXPLAINED = 4.0, 6, 400
+# The losing draws that are kept of a stage, for the system and for each bus, and the stages that are kept.
+_KEPT_FOR_SYSTEM, _KEPT_FOR_BUS, _KEPT_STAGES = 2000, 40, 3
+# About this share of a part's draws lose load.
+_HIT_RATE = 0.25
+# The mixture is fitted again after this many blocks, and then each time that the draws have doubled.
+_FIRST_STAGE = 16
+# Where no bus is a target, this much of the prior still goes by the buses, which keeps small modes in sight.
+_SMALL_MODES = 0.3
 
-
-def _tilted_modes(components: Components, theta: float) -> Array:
-    """Unit outages with their odds multiplied by exp(theta × MW lost). Branches keep theirs."""
-    tilt = np.minimum(theta * components.lost_mw, 12.0)
-    odds = components.probability * np.exp(tilt)
-    up = components.up(components.probability)
-    tilted = odds / (up + components.total(odds))[components.component]
-    # An outage that is nearly certain would leave the states without it to the defensive part alone.
-    most_down = 1.0 - np.minimum(up / 4, 0.05)
-    tilted *= np.minimum(most_down / components.total(tilted), 1.0)[components.component]
-    return np.where(components.has_branch[components.component], components.probability, tilted)
-
-
-def _tilted_load(loads: LoadPoints, theta: float) -> Array:
-    tilted = loads.probability * np.exp(np.maximum(theta * (loads.net_mw - loads.net_mw.max()), -30.0))
-    return tilted / tilted.sum()
+Answer = TypeVar("Answer")
 
 
-class _Tilts:
-    """The unit tilts to choose from. A fixed ladder, unlike a root, cannot move with the order of the rows."""
+class ViewModes:
+    """The failure modes of one variant that are worth drawing, with their parts."""
 
-    def __init__(self, components: Components) -> None:
-        lost_mw = components.lost_mw[components.lost_mw > 0]
-        deepest = 12.0 / float(np.median(lost_mw)) if len(lost_mw) else 0.0
-        theta = deepest * np.concatenate(([0.0], 1.06 ** np.arange(-140.0, 1.0)))
-        self.components = components
-        self.modes = cache(partial(_tilted_modes, components))
-        self.theta = theta[: bisect_left(theta, _DEEPEST, key=self._depth) + 1]
+    def __init__(self, view: View, bands: LoadBands, workers: Workers) -> None:
+        self.view, self._bands, grid = view, bands, view.scenario.grid
+        self.probes = [Probe(view, workers), *([Probe(view, workers, ac=True)] if grid.ac else [])]
+        self.negligible_mw = view.scenario.places.negligible_bus_mw.clip(min=1e-300)
+        self.modes = copper_plate(grid)
+        """A row a part."""
+        self.parts, self._known = priced(view, bands, self.modes)[0], self.modes.key
 
-    def _depth(self, theta: float) -> float:
-        modes, true = self.modes(theta), self.components.probability
-        return float(np.sum(modes * np.log(modes / true) - modes + true))
+    def add(self, found: list[FailureModes]) -> None:
+        new = FailureModes.join(found).new(self._known)
+        self._known = np.append(self._known, new.key)
+        for first in range(0, new.size, _PRICED_AT_ONCE):
+            some = new.take(np.arange(first, min(first + _PRICED_AT_ONCE, new.size)))
+            parts, source = priced(self.view, self._bands, some)
+            parts, modes = Priced.join([self.parts, parts]), FailureModes.join([self.modes, some.take(source)])
+            kept = self._worthwhile(parts)
+            self.parts, self.modes = parts.take(kept), modes.take(kept)
 
-    def least(self, excess: Callable[[float], float]) -> float:
-        """The least tilt at which `excess` reaches 0, or the deepest one."""
-        return float(self.theta[bisect_left(self.theta, 0.0, hi=len(self.theta) - 1, key=excess)])
+    def _worthwhile(self, parts: Priced) -> Index:
+        of_system = parts.risk_mw / max(parts.risk_mw.sum(), 1e-300) + parts.chance / max(parts.chance.sum(), 1e-300)
+        worth = np.maximum(of_system / _LEAST_OF_SYSTEM, bus_parts(parts, self.negligible_mw) / _LEAST_OF_BUS)
+        worth[0] = np.inf  # The copper plate also serves for what is not known.
+        order = np.argsort(-worth.astype(np.float32), kind="stable")
+        order = order[worth[order] >= 1]
+        unforced, tilts = parts.forced[order, 0] == NONE, parts.tilts[order]
+        fits = ~unforced | (np.cumsum(unforced) <= _MOST_UNFORCED)
+        fits &= ~tilts | (np.cumsum(tilts & fits) * parts.mw.shape[1] <= _MOST_ENTRIES)
+        return np.sort(order[fits])
 
+    def search(self, effort: float) -> None:
+        """At the workers' deadline it keeps what it has found."""
+        found = [self.modes]
+        with suppress(Stopped):
+            for probe in self.probes:
+                found.extend(Search(probe, effort).run())
+        self.add(found)
 
-def _deficit_tilt(scenario: Scenario, tilts: _Tilts) -> float:
-    """The tilt at which the mean load meets the mean capacity: the saddle point of a copper plate's loss."""
-    lost_mw, loads = scenario.components.lost_mw, scenario.loads
-    capacity = scenario.grid.unit_mw[: scenario.supply.first_unit].sum()
-    return tilts.least(
-        lambda theta: np.sum(_tilted_load(loads, theta) * loads.net_mw) + tilts.modes(theta) @ lost_mw - capacity
-    )
-
-
-def _many_outages(components: Components) -> Array:
-    """About three more branches out, and two more units, each as likely as another whatever its own rate."""
-    branch, up = components.has_branch, components.up(components.probability)
-    more = np.where(branch, 3.0 / max(branch.sum(), 6), 2.0 / max((~branch).sum(), 6)) * up
-    return components.probability * (1.0 + more / components.total(components.probability))[components.component]
-
-
-def _first_guess(
-    scenario: Scenario, plain: ImportanceDistribution, tilts: _Tilts, workers: Workers
-) -> ImportanceDistribution:
-    components, loads = scenario.components, scenario.loads
-    sets, added_mw = losing_sets(scenario, workers, isolating_sets(scenario))
-    forced = sets.incidence(len(components.probability))
-    chance = np.exp(forced @ np.log(components.probability))
-    nothing, theta = np.eye(1, sets.size)[0], _deficit_tilt(scenario, tilts)
-    mild = 1.0 / max(np.ptp(loads.net_mw), 1.0)
-    true, half = components.probability, (tilts.modes(theta / 2), max(theta / 2, 4 * mild))
-    parts = [(true, 0.0, nothing), (tilts.modes(theta), theta, nothing), (*half, nothing)]
-    if added_mw.any():
-        # Both the size of a loss and its probability count. The root spares some draws for the rarest sets.
-        typical_mw = np.average(added_mw, weights=chance * (added_mw > 0))
-        risk = chance * np.hypot(added_mw, typical_mw) * (added_mw > 0)
-        parts.append((true, 2 * mild, 0.7 * risk / risk.sum() + 0.3 * np.sqrt(risk) / np.sqrt(risk).sum()))
-    if (single := chance * (np.diff(sets.start) == 1)).any():
-        parts.append((*half, single / single.sum()))
-    parts.append((_many_outages(components), 2 * mild, nothing))
-    return replace(
-        plain,
-        share=np.array([_DEFENSIVE, *[(1 - _DEFENSIVE) / (len(parts) - 1)] * (len(parts) - 1)]),
-        mode_probability=np.array([part[0] for part in parts]),
-        load_probability=np.array([loads.probability, *(_tilted_load(loads, p[1]) for p in parts[1:])]),
-        forced=forced,
-        forced_probability=np.array([part[2] for part in parts]),
-    )
+    def explain(self, trials: Trials, bus: Index) -> None:
+        self.add([probe.modes(probe.reduced(trials, bus)) for probe in self.probes])
 
 
-def _fit_modes(tilts: _Tilts, losing: Draws, weight: Array) -> Array:
-    """One tilt for all units, and a probability of its own for a mode that is clearly out of line with it."""
-    components = tilts.components
-    incidence = losing.incidence(len(components.probability))
-    seen, effective = weight @ incidence, 1.0 / (weight @ weight)
-    unit_mw = components.lost_mw * ~components.has_branch[components.component]
-    tilted = tilts.modes(tilts.least(lambda theta: float((tilts.modes(theta) - seen) @ unit_mw)))
-    variance = np.maximum(
-        (weight**2 @ incidence) * (1 - 2 * seen) + seen**2 / effective, tilted * (1 - tilted) / effective
-    )
-    trust = np.clip(1.0 - 6.0 * variance / np.maximum((seen - tilted) ** 2, 1e-300), 0.0, 0.8)
-    fitted = tilted + trust * (seen - tilted)
-    # The modes of one component must leave room for it to be up.
-    free = ~components.has_branch & (components.up(components.probability) > 0)
-    free &= components.up(fitted) >= components.up(tilted) / 5
-    return np.where(free[components.component], fitted, tilted)
+@dataclass(frozen=True, eq=False)
+class Observer:
+    """Keeps those of a stage's draws that the next fit needs, each the more surely the more it bears."""
+
+    scale_mw: Array | None
+    """By target, a weighted loss that is sure to be kept; None to keep all."""
+
+    def __call__(self, sample: Sample, losing: Index, weight: Array, mw: csr_array) -> Evidence:
+        """`mw` has a row for each of the losing draws."""
+        chance = np.ones(len(losing))
+        if self.scale_mw is not None and len(losing):
+            borne = csr_array((mw.data / self.scale_mw[mw.indices], mw.indices, mw.indptr), mw.shape)
+            chance = (weight * borne.max(axis=1).toarray().ravel()).clip(max=1.0)
+        # Systematic sampling, which needs no random numbers of its own.
+        kept = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0.0))
+        return Evidence(sample.points.size, sample.points.take(losing[kept]), weight[kept], 1 / chance[kept], mw[kept])
 
 
-def _load_bands(loads: LoadPoints) -> Index:
-    level = np.unique(np.round(loads.net_mw, 6), return_inverse=True)[1]
-    chance = np.bincount(level, loads.probability)
-    return np.searchsorted(_BAND_EDGES, np.cumsum(chance) - chance / 2)[level]
+class Fit:
+    """Its targets are the system and then, where `least_mw` goes on, the buses of the first variant.
 
-
-def _fit_load(loads: LoadPoints, band: Index, before: Array, losing: Draws, weight: Array) -> Array:
-    bands = len(_BAND_EDGES) + 1
-    seen = np.bincount(band[losing.load], weight, bands)[band] / np.bincount(band, loads.probability, bands)[band]
-    trust = 0.8 / (1.0 + 30.0 * (weight @ weight))
-    return trust * seen * loads.probability + (1.0 - trust) * before
-
-
-def _refit(
-    loads: LoadPoints,
-    tilts: _Tilts,
-    band: Index,
-    distribution: ImportanceDistribution,
-    losing: Draws,
-    shed_mw: Array,
-) -> ImportanceDistribution:
-    """One step of expectation-maximisation towards the density that would serve both EENS and EDLC best."""
-    densities = distribution.densities(losing)
-    weight = 1.0 / densities.sum(axis=1)
-    target = weight * np.hypot(shed_mw, 0.7 * np.average(shed_mw, weights=weight))
-    claimed = densities * (weight * target / target.sum())[:, None]
-    modes, load = distribution.mode_probability.copy(), distribution.load_probability.copy()
-    # The first and the last part are there for what the pilots cannot see, and keep their form.
-    for part in range(1, len(distribution.share) - 1):
-        if claimed[:, part].sum() ** 2 > 10 * (claimed[:, part] ** 2).sum():
-            own = claimed[:, part] / claimed[:, part].sum()
-            modes[part] = _fit_modes(tilts, losing, own)
-            load[part] = _fit_load(loads, band, load[part], losing, own)
-    floor = np.array([_DEFENSIVE, *[_LEAST_SHARE] * (len(distribution.share) - 1)])
-    share = floor + (1.0 - floor.sum()) * claimed.sum(axis=0)
-    return replace(distribution, share=share, mode_probability=modes, load_probability=load)
-
-
-def fit_distribution(
-    scenario: Scenario,
-    plain: ImportanceDistribution,
-    seed: int,
-    workers: Workers,
-    loss: Callable[[Draws], Array] | None = None,
-) -> ImportanceDistribution:
-    """The fitted mixture, or the best one so far when the workers' deadline passes.
-
-    `loss` gives the MW that matter in each draw; by default, those that the scenario sheds.
+    A target needs no relative precision below its `least_mw`. `for_buses` is the share of the draws that serves them.
     """
 
-    def pilot(sampler: Sampler, block: int) -> tuple[Draws, Array]:
-        draws = sampler.draw(block, BLOCK)
-        mw = loss(draws) if loss else scenario.fast.evaluate(draws.states(scenario)).total_mw(draws.size)
-        return draws.take(np.flatnonzero(mw)), mw[mw > 0]
+    def __init__(self, space: Space, seed: int, workers: Workers, least_mw: Array, for_buses: float = 0.0) -> None:
+        self.space, self._workers, self._least_mw, self.for_buses = space, workers, least_mw, for_buses
+        self._bands, self._plain = LoadBands(space.load_probability), Sampler(space, seed)
+        self.views = [ViewModes(view, self._bands, workers) for view in space.views]
+        self._evidence: list[Evidence] = []
+        self.sampler = self._plain
 
-    tilts, band, distribution = _Tilts(scenario.components), _load_bands(scenario.loads), plain
-    with suppress(Stopped):
-        distribution = _first_guess(scenario, plain, tilts, workers)
-        for first in range(_FIRST_PILOT_BLOCK, _FIRST_PILOT_BLOCK + _ROUNDS * _PILOT_BLOCKS, _PILOT_BLOCKS):
-            blocks, sampler = range(first, first + _PILOT_BLOCKS), Sampler(scenario, distribution, seed)
-            losing, shed_mw = zip(*workers.map(partial(pilot, sampler), blocks), strict=True)
-            if sum(draws.size for draws in losing):
-                distribution = _refit(
-                    scenario.loads, tilts, band, distribution, reduce(add, losing), np.concatenate(shed_mw)
-                )
-    return distribution
+    def _mix(self, for_buses: float, evenly: float = 0.0) -> None:
+        parts = Priced.join([own.parts.without_buses() for own in self.views])
+        prior = np.concatenate([prior_shares(own.parts, own.negligible_mw, for_buses) for own in self.views]) / len(
+            self.views
+        )
+        prior = (1 - evenly) * prior + evenly / len(prior)
+        mixture = ImportanceDistribution.of(self.space, self._bands, parts, prior)
+        if self._evidence and (evidence := reduce(Evidence.plus, self._evidence)).points.size:
+            ratios = mixture.ratios(evidence.points)
+            # A draw that was heavy before its mode was known says little of how large that mode is.
+            most = 5.0 / (TRUE_SHARE + ratios @ mixture.share)
+            evidence = evidence._replace(weight=np.minimum(evidence.weight, most))
+            share = fitted_shares(prior, ratios, evidence, self._least_mw, self.for_buses)
+            mixture = replace(mixture, share=share * ((1.0 - TRUE_SHARE) / share.sum()))
+        self.sampler = self._plain.with_distribution(mixture)
+
+    def _heavy(self, evidence: Evidence) -> tuple[Index, Index]:
+        """The draws that bear too much of a target, the worst first, and that target."""
+        target, draw, targets = evidence.mw.indices, evidence.owner, evidence.mw.shape[1]
+        term, count = evidence.weight[draw] * evidence.mw.data, evidence.stands_for[draw]
+        total, losses = np.bincount(target, term * count, targets), np.bincount(target, count, targets)
+        borne = term / np.maximum(total, self._least_mw * evidence.samples)[target]
+        heavy = np.flatnonzero(
+            ((term * losses[target] > _HEAVY * total[target]) | (losses[target] < _FEW)) & (borne > 1e-4)
+        )
+        heavy = heavy[np.argsort(-(borne * np.where(target, 1.0, 10.0))[heavy].astype(np.float32), kind="stable")]
+        heavy = heavy[np.sort(np.unique(draw[heavy], return_index=True)[1])][:_MOST_EXPLAINED]
+        return draw[heavy], target[heavy].astype(np.int64)
+
+    def _learn(self, evidence: Evidence) -> None:
+        """Add the modes of a stage's heavy draws, and share the next stage's draws anew."""
+        self._evidence = [*self._evidence, evidence][-_KEPT_STAGES:]
+        draw, target = self._heavy(evidence)
+        for own in self.views if len(draw) else ():
+            own.explain(Trials(evidence.points.take(draw), np.ones(len(draw))), target - 1)
+        self._mix(self.for_buses or _SMALL_MODES)
+
+    def _observer(self, samples: int) -> Observer:
+        """For a stage of this many draws."""
+        if not self._evidence:
+            return Observer(None)
+        last = self._evidence[-1]
+        kept = np.where(np.arange(len(self._least_mw)), _KEPT_FOR_BUS, _KEPT_FOR_SYSTEM)
+        return Observer(np.maximum(last.mass @ last.mw, self._least_mw).clip(min=1e-300) * samples / kept)
+
+    def pilot(self, measure: Callable[[Sample], tuple[Index, csr_array]]) -> None:
+        """`measure` gives the draws that matter, and their MW by target. These draws count in no estimate."""
+
+        def observe(block: int) -> Evidence:
+            sample = self.sampler.draw(block, BLOCK)
+            losing, mw = measure(sample)
+            return Observer(None)(sample, losing, sample.weights(losing), mw)
+
+        self._mix(0.6, evenly=0.5)
+        with suppress(Stopped):
+            for first in _FIRST_PILOT_BLOCK + _MOST_PILOT_BLOCKS * np.arange(_PILOT_ROUNDS):
+                blocks = min(1 + sum(own.parts.size for own in self.views) // BLOCK, _MOST_PILOT_BLOCKS)
+                self._learn(reduce(Evidence.plus, self._workers.map(observe, range(first, first + blocks))))
+
+    def in_stages(
+        self,
+        batches: Iterable[Batch],
+        work: Callable[[Observer, Iterable[Batch]], Generator[tuple[Answer, Evidence], None, None]],
+    ) -> Generator[tuple[Answer, Array], None, None]:
+        """Each batch's answer, and by part the chance that the draws so far have shown none of that part's losses.
+
+        `work` does a stage's batches with the `sampler` of that time. Every draw has the same say in an estimate.
+        """
+        seen: list[Evidence] = []
+        for number, stage in groupby(batches, lambda batch: (batch[0] // _FIRST_STAGE).bit_length()):
+            if seen:
+                self._learn(reduce(Evidence.plus, seen))
+            assert self.sampler.distribution is not None
+            share, seen = self.sampler.distribution.share, []
+            observer, before = (
+                self._observer(BLOCK * _FIRST_STAGE << max(number - 1, 0)),
+                BLOCK * (_FIRST_STAGE << number >> 1) * (number > 0),
+            )
+            with closing(work(observer, stage)) as answers:
+                for answer, evidence in answers:
+                    seen.append(evidence)
+                    yield answer, np.exp(-_HIT_RATE * (before + sum(one.samples for one in seen)) * share)

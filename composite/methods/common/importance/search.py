@@ -1,0 +1,271 @@
+"""The search for failure modes. It does not depend on the seed.
+
+Each branch is tried under stresses that the intact network survives: the units that relieve it most out, at the hour
+of highest load on its receiving side, and units out at random. Pairs and triples of branches that back each other up
+follow, the likeliest and closest first, as far as the effort allows.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from composite.scenario.draws import NONE, Draws
+from composite_networks.arrays import Array, Index
+from composite_solvers.states import BUS_LOSS_MW, gather
+
+from .failure_modes import MOST_FORCED, FailureModes, Probe, Trials
+from .topology import partners, shift_factors
+
+# A search has so many trials a branch, within this much work (trials times nodes and branches), or else the last.
+_TRIALS_PER_BRANCH, _WORK, _LEAST_PER_BRANCH = 120, 2.0e8, 4
+_AC_COST = 30
+_PARTNERS, _TRIPLE_PARTNERS = 40, 8
+_RANDOM_PATTERNS = 24
+# A directed pattern has up to so many units, which take this share of the reserve and are no rarer than exp(-nats).
+_DIRECTED_UNITS, _DIRECTED_RESERVE, _DIRECTED_NATS = 10, 0.8, 18.0
+_STRESS_POINTS = 256
+# Loads are moved by an amount that no round figure meets, since the duals of a tie depend on the order of the rows.
+_OFF_ROUND = 1.0 + np.pi * 1e-4
+
+
+class Lines(NamedTuple):
+    """Each branch that a mode takes out, in order of the components' names."""
+
+    mode: Index
+    """Of the sample space."""
+    branch: Index
+
+
+def lines_of(probe: Probe) -> Lines:
+    parts, units = probe.view.scenario.components, probe.grid.units
+    mode = np.flatnonzero(probe.forcible)
+    start, entry = gather(parts.first_member, parts.component[probe.view.mode[mode]])
+    is_branch = np.append(np.zeros(units, bool), probe.grid.from_node != probe.grid.to_node)[parts.member[entry]]
+    return Lines(mode.repeat(np.diff(start))[is_branch], parts.member[entry][is_branch] - units)
+
+
+def _distinct(sets: Index, value: Array) -> tuple[Index, Array]:
+    """The positions of the sets of different modes, each once and by falling value, and those values."""
+    order = np.argsort(-value.astype(np.float32), kind="stable")
+    rising = np.sort(sets[order], axis=1)
+    usable = (np.diff(rising, axis=1) != 0).all(axis=1) & (value[order] > 0)
+    key = rising[usable] @ (rising.max(initial=0) + 1) ** np.arange(sets.shape[1])
+    chosen = order[usable][np.sort(np.unique(key, return_index=True)[1])]
+    return chosen, value[chosen]
+
+
+def close_sets(probe: Probe, lines: Lines) -> tuple[Index, Array]:
+    """Pairs and triples of lines, padded with `NONE`, and how promising each is, the most first."""
+    if len(lines.mode) < 2:
+        return np.zeros((0, 3), np.int64), np.zeros(0)
+    space, (partner, closeness) = probe.view.space, partners(probe.grid, lines.branch, _PARTNERS)
+    own, chance = np.arange(len(partner))[:, None], space.probability[lines.mode]
+    pairs = np.column_stack((own.repeat(partner.shape[1]), partner.ravel()))
+    two, three = np.array(list(combinations(range(min(_TRIPLE_PARTNERS, partner.shape[1])), 2))).T
+    triples = np.column_stack((own.repeat(len(two)), partner[:, two].ravel(), partner[:, three].ravel()))
+    found = []
+    for sets, close in ((pairs, closeness.ravel()), (triples, (closeness[:, two] * closeness[:, three]).ravel())):
+        # Closeness tells far more than probability does, which a bus's own small risk makes up for.
+        chosen, value = _distinct(space.component[lines.mode[sets]], chance[sets].prod(axis=1) ** 0.25 * close)
+        found.append((np.pad(sets[chosen], ((0, 0), (0, 3 - sets.shape[1])), constant_values=NONE), value))
+    sets, value = (np.concatenate(each) for each in zip(*found, strict=True))
+    order = np.argsort(-value.astype(np.float32), kind="stable")
+    return sets[order], value[order]
+
+
+class _Patterns(NamedTuple):
+    """Stresses without a branch out. The units of a row come in the order in which they are taken out."""
+
+    load: Index
+    stress: Array
+    units: Index
+
+    def take(self, chosen: Index) -> _Patterns:
+        return _Patterns(self.load[chosen], self.stress[chosen], self.units[chosen])
+
+    def shortened(self, share: float | Array) -> _Patterns:
+        count = np.floor((self.units != NONE).sum(axis=1) * share)
+        return self._replace(units=np.where(np.arange(self.units.shape[1]) < count[:, None], self.units, NONE))
+
+
+class Search:
+    def __init__(self, probe: Probe, effort: float) -> None:
+        self.probe, self.view, self.space = probe, probe.view, probe.view.space
+        self.lines, self._random = lines_of(probe), np.random.default_rng(0)
+        size, count = probe.grid.nodes + probe.grid.branches, max(len(self.lines.mode), 20)
+        trials = min(_TRIALS_PER_BRANCH * count, _WORK / size / (_AC_COST if probe.ac else 1))
+        self.budget = int(effort * max(trials / (4 if probe.ac else 1), 0 if probe.ac else _LEAST_PER_BRANCH * count))
+        self._mw = self.view.lost_mw.sum(axis=1).round(6)
+        """By mode of the space."""
+        parts = self.view.scenario.components
+        has_branch = np.append(parts.has_branch[parts.component], False)[self.view.mode]
+        self._units = np.flatnonzero((self._mw > 0) & ~has_branch & ~self.space.constant)
+        self._points = self._stress_points()
+
+    def _stress_points(self) -> Index:
+        """The system's peak first; then the peak of each shape, and the high loads at which a resource gives least."""
+        net_mw, features, shapes = self.view.net_mw.round(6), self.view.features, self.probe.grid.levels.shape[1]
+        usable = self.space.load_probability > 0
+        falling = np.flatnonzero(usable)[np.argsort(-net_mw[usable], kind="stable")]
+        high = falling[: max(len(falling) // 20, 1)]
+        points = np.concatenate(
+            (falling[features[:shapes, falling].argmax(axis=1)], high[features[shapes:, high].argmin(axis=1)])
+        )
+        if self.probe.grid.shift_rad.any() or self.probe.ac:
+            points = np.append(points, falling[-1])
+        points, count = np.unique(points[points != falling[0]], return_counts=True)
+        return np.append(falling[0], points[np.argsort(-count, kind="stable")[:_STRESS_POINTS]])
+
+    def trials(self, patterns: _Patterns, out: Index | None = None) -> Trials:
+        always = np.flatnonzero(self.space.constant)
+        sets = (np.tile(always, (len(patterns.load), 1)), patterns.units, *(() if out is None else (out,)))
+        return Trials(Draws.of_sets(patterns.load, np.hstack(sets)), patterns.stress)
+
+    def _all_up(self, load: Index, stress: float | Array = _OFF_ROUND) -> _Patterns:
+        return _Patterns(load, np.full(len(load), stress), np.zeros((len(load), 0), np.int64))
+
+    def _reserve_mw(self, patterns: _Patterns) -> Array:
+        return -self.probe.grid.deficit_mw(self.probe.states(self.trials(patterns)))
+
+    def _highest_safe(self) -> Array:
+        """By stress point, about the largest factor on the load that the intact network carries."""
+        factors = np.array([1.25, 1.12, 1.05, 1.0, 0.95, 0.9, 0.82, 0.72, 0.6, 0.45, 0.3]) * _OFF_ROUND
+        tried = self._all_up(self._points.repeat(len(factors)), np.tile(factors, len(self._points)))
+        safe = self.probe.shed_mw(self.trials(tried)).reshape(-1, len(factors)) <= 0
+        return np.where(safe.any(axis=1), factors[safe.argmax(axis=1)], _OFF_ROUND)
+
+    def _within(self, base: _Patterns, units: Index, share: float | Array) -> _Patterns:
+        """With those of these units that fit in a share of the reserve, each component once."""
+        room_mw = (share * self._reserve_mw(base))[:, None]
+        component = np.where(units == NONE, NONE, self.space.component[units])
+        order = np.argsort(component, axis=1, kind="stable")
+        again = np.zeros(units.shape, bool)
+        np.put_along_axis(again, order[:, 1:], np.diff(np.take_along_axis(component, order, 1), axis=1) == 0, 1)
+        mw = np.append(self._mw, 0.0)[units]
+        usable = (units != NONE) & ~again & (mw < room_mw)
+        usable &= np.cumsum(mw * usable, axis=1) < room_mw
+        order = np.argsort(~usable, axis=1, kind="stable")[:, : usable.sum(axis=1).max(initial=0)]
+        return base._replace(units=np.take_along_axis(np.where(usable, units, NONE), order, 1))
+
+    def _at_random(self, base: _Patterns, shares: Array) -> _Patterns:
+        """Likely outages and large ones come early."""
+        odds = np.sqrt(self.space.probability[self._units] * self._mw[self._units])
+        times = self._random.exponential(size=(len(shares), len(odds))) / odds
+        base = base.take(np.arange(len(shares)) * (np.arange(len(shares)) % 2) // 2 % len(base.load))
+        return self._within(base, self._units[np.argsort(times, axis=1)], shares)
+
+    def _directed(self, base: _Patterns) -> _Patterns:
+        """Two for each line: one for each end as the receiving one."""
+        grid, units, features = self.probe.grid, self._units, self.view.features[:, self._points]
+        lost = csr_array(self.view.lost_mw[units].multiply(1.0 / self._mw[units, None]))
+        nats = 0.5 - np.log(self.space.probability[units])
+        weight = np.bincount(grid.bus_node, np.abs(grid.base_mw) + 1e-9, grid.nodes)
+        by_shape = csr_array((grid.base_mw, (grid.bus_node, grid.shape)), (grid.nodes, grid.levels.shape[1]))
+        first, most = self.view.scenario.supply.first_unit, min(_DIRECTED_UNITS, len(units))
+        point, chosen = np.zeros((2, len(self.lines.mode)), np.int64), np.full((2, len(self.lines.mode), most), NONE)
+        for rows, factors in shift_factors(grid, self.lines.branch) if most or len(self._points) > 1 else ():
+            factors -= (factors @ weight / weight.sum())[:, None]
+            of_units = (factors.take(grid.unit_node, axis=1) @ lost.T).round(4)
+            for side, sign in enumerate((1.0, -1.0)):
+                if len(self._points) > 1:
+                    near = np.square((sign * factors).clip(min=0))
+                    drawn = np.hstack((near @ by_shape, -near[:, grid.unit_node[first:]] * grid.unit_mw[first:]))
+                    point[side, rows] = (drawn @ features).round(3).argmax(axis=1)
+                rank = -np.square((sign * of_units).clip(min=0)) * np.sqrt(self._mw[units]) / nats
+                best = np.argpartition(rank, most - 1, axis=1)[:, :most] if most else rank.astype(np.int64)
+                best = np.take_along_axis(best, np.argsort(np.take_along_axis(rank, best, 1), axis=1), 1)
+                helps = (np.take_along_axis(rank, best, 1) < 0) & (np.cumsum(nats[best], axis=1) < _DIRECTED_NATS)
+                chosen[side, rows] = np.where(helps, units[best], NONE)
+        return self._within(base.take(point.ravel()), chosen.reshape(point.size, most), _DIRECTED_RESERVE)
+
+    def _survived(self, patterns: _Patterns, losing: list[Trials]) -> _Patterns:
+        """Shortened until the intact network carries them. Those that it did not are added to `losing`."""
+        units, doubtful = patterns.units.copy(), np.flatnonzero((patterns.units != NONE).any(axis=1))
+        for share in (0.7, 0.6, 0.5, 0.0):
+            tried = patterns._replace(units=units).take(doubtful)
+            fails = np.flatnonzero(self.probe.shed_mw(self.trials(tried)) > 0)
+            losing.append(self.trials(tried.take(fails)))
+            doubtful = doubtful[fails]
+            units[doubtful] = tried.take(fails).shortened(share).units
+        return patterns._replace(units=units)
+
+    def _with_milder(self, patterns: _Patterns, out: Index) -> Trials:
+        """Losing trials, and the same under less stress, whose modes are likelier."""
+        trials = self.trials(patterns, out)
+        for share in (0.6, 0.3, 0.0):
+            milder = patterns.shortened(share)
+            changed = np.flatnonzero((milder.units != patterns.units).any(axis=1))
+            chosen = changed[self.probe.shed_mw(self.trials(milder.take(changed), out[changed])) > 0]
+            trials = self.trials(milder.take(chosen), out[chosen]).plus(trials)
+        return trials
+
+    def _read(self, trials: Trials, *, reduced: bool = False) -> FailureModes:
+        return self.probe.modes(trials if reduced and not self.probe.ac else self.probe.reduced(trials))
+
+    def _around_nodes(self) -> Index:
+        """For each node with load: all its branches, all its units, and both."""
+        scenario, space, sets = self.view.scenario, self.space, set()
+        here, parts = scenario.locality(), scenario.components
+        worst = np.full(len(parts.names), NONE)
+        own = np.flatnonzero((self.view.mode >= 0) & ~space.constant)[::-1]
+        worst[parts.component[self.view.mode[own]]] = own
+        alone = (np.diff(parts.first_member) == 1) & (worst != NONE)
+        for node in np.unique(self.probe.grid.bus_node[scenario.places.of_bus[:, 0] >= 0]).tolist():
+            near = here.near[here.first_near[node] : here.first_near[node + 1]]
+            near = near[alone[near]]
+            branches, units = near[parts.has_branch[near]], near[~parts.has_branch[near]]
+            for chosen in (branches, units, near):
+                if len(chosen) + 2 * (chosen is not branches and len(units) > 0) > 2 and len(chosen) <= MOST_FORCED:
+                    sets.add((*worst[chosen].tolist(), *[NONE] * (MOST_FORCED - len(chosen))))
+        return np.array(sorted(sets), np.int64).reshape(-1, MOST_FORCED)
+
+    def _singles(self, patterns: _Patterns, line: Index) -> tuple[Array, FailureModes]:
+        out = self.lines.mode[line, None]
+        mw = self.probe.shed_mw(self.trials(patterns, out))
+        losing = np.flatnonzero(mw > 0)
+        return mw, self._read(self._with_milder(patterns.take(losing), out[losing]), reduced=True)
+
+    def run(self) -> Iterator[FailureModes]:
+        """The likeliest kinds first, so that a deadline loses least."""
+        highest, probe, count = self._highest_safe(), self.probe, len(self.lines.mode)
+        base, losing = self._all_up(self._points, np.minimum(highest, _OFF_ROUND)), list[Trials]()
+        deep = self._at_random(base, np.linspace(0.3, 1.7, min(max(self.budget // 25, 16), 400)))
+        each = self._all_up(self._points[:1].repeat(len(self._units)))._replace(units=self._units[: self.budget, None])
+        losing += [self.trials(self._all_up(self._points)), self.trials(deep)]
+        losing += [self.trials(each.take(np.arange(len(each.units))))]
+        directed = self._directed(base)
+        if self.budget < 4 * count:  # Only an AC search is this short.
+            directed = directed.shortened(0.0)
+        directed, at_random = (
+            self._survived(directed, losing),
+            self._at_random(base, np.linspace(0.95, 0.3, _RANDOM_PATTERNS)),
+        )
+        at_random = self._survived(at_random, losing)
+        yield from (self._read(trials, reduced=True) for trials in losing)
+        if not count:
+            return
+        every = np.arange(count)
+        alone, found = self._singles(
+            directed.take(np.arange(min(2 * count, self.budget))), np.tile(every, 2)[: self.budget]
+        )
+        yield found
+        if self.budget < 4 * count:
+            return
+        around = self._around_nodes()
+        yield self._read(self.trials(self._all_up(self._points[:1].repeat(len(around)), base.stress[0]), around))
+        yield self._singles(self._all_up(self._points[:1].repeat(count), highest[0]), every)[1]
+        rounds = min(self.budget // (6 * count), _RANDOM_PATTERNS)
+        yield self._singles(
+            at_random.take(np.add.outer(np.arange(rounds), every).ravel() % _RANDOM_PATTERNS), np.tile(every, rounds)
+        )[1]
+        sets = close_sets(probe, self.lines)[0][: max(self.budget - (5 + rounds) * count, 2 * count) // 2]
+        pattern = np.concatenate((sets[:, 0], sets[:, 0] + count))
+        out = np.tile(np.append(self.lines.mode, NONE)[sets], (2, 1))
+        mw = probe.shed_mw(self.trials(directed.take(pattern), out))
+        worse = np.flatnonzero(mw > 1.25 * alone[pattern] + BUS_LOSS_MW)
+        yield self._read(self._with_milder(directed.take(pattern[worse]), out[worse]))
