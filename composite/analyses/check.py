@@ -14,8 +14,8 @@ from composite.scenario import Scenario, build_scenario
 from composite.scenario.base_case import intact_overloads, intact_peak, intact_warnings
 from composite_networks.building.doubts import doubts
 from composite_networks.readers import CaseSource, load
+from composite_networks.tables.schema import RATINGS
 from composite_solvers.dc.lp_islands import Islands
-from composite_solvers.grid import RATING_COLUMNS
 
 
 def _totals(scenario: Scenario) -> dict[str, Any]:
@@ -64,7 +64,7 @@ def check(source: CaseSource, **given: Any) -> Check:
         case=system.name,
         totals=_totals(scenario),
         islands=_islands(scenario),
-        unrated_branches=system.branches.index[np.isinf(system.branches[RATING_COLUMNS[options.ratings]])].tolist(),
+        unrated_branches=system.branches.index[np.isinf(system.branches[RATINGS[options.ratings]])].tolist(),
         overloads=intact_overloads(scenario),
         without_outage_data=list(system.without_outage_data),
         assumptions=list(dict.fromkeys((*system.notes, *scenario.demand.notes))),

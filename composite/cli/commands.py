@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -75,13 +75,7 @@ def run(case: Case, json: Json = None, out: Out = None, **flags: Any) -> None:
     with reporting() as reporter:
         study = _open(case, reporter, Options.model_fields)
         study = study.overridden(given_options(Options, flags), json=json, out=out)
-        _check_out(study, composite.Result)
-        with reporter.working() as progress:
-            result = composite.assess(study.system(), progress=progress, **study.options)
-        reporter.warn(result.run["warnings"])
-        _deliver(result, study)
-        if result.run["interrupted"]:
-            reporter.fail("Interrupted: the result covers the states sampled so far.", FAILURE)
+        _estimate(composite.assess, composite.Result, study, reporter)
 
 
 @app.command()
@@ -135,13 +129,7 @@ def capacity_value(
         given = given_options(CapacityOptions, flags) | given_options(Options, flags)
         study = _open(study_file, reporter, (*Options.model_fields, "[capacity_value]"))
         study = study.for_capacity_value(of).overridden(given, json=json, out=out)
-        _check_out(study, composite.CapacityValue)
-        with reporter.working() as progress:
-            value = composite.capacity_value(study.system(), progress=progress, **study.options)
-        reporter.warn(value.run["warnings"])
-        _deliver(value, study)
-        if value.run["interrupted"]:
-            reporter.fail("Interrupted: the result covers the states sampled so far.", FAILURE)
+        _estimate(composite.capacity_value, composite.CapacityValue, study, reporter)
 
 
 @app.command()
@@ -197,6 +185,17 @@ def _open(case: str, reporter: Reporter, used: Collection[str]) -> Study:
     study = open_study(case)
     reporter.warn(study.unused_warnings(used))
     return study
+
+
+def _estimate(analysis: Callable[..., Any], kind: type[BaseResult], study: Study, reporter: Reporter) -> None:
+    """Run an analysis that reports its progress, and that gives its result so far after Ctrl-C."""
+    _check_out(study, kind)
+    with reporter.working() as progress:
+        found = analysis(study.system(), progress=progress, **study.options)
+    reporter.warn(found.run["warnings"])
+    _deliver(found, study)
+    if found.run["interrupted"]:
+        reporter.fail("Interrupted: the result covers the states sampled so far.", FAILURE)
 
 
 def _check_out(study: Study, kind: type[BaseResult]) -> None:

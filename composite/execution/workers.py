@@ -10,7 +10,6 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
 from operator import call
-from types import TracebackType
 from typing import Any, Self, TypeVar
 
 from composite_solvers.stopping import should_stop
@@ -55,7 +54,7 @@ class Workers:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: type | None, error: BaseException | None, trace: TracebackType | None) -> None:
+    def __exit__(self, *raised: object) -> None:
         self.deadline = 0.0
         if self._pool:
             self._pool.shutdown(cancel_futures=True)

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from composite_networks.arrays import Array
-from composite_networks.errors import InputError
+from composite_networks.errors import InputError, located
 from composite_networks.paths import expanded
 from composite_networks.resources.outputs import read_profile
 
@@ -45,7 +44,8 @@ def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
         notes += weather.notes
 
     if "profile" in keys:
-        output = _given_output(keys, notes)
+        output, read = read_profile(keys["profile"], checks.number("capacity_mw", keys.get("capacity_mw")))
+        notes += read
     elif weather is None or "turbine" in keys:
         output = _wind_output(keys, weather, folder, notes)
     elif "panel" in keys:
@@ -65,14 +65,6 @@ def resource_fields(keys: dict[str, Any], folder: Path) -> dict[str, Any]:
     return fields | {"notes": tuple(notes)}
 
 
-@contextmanager
-def _within(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-
-
 def _table(keys: Mapping[str, Any], key: str) -> dict[str, Any]:
     if not isinstance(keys[key], Mapping):
         raise InputError(f"{key} must be a table, written {key} = {{ name = value, ... }}, not {keys[key]!r}.")
@@ -84,7 +76,7 @@ def _call(function: Callable[..., T], keys: Mapping[str, Any], key: str, *argume
     settings = _table(keys, key)
     parameters = inspect.signature(function).parameters
     known = {name: parameter for name, parameter in parameters.items() if parameter.kind is parameter.KEYWORD_ONLY}
-    with _within(key):
+    with located(key):
         refuse_unknown(settings, known)
         for name, parameter in known.items():
             if parameter.default is parameter.empty and name not in settings:
@@ -104,12 +96,6 @@ def _recorded_output(weather: Weather, capacity_mw: object) -> pd.Series:
     if "output_pu" not in weather.frame:
         raise InputError(f"{weather.source} holds weather and no output. Add a turbine or a panel.")
     return weather["output_pu"]
-
-
-def _given_output(keys: Mapping[str, Any], notes: list[str]) -> pd.Series:
-    output, read = read_profile(keys["profile"], checks.number("capacity_mw", keys.get("capacity_mw")))
-    notes += read
-    return output
 
 
 def _with_hydro(output: pd.Series, keys: Mapping[str, Any], notes: list[str]) -> tuple[pd.Series, float]:

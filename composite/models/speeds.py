@@ -266,9 +266,8 @@ class Arma:
         standard = (speeds.to_numpy() - mean[months, times.hour]) / sd[months, times.hour]
 
         arima = optional_module("statsmodels.tsa.arima.model", extra="arma", purpose="An ARMA fit")
-        with warnings.catch_warnings():
-            # They are about starting values, and about convergence, which is checked below.
-            warnings.simplefilter("ignore")
+        # Its warnings are about starting values, and about convergence, which is checked below.
+        with warnings.catch_warnings(action="ignore"):
             model = arima.ARIMA(standard, order=(ar_terms, 0, ma_terms), trend="n")
             fitted = model.fit(method_kwargs={"maxiter": 500}, low_memory=True, cov_type="none")
         if not fitted.mle_retvals["converged"]:

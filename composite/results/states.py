@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from composite_networks.tables.cells import join_names
 from composite_networks.wording import listed
 from composite_solvers.states import BUS_LOSS_MW
 
@@ -51,7 +52,7 @@ class StateList(BaseResult):
         table = self.shed_mw.reset_index(drop=True).rename(columns="bus:{}:shed_mw".format)
         for name, values in self.operating_point.items():
             table = table.join(values.add_prefix("link:" if name == "link_mw" else "bus:").add_suffix(f":{name}"))
-        names = [" ".join(map(_quoted, out)) for out, _ in self.states]
+        names = [join_names(out) for out, _ in self.states]
         given = pd.DataFrame({"out": names, "load_pu": [pu for _, pu in self.states], "shed_mw": self._totals()})
         return {"states": given.join(table)}
 
@@ -87,7 +88,3 @@ class StateList(BaseResult):
     def _curtailments(self, row: int) -> pd.Series:
         shed = self.shed_mw.iloc[row]
         return shed[shed > BUS_LOSS_MW].sort_values(ascending=False, kind="stable")
-
-
-def _quoted(name: str) -> str:
-    return f'"{name}"' if " " in name else name

@@ -17,8 +17,9 @@ from composite_networks.demand.timeline import align
 from composite_networks.errors import InputError
 from composite_networks.readers import load
 from composite_networks.system import System
+from composite_networks.tables.schema import RATINGS
 from composite_solvers.evaluators import EVALUATORS, FAST, EvaluatorKind
-from composite_solvers.grid import RATING_COLUMNS, Grid, build_grid, damage_cost_per_kwh
+from composite_solvers.grid import Grid, build_grid, damage_cost_per_kwh
 from composite_solvers.jit import PerThread
 from composite_solvers.states import Evaluator
 
@@ -103,7 +104,7 @@ def make_grid(system: System, demand: Demand, options: StateOptions) -> Grid:
         raise InputError(f"{system.name}: shedding by cost needs damage_cost_per_kwh, and no bus has one.")
     if options.network != "copperplate" and options.ratings not in {"continuous", *system._given_ratings}:
         raise InputError(
-            f"{system.name}: no branch has a {RATING_COLUMNS[options.ratings]}. "
+            f"{system.name}: no branch has a {RATINGS[options.ratings]}. "
             "Add that column, or use the continuous ratings with a rating_scale."
         )
     names = {"network", "ratings", "rating_scale", "shedding", "curtailable_share"}

@@ -7,6 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
+from composite.models.keys import refuse_unknown
 from composite_networks.errors import InputError
 from composite_networks.paths import expanded
 from composite_networks.tables.cells import clean
@@ -15,13 +16,12 @@ from composite_networks.wording import did_you_mean, listed
 BACKSLASH_HINT = "In a path, write / in place of \\, or use single quotes."
 
 
-def check_key(key: str, known: Collection[str], top_level: Collection[str] = ()) -> None:
-    if key in known:
-        return
-    if key in top_level:
-        raise InputError(f"{key} belongs to the whole study. Move it above the first line in square brackets.")
-    advice = did_you_mean(key, known) or f" The keys are {', '.join(known)}."
-    raise InputError(f"unknown key {key}.{advice}")
+def check_keys(keys: Collection[str], known: Collection[str], top_level: Collection[str] = ()) -> None:
+    """Refuse an unknown key. One of `top_level` has been written below a table's header by mistake."""
+    for key in keys:
+        if key in top_level and key not in known:
+            raise InputError(f"{key} belongs to the whole study. Move it above the first line in square brackets.")
+        refuse_unknown([key], known)
 
 
 def path_or_word(key: str, value: Any, folder: Path, words: Collection[str] = ()) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 from composite import models
 from composite.models.from_keys import resource_fields
 from composite.models.keys import MODEL_KEYS
-from composite_networks.errors import InputError
+from composite_networks.errors import InputError, located
 from composite_networks.resources.correlation import named_matrix
 from composite_networks.resources.resource import Resource
 from composite_networks.resources.storage import Storage
@@ -21,7 +21,7 @@ from composite_networks.tables.headers import normal
 from composite_networks.tables.schema import OUTAGE_COLUMNS, STORAGE, Column, Schema
 from composite_networks.wording import listed
 
-from .keys import check_key, names_in, path_or_word
+from .keys import check_keys, names_in, path_or_word
 
 _REQUIRED = ("name", "bus", "capacity_mw")
 _OUTPUTS = ("profile", "states")
@@ -47,8 +47,7 @@ def path_or_table(key: str, value: Any, folder: Path) -> Any:
 
 def _fields(keys: dict[str, Any], folder: Path, top_level: Collection[str]) -> dict[str, Any]:
     """The keywords of `Resource`, with the output made by a physical model where the keys describe one."""
-    for key in keys:
-        check_key(key, (*_KEYS, *MODEL_KEYS), top_level)
+    check_keys(keys, (*_KEYS, *MODEL_KEYS), top_level)
     if missing := [key for key in _REQUIRED if key not in keys]:
         raise InputError(f"no {missing[0]}. Every resource needs {', '.join(_REQUIRED)}.")
     fields = {key: value for key, value in keys.items() if key in _KEYS}
@@ -68,10 +67,8 @@ def _each(kind: str, tables: Any, fields: Callable[[dict[str, Any]], dict[str, A
     if not (isinstance(tables, list) and all(isinstance(keys, dict) for keys in tables)):
         raise InputError(f"start each {kind} with the line [[{kind}]], in double brackets.")
     for number, keys in enumerate(tables, 1):
-        try:
+        with located(f"{kind} {keys.get('name', number)}"):
             yield fields(keys)
-        except InputError as error:
-            raise InputError(f"{kind} {keys.get('name', number)}: {error}") from error
 
 
 def read_resources(tables: Any, folder: Path, top_level: Collection[str]) -> tuple[Resource, ...]:
@@ -82,8 +79,7 @@ def read_resources(tables: Any, folder: Path, top_level: Collection[str]) -> tup
 
 def read_stores(tables: Any, top_level: Collection[str]) -> tuple[Storage, ...]:
     def checked(keys: dict[str, Any]) -> dict[str, Any]:
-        for key in keys:
-            check_key(key, STORAGE_KEYS, top_level)
+        check_keys(keys, STORAGE_KEYS, top_level)
         if missing := [key for key in STORAGE_KEYS[:4] if key not in keys]:
             raise InputError(f"no {missing[0]}. Every store needs {', '.join(STORAGE_KEYS[:4])}.")
         return keys
@@ -108,8 +104,7 @@ def _from_history(path: str, names: Sequence[str]) -> pd.DataFrame:
 def read_correlation(
     keys: dict[str, Any], resources: Sequence[Resource], folder: Path, top_level: Collection[str]
 ) -> pd.DataFrame:
-    for key in keys:
-        check_key(key, ("of", *_CORRELATIONS), top_level)
+    check_keys(keys, ("of", *_CORRELATIONS), top_level)
     if len(given := [key for key in _CORRELATIONS if key in keys]) != 1:
         raise InputError(f"give one of {', '.join(_CORRELATIONS)}; found {' and '.join(given) or 'none'}.")
     with_states = [resource.name for resource in resources if resource.states is not None]

@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 import tomllib
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from json import detect_encoding
 from pathlib import Path
@@ -15,14 +14,14 @@ from typing import Any
 import pandas as pd
 
 from composite.options import CapacityOptions, Options, StateOptions
-from composite_networks.errors import InputError
+from composite_networks.errors import InputError, located
 from composite_networks.limits import check_file_size
 from composite_networks.paths import expanded
 from composite_networks.readers import BUNDLED, load
 from composite_networks.resources.resource import Resource
 from composite_networks.system import System
 
-from .keys import BACKSLASH_HINT, check_key, names_in, path_or_word
+from .keys import BACKSLASH_HINT, check_keys, names_in, path_or_word
 from .resources import path_or_table, read_correlation, read_resources, read_stores
 
 # The keys that take a path, each with the words that are not one.
@@ -107,17 +106,17 @@ def read_study(path: Path) -> Study:
     text = _read_text(path)
     settings = _parse(text, path)
     for key, value in settings.items():
-        with _at(_where(key, text, path)):
+        with located(_where(key, text, path)):
             settings[key] = setting(key, value, path.parent)
     tables = {key: settings.pop(key) for key in _TABLES if key in settings}
-    with _at(path):
+    with located(path):
         resources = read_resources(tables.get("resource", []), path.parent, _KEYS)
         resources += read_stores(tables.get("storage", []), _KEYS)
     correlation = None
     if "correlation" in tables:
-        with _at(f"{path}, [correlation]"):
+        with located(f"{path}, [correlation]"):
             correlation = read_correlation(tables["correlation"], resources, path.parent, _KEYS)
-    with _at(f"{path}, [capacity_value]"):
+    with located(f"{path}, [capacity_value]"):
         valuation = tables.get("capacity_value", {})
         check_valuation(valuation, _KEYS)
         if "of" in valuation:
@@ -128,7 +127,7 @@ def read_study(path: Path) -> Study:
     case = settings.pop("case")
     out = settings.pop("out", None)
     json = settings.pop("json", False)
-    with _at(path):
+    with located(path):
         Options.checked(**settings)
     written = zip(resources, (*tables.get("resource", []), *tables.get("storage", [])), strict=True)
     return Study(
@@ -187,7 +186,7 @@ def _hint(line: str) -> str:
 
 
 def setting(key: str, value: Any, folder: Path) -> Any:
-    check_key(key, (*_KEYS, *_TABLES))
+    check_keys([key], (*_KEYS, *_TABLES))
     if key == "json" and not isinstance(value, bool):
         raise InputError(f"json must be true or false, not {value!r}.")
     if key == "scenario" and not (isinstance(value, list) and all(isinstance(keys, dict) for keys in value)):
@@ -203,17 +202,8 @@ def setting(key: str, value: Any, folder: Path) -> Any:
 
 def check_valuation(keys: Mapping[str, Any], top_level: Collection[str] = ()) -> None:
     """The keys of `[capacity_value]`, but for the names in its `of`."""
-    for key in keys:
-        check_key(key, ("of", *CapacityOptions.model_fields), top_level)
+    check_keys(keys, ("of", *CapacityOptions.model_fields), top_level)
     CapacityOptions.split(keys, ["of"])
-
-
-@contextmanager
-def _at(place: object) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error
 
 
 def _where(key: str, text: str, path: Path) -> str:

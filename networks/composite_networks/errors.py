@@ -1,5 +1,8 @@
 """The one error that bad input raises."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class InputError(ValueError):
     """Bad input. The message says where, what and how to mend it.
@@ -13,3 +16,12 @@ class InputError(ValueError):
     ...     print(error)
     resource wind: units must be a whole number from 1 up, not 0.
     """
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put the place, such as a file or a key, before the message of any `InputError` raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

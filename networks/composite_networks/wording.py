@@ -24,3 +24,9 @@ def listed(items: Iterable[object], most: int = 6) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def noted(what: str, names: Iterable[object]) -> tuple[str, ...]:
+    """A note that ends in these names, or none if there are none."""
+    names = list(names)
+    return (f"{what}: {listed(names)}.",) if names else ()

@@ -12,15 +12,11 @@ import pandas as pd
 from composite_networks.arrays import Array, Index, Mask
 from composite_networks.demand.model import Demand
 from composite_networks.system import System
+from composite_networks.tables.schema import RATINGS
 from composite_solvers.ac_data import AcData, build_ac_data
 from composite_solvers.states import States
 
 BASE_MVA = 100.0
-RATING_COLUMNS = {
-    "continuous": "rating_mva",
-    "long-term": "long_term_rating_mva",
-    "short-term": "short_term_rating_mva",
-}
 # An unlimited source gets this many times the highest load, which no dispatch can use up.
 _UNLIMITED = 100.0
 # A link is a branch whose phase shift is free. Any reactance then gives the same answers.
@@ -195,7 +191,7 @@ def build_grid(
     export_mw = np.append(np.zeros(len(units)), [resource._most_drawn_mw for resource in system.resources])
     from_node, to_node = node(branches["from_bus"]), node(branches["to_bus"])
     share = buses["curtailable_share"].to_numpy(float) if curtailable_share is None else curtailable_share
-    rating_mw = branches[RATING_COLUMNS[ratings]].to_numpy(float) * rating_scale
+    rating_mw = branches[RATINGS[ratings]].to_numpy(float) * rating_scale
     is_link = branches["controllable"].to_numpy(float) > 0
     return Grid(
         nodes=int(bus_node.max()) + 1,

@@ -17,7 +17,7 @@ from composite.methods.sequential.damage import DamageFunctions
 from composite.methods.sequential.years import Years
 from composite.options import METHOD_OPTIONS, Options
 from composite.scenario import build_scenario
-from composite.study.keys import check_key, names_in
+from composite.study.keys import check_keys, names_in
 from composite.study.study import Study, check_valuation, setting
 from composite_networks.demand.model import load_table
 from composite_networks.errors import InputError
@@ -132,7 +132,7 @@ class Planner:
         for key, value in own.items():
             if key in _WHERE:
                 raise InputError(f"{key} changes no result, and is set for the whole sweep.")
-            check_key(key.partition(".")[0] if "." in key else key, _KEYS)
+            check_keys([key.partition(".")[0]], _KEYS)
             if (
                 key != "ask"
                 and isinstance(value, str | list | dict)

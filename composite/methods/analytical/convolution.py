@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -156,10 +157,8 @@ def exact_table(fleet: Fleet, most_work: float = MOST_WORK) -> CapacityTable | N
     step_mw = (math.gcd(*(round(mw * _TICKS_PER_MW) for each in outages for mw in each)) or 1) / _TICKS_PER_MW
     reach_mw = _likely_reach_mw(fleet, outages)
     if reach_mw > _LONG * step_mw:
-        try:
+        with suppress(_TooManyLevelsError):
             return _table(fleet, _convolve(fleet, step_mw, _add_levels), step_mw)
-        except _TooManyLevelsError:
-            pass
     if reach_mw <= _most_cells(fleet, most_work) * step_mw:
         return _table(fleet, _convolve(fleet, step_mw, _add_cells), step_mw)
     return None

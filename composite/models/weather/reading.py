@@ -13,7 +13,7 @@ import pandas as pd
 
 from composite.models import checks, history
 from composite.models.speeds import OPEN_LAND_SHEAR, hub_speed
-from composite_networks.errors import InputError
+from composite_networks.errors import InputError, located
 from composite_networks.paths import expanded
 from composite_networks.tables.text_file import read_text
 from composite_networks.wording import listed
@@ -162,12 +162,10 @@ def read_weather(path: str | os.PathLike[str], *, utc_offset_h: float | None = N
         checks.number("utc_offset_h", utc_offset_h, -12, 14)
     file = expanded(path)
     record = _read(file)
-    try:
+    with located(file.name):
         if record.frame.empty:
             raise InputError("has no rows of weather.")
         frame, notes = on_load_clock(record, utc_offset_h)
-    except InputError as error:
-        raise InputError(f"{file.name}: {error}") from None
     notes = [*record.notes, *notes, *_fill_short_gaps(frame)]
     return Weather(file.name, frame, tuple(f"{file.name}: {note}" for note in notes))
 

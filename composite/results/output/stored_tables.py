@@ -7,24 +7,20 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
+from pydantic import BaseModel, PlainSerializer, PlainValidator
 
 from .json_form import plain
 
 Scalar = bool | int | float | str | None
 
 
-class _Strict(BaseModel):
-    model_config = ConfigDict(strict=True)
-
-
-class _NotFinite(_Strict):
+class _NotFinite(BaseModel, strict=True):
     """JSON has no such numbers."""
 
     number: Literal["nan", "inf", "-inf"]
 
 
-class _Column(_Strict):
+class _Column(BaseModel, strict=True):
     name: Scalar
     dtype: str
     values: list[Scalar | _NotFinite]
@@ -49,7 +45,7 @@ class _Column(_Strict):
         return pd.Series(values, dtype=dtype, name=self.name)
 
 
-class StoredTable(_Strict):
+class StoredTable(BaseModel, strict=True):
     rows: int
     columns: list[_Column]
     columns_name: Scalar = None
@@ -85,10 +81,8 @@ Frame = Annotated[
 """A field that is a DataFrame in Python, and a `StoredTable` in the file."""
 
 
-class StoredForm(BaseModel):
+class StoredForm(BaseModel, arbitrary_types_allowed=True):
     """The keys of `result.json` that hold a result. Each kind adds its own."""
-
-    model_config = ConfigDict(arbitrary_types_allowed=True)
 
     run: Annotated[dict[str, Any], PlainSerializer(lambda run: plain(run))]
 

@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from composite_networks.errors import InputError
-from composite_networks.limits import check_buses
 from composite_networks.outages.data import with_blanks
 from composite_networks.system import System
 from composite_networks.tables import Table, TableSource, cells, read_table, schema
 from composite_networks.tables.cells import rejoined, typed_labels
 from composite_networks.tables.load_table import read_load
 from composite_networks.tables.outage_columns import reduce_outage_data
-from composite_networks.wording import did_you_mean, listed
+from composite_networks.wording import did_you_mean, listed, noted
 
 
 def _bus_positions(table: Table, column: str, buses: Table) -> np.ndarray:
@@ -81,10 +80,8 @@ def _check_names(*tables: Table) -> None:
 def _generators(table: Table, buses: Table, labels: pd.Index) -> Table:
     frame = table.frame.assign(bus=labels[_bus_positions(table, "bus", buses)])
     table.refuse(frame["q_min_mvar"] > frame["q_max_mvar"], "q_min_mvar is above q_max_mvar.")
-    notes = table.notes
-    if len(unlimited := frame["name"][np.isinf(frame["capacity_mw"])]):
-        notes += (f"These sources have no limit, and can supply any load: {listed(unlimited)}.",)
-    return replace(table, frame=frame, notes=notes)
+    notes = noted("These sources have no limit, and can supply any load", frame["name"][np.isinf(frame["capacity_mw"])])
+    return replace(table, frame=frame, notes=table.notes + notes)
 
 
 def _branches(table: Table, buses: Table, labels: pd.Index) -> Table:
@@ -169,7 +166,6 @@ def from_tables(
 ) -> System:
     """A checked system from the tables of a case folder, each a DataFrame or a path."""
     bus_table = read_table(buses, schema.BUSES)
-    check_buses(len(bus_table.frame), bus_table.source)
     units = reduce_outage_data(read_table(generators, schema.GENERATORS))
     lines = reduce_outage_data(read_table(branches, schema.BRANCHES))
     states = read_table(pd.DataFrame() if derated is None else derated, schema.DERATED)

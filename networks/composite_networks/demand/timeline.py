@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from composite_networks.arrays import Array, Index
-from composite_networks.errors import InputError
+from composite_networks.errors import InputError, located
 from composite_networks.resources.resource import Resource
 from composite_networks.units import HOURS_PER_YEAR
 from composite_networks.wording import listed
@@ -59,10 +59,8 @@ def _on_series(demand: Demand, resources: Sequence[Resource]) -> tuple[Demand, A
     notes = demand.notes
     for number, resource in enumerate(resources):
         if resource.profile is not None:
-            try:
+            with located(f"resource {resource.name}"):
                 outputs[number], note = on_load_rows(resource.profile, load, first_year)
-            except InputError as error:
-                raise InputError(f"resource {resource.name}: {error}") from None
             notes += (f"resource {resource.name}: {note}",) if note else ()
 
     passes = math.lcm(*map(len, outputs.values()))

@@ -15,7 +15,7 @@ from composite_networks.system import System
 from composite_networks.tables import TableSource, read_table
 from composite_networks.tables.outage_columns import reduce_outage_data
 from composite_networks.tables.schema import OUTAGE_COLUMNS, OUTAGE_DATA
-from composite_networks.wording import closest, listed
+from composite_networks.wording import closest, listed, noted
 
 from .keys import match_rows
 from .typical import grouped_windings, typical_outage_data
@@ -29,9 +29,7 @@ OutageSource: TypeAlias = "TableSource | list[TableSource] | tuple[TableSource, 
 def _blank_notes(system: System) -> tuple[str, ...]:
     windings = grouped_windings(system)
     names = [name for name in system.without_outage_data if name not in windings]
-    if not (system.has_outage_data and names):
-        return ()
-    return (f"These have no outage data, and never fail: {listed(names)}.",)
+    return noted("These have no outage data, and never fail", names) if system.has_outage_data else ()
 
 
 def with_blanks(system: System, names: tuple[str, ...]) -> System:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from composite_networks.system import System
 from composite_networks.units import KM_PER_MILE
-from composite_networks.wording import listed
+from composite_networks.wording import noted
 
 # By size in MW: the forced outage rate and the repair time.
 _UNITS = pd.DataFrame.from_dict(
@@ -96,18 +96,13 @@ def typical_outage_data(system: System) -> tuple[pd.DataFrame, tuple[str, ...]]:
     rates = _BRANCHES["transformer"]
     transformers = pd.DataFrame({"failure_rate_per_year": rates.per_year, "mttr_h": rates.mttr_h}, names)
 
-    filled = {
-        "units, by size": units.index[units["forced_outage_rate"] > 0].tolist(),
-        "branches, by kind and length": [*branches.index[branches["failure_rate_per_year"] > 0], *names],
-    }
-    notes = [
-        f"Typical outage data, from the IEEE RTS and not from this network, are used for these {what}: {listed(which)}."
-        for what, which in filled.items()
-        if which
-    ]
-    if len(guessed := branches.index[branches.pop("guessed")]):
-        notes.append(f"These lines have no length_km, so their typical outage data use an estimate: {listed(guessed)}.")
-    if len(unlimited := generators.index[np.isinf(generators["capacity_mw"])]):
-        notes.append(f"An unlimited source has no typical outage data, so these never fail: {listed(unlimited)}.")
+    used = "Typical outage data, from the IEEE RTS and not from this network, are used for these"
+    failing = [*branches.index[branches["failure_rate_per_year"] > 0], *names]
+    guessed = branches.index[branches.pop("guessed")]
+    unlimited = generators.index[np.isinf(generators["capacity_mw"])]
+    notes = noted(f"{used} units, by size", units.index[units["forced_outage_rate"] > 0])
+    notes += noted(f"{used} branches, by kind and length", failing)
+    notes += noted("These lines have no length_km, so their typical outage data use an estimate", guessed)
+    notes += noted("An unlimited source has no typical outage data, so these never fail", unlimited)
     parts = [part.astype(float) for part in (units, branches, transformers)]
-    return pd.concat(parts).rename_axis("name"), tuple(notes)
+    return pd.concat(parts).rename_axis("name"), notes

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,7 +12,7 @@ from composite_networks.building.assembly import from_tables
 from composite_networks.errors import InputError
 from composite_networks.system import System
 from composite_networks.tables import Table
-from composite_networks.wording import listed
+from composite_networks.wording import noted
 
 BASE_MVA = 100.0
 # Stands for no reactance at all, as in a bus tie, which keeps its rating and can still fail.
@@ -31,12 +30,6 @@ class Listing:
     units: pd.DataFrame
     branches: pd.DataFrame
     notes: tuple[str, ...] = ()
-
-
-def noted(what: str, names: Iterable[object]) -> tuple[str, ...]:
-    """A note that ends in these names, or none if there are none."""
-    names = list(names)
-    return (f"{what}: {listed(names)}.",) if names else ()
 
 
 def _units(units: pd.DataFrame, isolated: pd.Series) -> tuple[pd.DataFrame, tuple[str, ...]]:

@@ -13,7 +13,7 @@ from composite_networks.resources.resource import Resource
 from composite_networks.system import System
 from composite_networks.tables import Table, schema
 from composite_networks.units import KM_PER_MILE
-from composite_networks.wording import listed
+from composite_networks.wording import listed, noted
 
 from .rts_gmlc_files import POINTERS, find, read_renamed, read_series
 
@@ -95,11 +95,10 @@ def _resources(units: pd.DataFrame, output_mw: pd.DataFrame) -> tuple[list[Resou
         outages = {"forced_outage_rate": unit.forced_outage_rate, "mttr_h": unit.mttr_h}
         profile = mw.clip(upper=unit.capacity_mw).rename("output_mw")
         resources.append(Resource(unit.Index, unit.bus, unit.capacity_mw, profile=profile, **outages))
-    assumed = {
-        "Hourly output is cut to PMax MW": capped,
-        "CSP gives each hour's solar inflow up to PMax MW, and stores no heat": units.index[units["kind"] == "CSP"],
-    }
-    return resources, tuple(f"{what}: {listed(names)}." for what, names in assumed.items() if len(names))
+    thermal_solar = units.index[units["kind"] == "CSP"]
+    notes = noted("Hourly output is cut to PMax MW", capped)
+    notes += noted("CSP gives each hour's solar inflow up to PMax MW, and stores no heat", thermal_solar)
+    return resources, notes
 
 
 def read_rts_gmlc(folder: Path) -> System:
@@ -116,8 +115,7 @@ def read_rts_gmlc(folder: Path) -> System:
 
     stores = system.generators.index[system.generators["kind"] == "STORAGE"]
     resources, notes = _resources(system.generators.loc[output_mw.columns], output_mw)
-    if len(stores):
-        notes += (f"Storage is taken to be idle, unless you add it as a [[storage]] or a Storage: {listed(stores)}.",)
+    notes += noted("Storage is taken to be idle, unless you add it as a [[storage]] or a Storage", stores)
     gone = {*stores, *output_mw.columns}
     return replace(
         system,

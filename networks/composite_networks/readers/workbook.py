@@ -10,7 +10,7 @@ from composite_networks.errors import InputError
 from composite_networks.system import System
 from composite_networks.tables import sheets
 from composite_networks.tables.headers import normal
-from composite_networks.wording import closest, listed
+from composite_networks.wording import closest, listed, noted
 
 from .folder import REQUIRED, TABLES
 
@@ -28,16 +28,14 @@ def read_workbook(path: Path) -> System:
         if table in TABLES and titles.setdefault(table, title) != title:
             raise InputError(f"{path.name}: both {titles[table]} and {title} are the {table} sheet. Keep one.")
     others = [title for title in book if title not in titles.values()]
-    notes = (
-        [f"{path.name}: these sheets are not tables of a case, and were not read: {listed(others)}."] if others else []
-    )
+    notes = noted(f"{path.name}: these sheets are not tables of a case, and were not read", others)
     for table in TABLES:
         alike = None if table in titles else closest(table, others, cutoff=0.7)
         hint = f" If {alike} is that table, name it {table}." if alike else ""
         if table in REQUIRED and table not in titles:
             raise InputError(f"{path.name}: no sheet named {table}. Found {listed(book)}.{hint}")
         if alike:
-            notes.append(f"{path.name}: no sheet named {table}.{hint}")
+            notes += (f"{path.name}: no sheet named {table}.{hint}",)
     # An optional sheet that was left empty is one that is not there.
     tables = {table: book[title] for table, title in titles.items() if table in REQUIRED or book[title].rows}
     system = from_tables(path.stem, **tables)

@@ -9,7 +9,7 @@ from typing import ClassVar, TypeAlias
 
 import pandas as pd
 
-from composite_networks.errors import InputError
+from composite_networks.errors import InputError, located
 from composite_networks.limits import MAX_UNITS
 from composite_networks.tables import Table, TableSource, cells, read_table
 from composite_networks.tables.outage_columns import reduce_outage_data
@@ -115,13 +115,11 @@ class Resource:
         )
         row = sizes.frame.iloc[0]
         read_notes: tuple[str, ...] = ()
-        try:
+        with located(place):
             if profile is not None:
                 profile, read_notes = read_profile(profile, row["capacity_mw"])
             if states is not None:
                 states, read_notes = read_output_states(states, row["capacity_mw"])
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
         vars(self).update(
             name=name,
             bus=bus,

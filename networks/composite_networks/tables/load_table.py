@@ -11,7 +11,7 @@ import pandas as pd
 
 from composite_networks.arrays import Array, Index
 from composite_networks.errors import InputError
-from composite_networks.wording import did_you_mean, listed
+from composite_networks.wording import did_you_mean, noted
 
 from .probability_groups import GROUPS, by_group
 from .reading import TableSource, read_table
@@ -75,7 +75,7 @@ def _check_columns(table: Table, buses: pd.DataFrame) -> tuple[str, ...]:
             f"{table.source}: no load column. Expected a header with load_pu, load_mw, "
             "or such as bus:7:mw or area:1:pu."
         )
-    notes = []
+    notes: list[str] = []
     uncovered = load_mw != 0
     for name, positions in buses_by_column.items():
         uncovered[positions] = False
@@ -94,11 +94,7 @@ def _check_columns(table: Table, buses: pd.DataFrame) -> tuple[str, ...]:
                 f"{table.source}: load_mw falls to {lowest:g}, while the buses have {load_mw.sum():g} MW. "
                 "Is it in p.u. or GW, or do its points group thousands?"
             )
-    if uncovered.any():
-        notes.append(
-            f"{table.source}: no column covers these buses, which stay at their load_mw: "
-            f"{listed(buses.index[uncovered])}."
-        )
+    notes += noted(f"{table.source}: no column covers these buses, which stay at their load_mw", buses.index[uncovered])
     return tuple(notes)
 
 

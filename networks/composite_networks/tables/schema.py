@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 
 @dataclass(frozen=True)
@@ -58,10 +58,23 @@ class Schema:
         return next((column for column in self.columns if column.name == name), None)
 
 
+def _amount(name: str, unit: str, meaning: str, **rules: Any) -> Column:
+    """A column of numbers that cannot be negative."""
+    return Column(name, "number", unit, meaning, low=0, **rules)
+
+
+def _share(name: str, meaning: str, **rules: Any) -> Column:
+    return _amount(name, "", meaning, high=1, **rules)
+
+
+def _rating(name: str, meaning: str) -> Column:
+    return _amount(name, "MVA", meaning, infinite=("unlimited", "inf"))
+
+
 PLACE = re.compile(r"(?P<kind>bus|area)\s*:\s*(?P<label>.+?)\s*:\s*(?P<unit>mw|pu)", re.IGNORECASE)
 PLACE_COLUMNS = {
     "mw": Column("", "number", "MW", "The load of a bus or an area."),
-    "pu": Column("", "number", "p.u.", "The load of a bus or an area, per unit of its `load_mw`.", low=0),
+    "pu": _amount("", "p.u.", "The load of a bus or an area, per unit of its `load_mw`."),
 }
 RATINGS = {
     "continuous": "rating_mva",
@@ -72,14 +85,13 @@ BRANCH_KINDS = ("line", "cable", "transformer", "winding", "link", "switch")
 # Probabilities that sum to within this of 1 are taken to be rounded.
 PROBABILITY_TOLERANCE = 0.005
 
-_NO_LIMIT = ("unlimited", "inf")
 _NAME = Column("name", "text", "", "Unique among units, branches and groups.", required=True)
 
 OUTAGE_COLUMNS = (
-    Column("forced_outage_rate", "number", "", "The share of time spent out of service.", low=0, high=1),
-    Column("mttf_h", "number", "h", "Mean time to failure.", low=0),
-    Column("failure_rate_per_year", "number", "1/yr", "Failures in 8760 h of service.", low=0),
-    Column("mttr_h", "number", "h", "Mean time to repair.", low=0),
+    _share("forced_outage_rate", "The share of time spent out of service."),
+    _amount("mttf_h", "h", "Mean time to failure."),
+    _amount("failure_rate_per_year", "1/yr", "Failures in 8760 h of service."),
+    _amount("mttr_h", "h", "Mean time to repair."),
 )
 
 BUSES = Schema(
@@ -91,22 +103,14 @@ BUSES = Schema(
         Column("area", "label", "", "The area whose indices and load columns cover the bus."),
         Column("joined_to", "label", "", "A bus with which it forms one node, as behind a closed switch."),
         Column("shunt_mw", "number", "MW", "Drawn by shunts. Counts as a load that does not vary.", default=0),
-        Column("damage_cost_per_kwh", "number", "$/kWh", "The cost of energy not served.", low=0),
-        Column("priority", "number", "", "1 is shed last, and a blank first.", low=0),
-        Column(
-            "curtailable_share",
-            "number",
-            "",
-            "The share of load shed before any firm load.",
-            default=1,
-            low=0,
-            high=1,
-        ),
-        Column("base_kv", "number", "kV", "Nominal voltage.", low=0),
+        _amount("damage_cost_per_kwh", "$/kWh", "The cost of energy not served."),
+        _amount("priority", "", "1 is shed last, and a blank first."),
+        _share("curtailable_share", "The share of load shed before any firm load.", default=1),
+        _amount("base_kv", "kV", "Nominal voltage."),
         Column("load_mvar", "number", "Mvar", "Reactive load at the peak."),
         Column("shunt_mvar", "number", "Mvar", "Injected by shunts at 1 p.u."),
-        Column("v_min_pu", "number", "p.u.", "Lowest voltage allowed.", low=0),
-        Column("v_max_pu", "number", "p.u.", "Highest voltage allowed.", low=0),
+        _amount("v_min_pu", "p.u.", "Lowest voltage allowed."),
+        _amount("v_max_pu", "p.u.", "Highest voltage allowed."),
         Column("x", "number", "", "Where plots draw the bus, from left to right: its longitude, say."),
         Column("y", "number", "", "The same from bottom to top."),
     ),
@@ -118,20 +122,12 @@ GENERATORS = Schema(
     (
         _NAME,
         Column("bus", "label", "", "The bus that the unit feeds.", required=True),
-        Column(
-            "capacity_mw",
-            "number",
-            "MW",
-            "Full capacity, or the word `unlimited`.",
-            required=True,
-            low=0,
-            infinite=("unlimited",),
-        ),
+        _amount("capacity_mw", "MW", "Full capacity, or the word `unlimited`.", required=True, infinite=("unlimited",)),
         *OUTAGE_COLUMNS,
         Column("kind", "text", "", "The fuel or technology."),
         Column("q_min_mvar", "number", "Mvar", "Lowest reactive output."),
         Column("q_max_mvar", "number", "Mvar", "Highest reactive output."),
-        Column("v_set_pu", "number", "p.u.", "Voltage set point.", low=0),
+        _amount("v_set_pu", "p.u.", "Voltage set point."),
     ),
     key="name",
 )
@@ -144,46 +140,21 @@ BRANCHES = Schema(
         Column("to_bus", "label", "", "The other end.", required=True),
         Column("x_pu", "number", "p.u.", "Series reactance. A link needs none.", required=True, zero=False, blank=True),
         *OUTAGE_COLUMNS,
-        Column(
-            "rating_mva",
-            "number",
-            "MVA",
-            "Continuous rating. Blank or 0 is unlimited.",
-            low=0,
-            infinite=_NO_LIMIT,
-        ),
-        Column(
-            "long_term_rating_mva",
-            "number",
-            "MVA",
-            "Long-term emergency rating. Blank is the continuous one.",
-            low=0,
-            infinite=_NO_LIMIT,
-        ),
-        Column(
-            "short_term_rating_mva",
-            "number",
-            "MVA",
-            "Short-term emergency rating. Blank is the long-term one.",
-            low=0,
-            infinite=_NO_LIMIT,
-        ),
-        Column("tap", "number", "p.u.", "Turns ratio at `from_bus`. 0 stands for 1.", default=1, low=0),
+        _rating("rating_mva", "Continuous rating. Blank or 0 is unlimited."),
+        _rating("long_term_rating_mva", "Long-term emergency rating. Blank is the continuous one."),
+        _rating("short_term_rating_mva", "Short-term emergency rating. Blank is the long-term one."),
+        _amount("tap", "p.u.", "Turns ratio at `from_bus`. 0 stands for 1.", default=1),
         Column("shift_deg", "number", "deg", "Phase shift, by which `to_bus` lags.", default=0),
-        Column(
+        _share(
             "controllable",
-            "number",
-            "",
             "1 for a link, such as an HVDC line: it carries any MW within its rating, either way, without loss.",
             default=0,
-            low=0,
-            high=1,
         ),
         Column("r_pu", "number", "p.u.", "Series resistance."),
         Column("b_pu", "number", "p.u.", "Total charging susceptance."),
         Column("g_pu", "number", "p.u.", "Total shunt conductance, as of a transformer's iron."),
         Column("kind", "text", "", f"For typical outage data: {', '.join(f'`{kind}`' for kind in BRANCH_KINDS)}."),
-        Column("length_km", "number", "km", "For typical outage data.", low=0),
+        _amount("length_km", "km", "For typical outage data."),
         Column("circuit", "label", "", "Tells apart the branches between two buses. Blank counts them from 1."),
     ),
     key="name",
@@ -193,17 +164,9 @@ DERATED = Schema(
     "derated",
     (
         Column("name", "text", "", "The unit. It has a row for each derated state.", required=True),
-        Column("available_mw", "number", "MW", "The capacity left in this state.", required=True, low=0),
-        Column(
-            "probability",
-            "number",
-            "",
-            "The share of time spent in this state.",
-            required=True,
-            low=0,
-            high=1,
-        ),
-        Column("mttr_h", "number", "h", "Mean stay in this state.", low=0, zero=False),
+        _amount("available_mw", "MW", "The capacity left in this state.", required=True),
+        _share("probability", "The share of time spent in this state.", required=True),
+        _amount("mttr_h", "h", "Mean stay in this state.", zero=False),
     ),
     key="name",
 )
@@ -221,9 +184,9 @@ COMMON_MODE = Schema(
 LOAD = Schema(
     "load",
     (
-        Column("load_pu", "number", "p.u.", "Every bus's load, per unit of its `load_mw`.", low=0),
-        Column("load_mw", "number", "MW", "The system's load, shared among buses as their `load_mw`.", low=0),
-        Column("probability", "number", "", "Makes the rows load steps.", low=0, high=1),
+        _amount("load_pu", "p.u.", "Every bus's load, per unit of its `load_mw`."),
+        _amount("load_mw", "MW", "The system's load, shared among buses as their `load_mw`."),
+        _share("probability", "Makes the rows load steps."),
         Column("time", "time", "", "The local time at which the row starts."),
     ),
     by_place=True,
@@ -239,19 +202,19 @@ LOAD_STEPS = replace(LOAD, columns=(*LOAD.columns, *GROUP_COLUMNS))
 
 RESOURCE = Schema(
     "resource",
-    (_NAME, Column("capacity_mw", "number", "MW", "Nameplate capacity.", required=True, low=0), *OUTAGE_COLUMNS),
+    (_NAME, _amount("capacity_mw", "MW", "Nameplate capacity.", required=True), *OUTAGE_COLUMNS),
 )
 
 STORAGE = Schema(
     "storage",
     (
-        Column("power_mw", "number", "MW", "The most that it gives or draws.", required=True, low=0),
-        Column("energy_mwh", "number", "MWh", "The most that it holds.", required=True, low=0),
+        _amount("power_mw", "MW", "The most that it gives or draws.", required=True),
+        _amount("energy_mwh", "MWh", "The most that it holds.", required=True),
         *(
             Column(f"{way}_efficiency", "number", "", "The share that is not lost.", required=True, low=1e-3, high=1)
             for way in ("charge", "discharge")
         ),
-        Column("initial_charge", "number", "", "The share held at the start of a year.", required=True, low=0, high=1),
+        _share("initial_charge", "The share held at the start of a year.", required=True),
     ),
 )
 
@@ -259,8 +222,8 @@ MAINTENANCE = Schema(
     "maintenance",
     (
         Column("name", "text", "", "What is out.", required=True),
-        Column("start_h", "number", "h", "From the start of the year.", required=True, low=0),
-        Column("duration_h", "number", "h", "It goes on past the year's end into its start.", required=True, low=0),
+        _amount("start_h", "h", "From the start of the year.", required=True),
+        _amount("duration_h", "h", "It goes on past the year's end into its start.", required=True),
     ),
     key="name",
 )
@@ -268,8 +231,8 @@ MAINTENANCE = Schema(
 DAMAGE_FUNCTION = Schema(
     "damage_function",
     (
-        Column("duration_h", "number", "h", "Of an interruption.", required=True, low=0, zero=False),
-        Column("cost_per_kw", "number", "$/kW", "Its whole cost, per kW that is cut off.", required=True, low=0),
+        _amount("duration_h", "h", "Of an interruption.", required=True, zero=False),
+        _amount("cost_per_kw", "$/kW", "Its whole cost, per kW that is cut off.", required=True),
         Column("bus", "label", "", "The bus whose curve it is. Blank is every other bus."),
     ),
 )
@@ -285,9 +248,9 @@ OUTPUT_STATES = Schema(
     "states",
     (
         *_OUTPUT_COLUMNS,
-        Column("probability", "number", "", "Sums to 1 in each hour and month.", required=True, low=0, high=1),
+        _share("probability", "Sums to 1 in each hour and month.", required=True),
         *GROUP_COLUMNS,
-        Column("crossings_per_year", "number", "1/yr", "How often output falls to this row's or below.", low=0),
+        _amount("crossings_per_year", "1/yr", "How often output falls to this row's or below."),
     ),
 )
 
@@ -307,7 +270,7 @@ STATES = Schema(
     "states",
     (
         Column("out", "names", "", "What is out of service. Blank is the intact system.", required=True),
-        Column("load_pu", "number", "p.u.", "Every bus's load, per unit of its `load_mw`.", default=1, low=0),
+        _amount("load_pu", "p.u.", "Every bus's load, per unit of its `load_mw`.", default=1),
     ),
     blank_rows=True,
 )

@@ -65,8 +65,7 @@ def _date_formats(first: str) -> list[str]:
         return [numeric[1].join(order) for order in (("%d", "%m", year), ("%m", "%d", year))]
     if named := re.match(r"\d\d?([ -])[A-Za-z]{3}\1\d\d\b", first):
         return [named[1].join(("%d", "%b", "%y"))]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
         guess = guess_datetime_format(re.sub(r"[ T]\d\d?:\d\d.*", "", first))
     return [guess, guess.replace("%B", "%b")] if guess and "%d" in guess else []
 

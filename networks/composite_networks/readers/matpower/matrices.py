@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from composite_networks.errors import InputError
-from composite_networks.readers.listing import BASE_MVA, Listing, noted
+from composite_networks.readers.listing import BASE_MVA, Listing
 from composite_networks.tables import Table
+from composite_networks.wording import noted
 
 # The columns that a matrix must have, under MATPOWER's names.
 _NAMES = {

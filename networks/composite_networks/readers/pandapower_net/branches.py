@@ -8,7 +8,7 @@ import pandas as pd
 
 from composite_networks.tables import Table
 from composite_networks.tables.schema import BRANCHES, OUTAGE_COLUMNS
-from composite_networks.wording import listed
+from composite_networks.wording import listed, noted
 
 from .elements import ENDS, Elements, added, numbers, placed, refuse
 from .links import link_values
@@ -112,8 +112,8 @@ def branch_table(elements: Elements, model: Model, buses: Table) -> Table:
     if not parts:
         return Table("net", pd.DataFrame(columns=["name", "from_bus", "to_bus", "x_pu"]), notes=notes)
     frame = pd.concat(parts)
-    if (loop := frame["from_bus"] == frame["to_bus"]).any():
-        notes += (f"Left out, since both ends are at one bus: {listed(frame['name'][loop])}.",)
+    loop = frame["from_bus"] == frame["to_bus"]
+    notes += noted("Left out, since both ends are at one bus", frame["name"][loop])
     frame = frame[~loop]
     # A link ties no angles together, and so closes no loop.
     ac = (frame["kind"] != "link").to_numpy()

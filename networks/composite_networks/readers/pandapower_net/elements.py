@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -50,13 +49,9 @@ def own_names(rows: pd.DataFrame) -> pd.Series:
     return pd.Series([cells.text(name) for name in rows.get("name", [""] * len(rows))], rows.index, object)
 
 
-def _places(kind: str, index: Iterable[int]) -> pd.Index:
-    return pd.Index([f"net.{kind}, index {number}" for number in index], object)
-
-
 def placed(kind: str, frame: pd.DataFrame) -> pd.DataFrame:
     """Rows under the places by which messages refer to them."""
-    return frame.set_axis(_places(kind, frame.index))
+    return frame.set_axis(pd.Index([f"net.{kind}, index {number}" for number in frame.index], object))
 
 
 def refuse(kind: str, rows: pd.DataFrame, bad: ArrayLike, cause: Any) -> None:

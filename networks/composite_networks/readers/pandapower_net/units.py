@@ -8,7 +8,7 @@ import pandas as pd
 from composite_networks.errors import InputError
 from composite_networks.tables import Table
 from composite_networks.tables.schema import OUTAGE_COLUMNS
-from composite_networks.wording import listed
+from composite_networks.wording import noted
 
 from .elements import UNITS, Elements, added, finite, numbers, placed, refuse
 
@@ -54,5 +54,5 @@ def unit_table(elements: Elements) -> Table:
     if not parts:
         raise InputError("The net has no ext_grid, gen or sgen in service. A system needs at least one.")
     guessed = [name for _, names in parts for name in names]
-    notes = (f"These units have no max_p_mw, so p_mw times scaling is their capacity: {listed(guessed)}.",)
-    return Table("net", pd.concat([frame for frame, _ in parts]), notes=notes if guessed else ())
+    notes = noted("These units have no max_p_mw, so p_mw times scaling is their capacity", guessed)
+    return Table("net", pd.concat([frame for frame, _ in parts]), notes=notes)

@@ -12,8 +12,9 @@ import pandas as pd
 from composite_networks.errors import InputError
 from composite_networks.extras import optional_module
 from composite_networks.limits import check_file_size
-from composite_networks.readers.listing import Listing, assemble, noted
+from composite_networks.readers.listing import Listing, assemble
 from composite_networks.system import System
+from composite_networks.wording import noted
 
 from .branches import branch_table, end_shunts_mvar
 from .rows import at_bus, names, placed, table

@@ -7,9 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from composite_networks.errors import InputError
-from composite_networks.readers.listing import Listing, assemble, noted
+from composite_networks.readers.listing import Listing, assemble
 from composite_networks.system import System
 from composite_networks.tables.text_file import read_text
+from composite_networks.wording import noted
 
 from .branches import Row, line_row, transformer_rows, two_terminal_row, vsc_row
 from .buses import Buses

@@ -6,6 +6,7 @@ import math
 import re
 from collections import defaultdict, deque
 from collections.abc import Container
+from contextlib import suppress
 from dataclasses import dataclass
 
 from composite_networks.errors import InputError
@@ -37,11 +38,9 @@ class Line:
             if default is None:
                 raise self.error(f"{field} is missing.")
             return default
-        try:
+        with suppress(ValueError):
             if math.isfinite(value := float(written.upper().replace("D", "E"))):
                 return value
-        except ValueError:
-            pass
         raise self.error(f"{field} is {written}, which is not a number.")
 
     def positive(self, field: str, default: float) -> float:

@@ -73,9 +73,6 @@ class Tableau(NamedTuple):
 
 
 def build_tableau(rows: int, variables: int) -> Tableau:
-    def vector() -> Array:
-        return np.zeros(variables)
-
     return Tableau(
         size=np.zeros(2, np.int64),
         body=np.zeros((rows, variables)),
@@ -84,12 +81,12 @@ def build_tableau(rows: int, variables: int) -> Tableau:
         growth=np.zeros(1),
         basic=np.zeros(rows, np.int64),
         is_basic=np.zeros(variables, np.int8),
-        value=vector(),
-        lower=vector(),
-        upper=vector(),
-        reduced=vector(),
-        effect=vector(),
-        ratio=vector(),
+        value=np.zeros(variables),
+        lower=np.zeros(variables),
+        upper=np.zeros(variables),
+        reduced=np.zeros(variables),
+        effect=np.zeros(variables),
+        ratio=np.zeros(variables),
         candidate=np.zeros(variables, np.int64),
     )
 
