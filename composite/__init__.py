@@ -7,28 +7,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = [
-    "CapacityValue",
-    "InputError",
-    "Progress",
-    "Resource",
-    "Result",
-    "Storage",
-    "StorageSizing",
-    "Sweep",
-    "System",
-    "__version__",
-    "assess",
-    "capacity_value",
-    "curtailment",
-    "generation_adequacy",
-    "load",
-    "outage_table",
-    "read_result",
-    "size_storage",
-    "sweep",
-]
-
 # Each name is imported on first use, which keeps the numerical libraries out of `hl2 --help`.
 # A submodule must not be called by one of these names: importing it would replace the function.
 _HOMES = {
@@ -54,26 +32,28 @@ _HOMES = {
 
 if TYPE_CHECKING:
     from composite import models, power_flows, pumped_storage  # noqa: F401
-    from composite.analyses.assessment import assess
-    from composite.analyses.capacity.valuation import capacity_value
-    from composite.analyses.generation import generation_adequacy, outage_table
-    from composite.analyses.given_states import curtailment
-    from composite.analyses.sizing import size_storage
-    from composite.analyses.sweeps.run import sweep
-    from composite.methods.common.findings import Progress
-    from composite.results.assessment import Result
-    from composite.results.capacity import CapacityValue
-    from composite.results.reading import read_result
-    from composite.results.sizing import StorageSizing
-    from composite.results.sweep import Sweep
-    from composite_networks.errors import InputError
-    from composite_networks.readers import load
-    from composite_networks.resources.resource import Resource
-    from composite_networks.resources.storage import Storage
-    from composite_networks.system import System
+    from composite.analyses.assessment import assess as assess
+    from composite.analyses.capacity.valuation import capacity_value as capacity_value
+    from composite.analyses.generation import generation_adequacy as generation_adequacy
+    from composite.analyses.generation import outage_table as outage_table
+    from composite.analyses.given_states import curtailment as curtailment
+    from composite.analyses.sizing import size_storage as size_storage
+    from composite.analyses.sweeps.run import sweep as sweep
+    from composite.methods.common.findings import Progress as Progress
+    from composite.results.assessment import Result as Result
+    from composite.results.capacity import CapacityValue as CapacityValue
+    from composite.results.reading import read_result as read_result
+    from composite.results.sizing import StorageSizing as StorageSizing
+    from composite.results.sweep import Sweep as Sweep
+    from composite_networks.errors import InputError as InputError
+    from composite_networks.readers import load as load
+    from composite_networks.resources.resource import Resource as Resource
+    from composite_networks.resources.storage import Storage as Storage
+    from composite_networks.system import System as System
 
     __version__: str
 else:
+    __all__ = sorted([*_HOMES, "__version__"])
 
     def __getattr__(name: str) -> object:
         if name == "__version__":
@@ -85,4 +65,4 @@ else:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return sorted(__all__)
+        return __all__

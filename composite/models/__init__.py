@@ -3,23 +3,6 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = [
-    "Arma",
-    "Panel",
-    "SolarArray",
-    "Turbine",
-    "Weather",
-    "Weibull",
-    "coordinate_with_hydro",
-    "correlation_of",
-    "farm_states",
-    "hub_speed",
-    "load_clusters",
-    "output_clusters",
-    "read_weather",
-    "state_table",
-]
-
 # Each name is imported on first use, so that one model does not wait for the libraries of another.
 _HOMES = {
     "Arma": "speeds",
@@ -39,16 +22,22 @@ _HOMES = {
 }
 
 if TYPE_CHECKING:
-    from .clusters import load_clusters, output_clusters
-    from .correlation import correlation_of
-    from .farm import farm_states
-    from .hydro import coordinate_with_hydro
-    from .reduction import state_table
-    from .solar import Panel, SolarArray
-    from .speeds import Arma, Weibull, hub_speed
-    from .turbine import Turbine
-    from .weather.reading import Weather, read_weather
+    from .clusters import load_clusters as load_clusters
+    from .clusters import output_clusters as output_clusters
+    from .correlation import correlation_of as correlation_of
+    from .farm import farm_states as farm_states
+    from .hydro import coordinate_with_hydro as coordinate_with_hydro
+    from .reduction import state_table as state_table
+    from .solar import Panel as Panel
+    from .solar import SolarArray as SolarArray
+    from .speeds import Arma as Arma
+    from .speeds import Weibull as Weibull
+    from .speeds import hub_speed as hub_speed
+    from .turbine import Turbine as Turbine
+    from .weather.reading import Weather as Weather
+    from .weather.reading import read_weather as read_weather
 else:
+    __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> object:
         if name in _HOMES:
@@ -56,4 +45,4 @@ else:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return sorted(__all__)
+        return __all__

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from composite_networks.arrays import Array
 from composite_networks.errors import InputError
-from composite_networks.tables import TableSource, read_table
-from composite_networks.tables.schema import Column, Schema
+from composite_networks.tables import Column, Schema, TableSource, read_table
 
 from . import checks
 from .speeds import M_S_PER_UNIT, SpeedUnit, checked_speeds

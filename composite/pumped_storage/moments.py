@@ -51,9 +51,9 @@ class Moments:
             return Figure(float(own.mean), float(own.spread), unit)
         one_more = own.one_event if events >= moments.FEW_EVENTS and own.total else largest / self.years
         within = min(own.mean, 0.0), max(largest, own.mean)
-        return _figure(
-            own.estimate(one_more, events=events if own.total else min(events, 1.0), within=within, notes=_NOTES), unit
-        )
+        found = own.estimate(one_more, events=events if own.total else min(events, 1.0), within=within, notes=_NOTES)
+        bounds = float(found.lower_bound[0]), float(found.upper_bound[0])
+        return Figure(float(found.value[0]), float(found.std_error[0]), unit, *bounds, found.note[0])
 
     def ratio(self, names: tuple[str, str], above: Figure, below: Figure, unit: str, otherwise: str) -> Figure:
         """`otherwise` is the note where the lower mean is 0."""
@@ -66,13 +66,6 @@ class Moments:
         bounds = above.lower_bound / below.value, above.upper_bound / below.value
         bounds = (nan, nan) if below.note and above.value else bounds
         return Figure(float(found.value[0]), float(found.std_error[0]), unit, *bounds, above.note)
-
-
-def _figure(one: moments.Estimate, unit: str) -> Figure:
-    value, std_error, *bounds = (
-        float(each[0]) for each in (one.value, one.std_error, one.lower_bound, one.upper_bound)
-    )
-    return Figure(value, std_error, unit, bounds[0], bounds[1], one.note[0])
 
 
 def _estimate(one: Figure) -> moments.Estimate:

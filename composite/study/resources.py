@@ -16,18 +16,17 @@ from composite_networks.errors import InputError, located
 from composite_networks.resources.correlation import named_matrix
 from composite_networks.resources.resource import Resource
 from composite_networks.resources.storage import Storage
-from composite_networks.tables import read_table
+from composite_networks.tables import Column, Schema, read_table, schema
 from composite_networks.tables.headers import normal
-from composite_networks.tables.schema import OUTAGE_COLUMNS, STORAGE, Column, Schema
 from composite_networks.wording import listed
 
 from .keys import check_keys, names_in, path_or_word
 
 _REQUIRED = ("name", "bus", "capacity_mw")
 _OUTPUTS = ("profile", "states")
-_OUTAGE_KEYS = tuple(column.name for column in OUTAGE_COLUMNS)
+_OUTAGE_KEYS = tuple(column.name for column in schema.OUTAGE_COLUMNS)
 _KEYS = (*_REQUIRED, *_OUTPUTS, "units", *_OUTAGE_KEYS)
-STORAGE_KEYS = ("name", "bus", *(column.name for column in STORAGE.columns), *_OUTAGE_KEYS)
+STORAGE_KEYS = ("name", "bus", *(column.name for column in schema.STORAGE.columns), *_OUTAGE_KEYS)
 _CORRELATIONS = ("value", "matrix", "history")
 
 

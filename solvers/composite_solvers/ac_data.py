@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Complex, Index
 from composite_networks.errors import InputError
 from composite_networks.system import System
 from composite_networks.wording import listed
@@ -41,9 +40,9 @@ class AcData:
     """By unit. A resource has 0."""
     q_max_mvar: Array
     """By unit. A resource has 0."""
-    impedance_pu: NDArray[np.complex128]
+    impedance_pu: Complex
     """By branch."""
-    charging_pu: NDArray[np.complex128]
+    charging_pu: Complex
     """By branch, the admittance to ground, half of it at each end."""
     tap: Array
     """By branch."""

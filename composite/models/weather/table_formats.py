@@ -13,10 +13,9 @@ from composite.models.history import HOUR
 from composite.models.speeds import M_S_PER_UNIT
 from composite_networks.errors import InputError
 from composite_networks.resources.outputs import LARGEST_PU
-from composite_networks.tables import Table, read_table
+from composite_networks.tables import Column, Schema, Table, read_table
 from composite_networks.tables.csv_file import read_csv
 from composite_networks.tables.headers import normal
-from composite_networks.tables.schema import Column, Schema
 from composite_networks.tables.times import step
 from composite_networks.wording import listed
 

@@ -28,9 +28,9 @@ def show(sections: list[Section], console: Console) -> None:
                 _print(_fitted(part, console), console)
 
 
-def as_text(sections: list[Section], width: int = PLAIN_WIDTH) -> str:
+def as_text(sections: list[Section]) -> str:
     text = io.StringIO()
-    show(sections, Console(file=text, width=width, color_system=None, force_jupyter=False))
+    show(sections, Console(file=text, width=PLAIN_WIDTH, color_system=None, force_jupyter=False))
     return text.getvalue().rstrip()
 
 

@@ -11,7 +11,6 @@ from composite_networks.errors import InputError
 from composite_networks.outages.data import with_blanks
 from composite_networks.system import System
 from composite_networks.tables import Table, TableSource, cells, read_table, schema
-from composite_networks.tables.cells import rejoined, typed_labels
 from composite_networks.tables.load_table import read_load
 from composite_networks.tables.outage_columns import reduce_outage_data
 from composite_networks.wording import did_you_mean, listed, noted
@@ -48,10 +47,10 @@ def _buses(table: Table) -> pd.DataFrame:
     frame = table.frame
     table.refuse(frame["bus"].duplicated(), lambda row: f"bus {row['bus']} appears twice.")
     table.refuse(frame["v_min_pu"] > frame["v_max_pu"], "v_min_pu is above v_max_pu.")
-    labels = pd.Index(typed_labels(frame["bus"]).tolist(), name="bus")
+    labels = pd.Index(cells.typed_labels(frame["bus"]).tolist(), name="bus")
     return (
         frame.drop(columns="bus")
-        .assign(area=typed_labels(frame["area"]), joined_to=labels[_nodes(table)])
+        .assign(area=cells.typed_labels(frame["area"]), joined_to=labels[_nodes(table)])
         .set_axis(labels)
     )
 
@@ -141,7 +140,7 @@ def _derated(table: Table, generators: Table) -> tuple[Table, Table]:
 
 def _common_mode(table: Table, generators: Table, branches: Table) -> Table:
     known = {*generators.frame["name"], *branches.frame["name"]}
-    members = table.frame["members"].map(lambda group: tuple(dict.fromkeys(rejoined(group, known))))
+    members = table.frame["members"].map(lambda group: tuple(dict.fromkeys(cells.rejoined(group, known))))
     table = replace(table, frame=table.frame.assign(members=members))
     table.refuse([not group for group in members], "members is blank.")
 

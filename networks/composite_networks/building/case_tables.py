@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from composite_networks.system import System
-from composite_networks.tables import schema
+from composite_networks.tables import Column, Schema, schema
 from composite_networks.tables.cells import join_names
-from composite_networks.tables.schema import Column, Schema
 
 # Written even where they are blank, since these are the columns that a user comes to fill in.
 _TO_FILL = ("forced_outage_rate", "mttr_h", "rating_mva")

@@ -6,8 +6,7 @@ from collections.abc import Iterable
 
 from composite_networks.errors import InputError
 from composite_networks.system import System
-from composite_networks.tables import TableSource, cells, read_table
-from composite_networks.tables.schema import STATES
+from composite_networks.tables import TableSource, cells, read_table, schema
 from composite_networks.wording import did_you_mean, listed
 
 
@@ -36,7 +35,7 @@ def members(system: System, names: str | Iterable[str]) -> list[str]:
 
 def read_states(source: TableSource, system: System) -> list[tuple[tuple[str, ...], float]]:
     """For each row of a table of states, the units and branches that are out and the per-unit load."""
-    table = read_table(source, STATES)
+    table = read_table(source, schema.STATES)
     expansions = _expansions(system)
     if table.frame.empty:
         raise InputError(f"{table.source}: no rows.")

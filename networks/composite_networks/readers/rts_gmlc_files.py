@@ -10,9 +10,8 @@ from pathlib import Path
 import pandas as pd
 
 from composite_networks.errors import InputError
-from composite_networks.tables import Table, read_table
+from composite_networks.tables import Column, Schema, Table, read_table
 from composite_networks.tables.headers import normal
-from composite_networks.tables.schema import Column, Schema
 
 POINTERS = "timeseries_pointers.csv"
 _LOAD = "MW Load"

@@ -8,8 +8,7 @@ from pathlib import Path
 from composite_networks.building.assembly import from_tables
 from composite_networks.errors import InputError
 from composite_networks.system import System
-from composite_networks.tables import sheets
-from composite_networks.tables.headers import normal
+from composite_networks.tables import headers, sheets
 from composite_networks.wording import closest, listed, noted
 
 from .folder import REQUIRED, TABLES
@@ -24,7 +23,7 @@ def read_workbook(path: Path) -> System:
         return read_excel(path)
     titles: dict[str, str] = {}
     for title in book:
-        table = normal(title).removesuffix("_csv")
+        table = headers.normal(title).removesuffix("_csv")
         if table in TABLES and titles.setdefault(table, title) != title:
             raise InputError(f"{path.name}: both {titles[table]} and {title} are the {table} sheet. Keep one.")
     others = [title for title in book if title not in titles.values()]

@@ -11,9 +11,8 @@ import pandas as pd
 
 from composite_networks.errors import InputError, located
 from composite_networks.limits import MAX_UNITS
-from composite_networks.tables import Table, TableSource, cells, read_table
+from composite_networks.tables import Table, TableSource, cells, read_table, schema
 from composite_networks.tables.outage_columns import reduce_outage_data
-from composite_networks.tables.schema import RESOURCE
 
 from .outputs import ProfileSource, read_output_states, read_profile
 
@@ -172,5 +171,5 @@ def at_bus(resource: Resource, bus: BusLabel) -> Resource:
 def _sizes(name: str, **numbers: float | None) -> Table:
     """The capacity and the outage data, checked and reduced as a row of a table of generators is."""
     frame = pd.DataFrame([{"name": name, **numbers}], index=[f"resource {name}"])
-    table = reduce_outage_data(read_table(Table("", frame), RESOURCE))
+    table = reduce_outage_data(read_table(Table("", frame), schema.RESOURCE))
     return replace(table, notes=tuple(note.removeprefix(": ") for note in table.notes))

@@ -8,8 +8,7 @@ from typing import ClassVar
 
 import pandas as pd
 
-from composite_networks.tables import Table, read_table
-from composite_networks.tables.schema import STORAGE
+from composite_networks.tables import Table, read_table, schema
 
 from .resource import BusLabel, Resource
 
@@ -83,8 +82,8 @@ class Storage(Resource):
         failure_rate_per_year: float | None = None,
     ) -> None:
         given = [power_mw, energy_mwh, charge_efficiency, discharge_efficiency, initial_charge]
-        frame = pd.DataFrame([given], [f"storage {name}"], [column.name for column in STORAGE.columns])
-        sizes = {key: float(value) for key, value in read_table(Table("", frame), STORAGE).frame.iloc[0].items()}
+        frame = pd.DataFrame([given], [f"storage {name}"], [column.name for column in schema.STORAGE.columns])
+        sizes = {key: float(value) for key, value in read_table(Table("", frame), schema.STORAGE).frame.iloc[0].items()}
         super().__init__(
             name,
             bus,

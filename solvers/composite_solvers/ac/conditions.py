@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from composite_networks.arrays import Array, Index, Mask
+from composite_networks.arrays import Array, Complex, Flags, Index, Mask
 from composite_solvers.grid import Grid, row_sums
 from composite_solvers.states import States
 
@@ -17,7 +17,7 @@ from composite_solvers.states import States
 class Conditions(NamedTuple):
     """Every field has a row a state. A dark island has no load to serve, no unit limits and no branch in."""
 
-    load: NDArray[np.complex128]
+    load: Complex
     """By bus, in MW and Mvar."""
     dark_mw: Array
     """By bus, the load that is lost because its island is dark."""
@@ -29,11 +29,11 @@ class Conditions(NamedTuple):
     """By node."""
     island: Index
     """By node, a number that no other state's islands have. Links join no islands."""
-    live: NDArray[np.int8]
+    live: Flags
     """By node."""
-    reference: NDArray[np.int8]
+    reference: Flags
     """By node. One in each island has an angle of 0: that with the most capacity among those that control voltage."""
-    in_service: NDArray[np.int8]
+    in_service: Flags
     """By branch."""
 
 

@@ -6,9 +6,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from composite_networks.arrays import Array
+from composite_networks.arrays import Array, Complex
 from composite_solvers.grid import BASE_MVA, Grid
 
 from .conditions import Conditions
@@ -19,7 +18,7 @@ _CLOCK_HOUR_RAD = np.pi / 6
 _LEAST_IMPEDANCE_PU = 1e-6
 
 
-def _gain(grid: Grid, impedance_pu: NDArray[np.complex128]) -> float:
+def _gain(grid: Grid, impedance_pu: Complex) -> float:
     """What brings a small peak load up to 1 p.u."""
     peak_mw = np.abs([grid.base_mw * grid.levels[grid.peak_row, grid.shape], grid.shunt_mw, grid.export_mw]).sum()
     most = np.abs(impedance_pu[~grid.is_link]).min(initial=np.inf) / _LEAST_IMPEDANCE_PU

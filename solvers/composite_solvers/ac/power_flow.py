@@ -8,18 +8,15 @@ from typing import Any
 
 import numpy as np
 import pandapower as pp
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Complex, Index
 from composite_solvers.ac_data import AcData
 from composite_solvers.grid import BASE_MVA, Grid
 from composite_solvers.pandapower_model import running_pandapower
 
 from .conditions import Conditions, island_sums
 from .evaluator import Points, admittances
-
-Complex = NDArray[np.complex128]
 
 
 def one_row(rows: Any, s: int) -> Any:

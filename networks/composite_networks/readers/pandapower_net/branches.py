@@ -6,8 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from composite_networks.tables import Table
-from composite_networks.tables.schema import BRANCHES, OUTAGE_COLUMNS
+from composite_networks.tables import Table, schema
 from composite_networks.wording import listed, noted
 
 from .elements import ENDS, Elements, added, numbers, placed, refuse
@@ -16,8 +15,8 @@ from .model import Model
 from .three_winding import windings
 
 _ADDED = (
-    *OUTAGE_COLUMNS,
-    *(column for column in BRANCHES.columns if column.name.endswith(("_term_rating_mva", "circuit"))),
+    *schema.OUTAGE_COLUMNS,
+    *(column for column in schema.BRANCHES.columns if column.name.endswith(("_term_rating_mva", "circuit"))),
 )
 _MOST_PARALLEL = 1000
 _CLOCK_DEG = 30

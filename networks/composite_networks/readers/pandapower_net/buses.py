@@ -8,8 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from composite_networks.tables import Table
-from composite_networks.tables.schema import BUSES
+from composite_networks.tables import Table, schema
 from composite_networks.wording import listed
 
 from .elements import Elements, added, finite, numbers, own_names, placed
@@ -20,7 +19,7 @@ from .units import set_point_mw
 
 _PLANNING = tuple(
     replace(column, default=np.nan)
-    for column in BUSES.columns
+    for column in schema.BUSES.columns
     if column.name in ("damage_cost_per_kwh", "curtailable_share", "priority", "area")
 )
 

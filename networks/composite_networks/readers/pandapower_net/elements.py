@@ -10,8 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from composite_networks.errors import InputError
-from composite_networks.tables import Table, cells, read_table
-from composite_networks.tables.schema import Column, Schema
+from composite_networks.tables import Column, Schema, Table, cells, read_table
 
 UNITS = ("ext_grid", "gen", "sgen")
 SIDES = ("hv", "mv", "lv")

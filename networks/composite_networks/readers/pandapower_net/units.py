@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from composite_networks.errors import InputError
-from composite_networks.tables import Table
-from composite_networks.tables.schema import OUTAGE_COLUMNS
+from composite_networks.tables import Table, schema
 from composite_networks.wording import noted
 
 from .elements import UNITS, Elements, added, finite, numbers, placed, refuse
@@ -37,7 +36,7 @@ def _units(elements: Elements, kind: str) -> tuple[pd.DataFrame, list[str]]:
         set_mvar = numbers(rows, "q_mvar", 0) * numbers(rows, "scaling", 1)
         fixed = numbers(rows, "min_q_mvar").isna() & numbers(rows, "max_q_mvar").isna()
         limits = {column: mvar.mask(fixed, set_mvar) for column, mvar in limits.items()}
-    frame = added(kind, rows, OUTAGE_COLUMNS).assign(
+    frame = added(kind, rows, schema.OUTAGE_COLUMNS).assign(
         name=names,
         bus=rows["bus"],
         capacity_mw=capacity_mw.mask(capacity_mw >= _NO_LIMIT_MW, np.inf).fillna(fallback),

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from composite_networks.arrays import Array
+from composite_networks.arrays import Array, Complex, Flags
 from composite_solvers.ac.conditions import Conditions
 from composite_solvers.ac.evaluator import SHUNT_PENALTY, Points
 from composite_solvers.grid import BASE_MVA
@@ -86,7 +85,7 @@ def _open(problem: Problem, given: Conditions, s: int, loading: Array, out: Poin
 
 
 @routine
-def _allow_shedding(problem: Problem, load: NDArray[np.complex128], dc_shed_mw: Array) -> None:
+def _allow_shedding(problem: Problem, load: Complex, dc_shed_mw: Array) -> None:
     for bus in range(problem.loads.total):
         if load[bus].real > _NARROW * BASE_MVA:
             what = (SHED, bus, problem.loads.node[bus])
@@ -118,7 +117,7 @@ def _used(problem: Problem, j: int) -> float:
 
 
 @routine
-def _switch_shunts(problem: Problem, shunt_out: NDArray[np.int8]) -> bool:
+def _switch_shunts(problem: Problem, shunt_out: Flags) -> bool:
     """Switch out the shunts that the optimum undoes, and say whether there are any."""
     switched = False
     for j in range(problem.bounded.total[0]):

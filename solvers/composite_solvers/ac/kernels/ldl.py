@@ -9,9 +9,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Index, SmallIndex
 from composite_solvers.dc.kernels.factor import factorise
 from composite_solvers.jit import routine
 
@@ -27,8 +26,8 @@ class Matrix(NamedTuple):
     values: int
     start: Index
     """Below pivot j are the blocks `start[j]:start[j + 1]`, in row order."""
-    row: NDArray[np.int32]
-    target: NDArray[np.int32]
+    row: SmallIndex
+    target: SmallIndex
     """In the order of elimination, where the product of each two blocks of a column goes."""
     value: Array
     column: Array
@@ -51,7 +50,7 @@ class Pattern:
         pairs = self._factor.nodes
         return np.where(row == column, row, pairs + np.searchsorted(self._keys, column * pairs + row))
 
-    def position(self, a: Index, b: Index) -> NDArray[np.int32]:
+    def position(self, a: Index, b: Index) -> SmallIndex:
         """Where the entry of two unknowns is in `Matrix.value`."""
         row, column = np.maximum(self.index(a), self.index(b)), np.minimum(self.index(a), self.index(b))
         return (_BLOCK * self._block(row // 2, column // 2) + 2 * (row % 2) + column % 2).astype(np.int32, order="C")

@@ -39,30 +39,9 @@ import numpy as np
 
 from composite_solvers.jit import routine, row
 
+from . import problem as layout
 from .ldl import solve
-from .problem import (
-    ANGLE,
-    ANGLE_ANGLE,
-    END_VARIABLES,
-    FAR_ANGLE,
-    FAR_VOLTAGE,
-    HESSIAN,
-    LINK,
-    NEAR_ANGLE,
-    NEAR_VOLTAGE,
-    P_JACOBIAN,
-    P_MULTIPLIER,
-    P_P,
-    Q_JACOBIAN,
-    Q_MULTIPLIER,
-    Q_P,
-    Q_Q,
-    Q_VOLTAGE,
-    UNKNOWNS,
-    VOLTAGE,
-    VOLTAGE_VOLTAGE,
-    Problem,
-)
+from .problem import ANGLE, END_VARIABLES, LINK, P_MULTIPLIER, Q_MULTIPLIER, UNKNOWNS, VOLTAGE, Problem
 
 # Keeps a control that no bound is near from swamping the digits of the others.
 _LEAST_HESSIAN = 1e-8
@@ -123,8 +102,8 @@ def _add_end(problem: Problem, e: int, mu: float) -> None:
         gradient[a] = _dot(loading, slope[a])
         problem.gradient[index[a]] += _dot(weight, slope[a])
         problem.step[index[a]] -= centring * gradient[a]
-        value[entry[P_JACOBIAN + a]] += slope[a].real
-        value[entry[Q_JACOBIAN + a]] += slope[a].imag
+        value[entry[layout.P_JACOBIAN + a]] += slope[a].real
+        value[entry[layout.Q_JACOBIAN + a]] += slope[a].imag
     curved = 1.0 if mu > 0 else 0.0
     u, v, w = curved * _dot(weight, mutual), curved * _dot(weight, turned), curved * 4.0 * _dot(weight, own)
     # The second derivatives of weight·S, as an upper triangle by rows.
@@ -133,7 +112,7 @@ def _add_end(problem: Problem, e: int, mu: float) -> None:
     k = 0
     for a in range(END_VARIABLES):
         for b in range(a, END_VARIABLES):
-            value[entry[HESSIAN + k]] += (
+            value[entry[layout.HESSIAN + k]] += (
                 curvature[k] + spread * _dot(slope[a], slope[b]) + multiplier / slack * gradient[a] * gradient[b]
             )
             k += 1
@@ -145,10 +124,10 @@ def _add_node(problem: Problem, n: int, damping: float) -> None:
     index, entry = row(problem.nodes.unknown, n), row(problem.nodes.entry, n)
     drawn = -point.shunt[n] * _dot(point.voltage[n], point.voltage[n])
     # Turning all an island's angles alike changes nothing, so any weight on one of them holds it where it is.
-    value[entry[ANGLE_ANGLE]] += damping + (1.0 if point.reference[n] or not point.live[n] else 0.0)
-    value[entry[VOLTAGE_VOLTAGE]] += damping + 4.0 * drawn * point.multiplier[n].imag
-    value[entry[Q_VOLTAGE]] += 2.0 * drawn
-    for diagonal in (P_P, Q_Q):
+    value[entry[layout.ANGLE_ANGLE]] += damping + (1.0 if point.reference[n] or not point.live[n] else 0.0)
+    value[entry[layout.VOLTAGE_VOLTAGE]] += damping + 4.0 * drawn * point.multiplier[n].imag
+    value[entry[layout.Q_VOLTAGE]] += 2.0 * drawn
+    for diagonal in (layout.P_P, layout.Q_Q):
         value[entry[diagonal]] -= 1e-12 if point.live[n] else 1.0
     problem.gradient[index[VOLTAGE]] += 2.0 * drawn * point.multiplier[n].imag
     problem.step[index[ANGLE]] -= problem.gradient[index[ANGLE]]
@@ -162,14 +141,14 @@ def _add_control(problem: Problem, j: int) -> None:
     index, entry = row(problem.nodes.unknown, bounded.node[j]), row(problem.nodes.entry, bounded.node[j])
     effect = bounded.effect[j]
     inverse = 1.0 / bounded.barrier_hessian[j]
-    value[entry[P_P]] -= inverse * effect.real * effect.real
-    value[entry[Q_P]] -= inverse * effect.real * effect.imag
-    value[entry[Q_Q]] -= inverse * effect.imag * effect.imag
+    value[entry[layout.P_P]] -= inverse * effect.real * effect.real
+    value[entry[layout.Q_P]] -= inverse * effect.real * effect.imag
+    value[entry[layout.Q_Q]] -= inverse * effect.imag * effect.imag
     problem.step[index[P_MULTIPLIER]] -= inverse * effect.real * bounded.barrier_gradient[j]
     problem.step[index[Q_MULTIPLIER]] -= inverse * effect.imag * bounded.barrier_gradient[j]
     if bounded.kind[j] == LINK:
         source = problem.links.from_node[bounded.owner[j]]
-        value[row(problem.nodes.entry, source)[P_P]] -= inverse
+        value[row(problem.nodes.entry, source)[layout.P_P]] -= inverse
         value[problem.links.entry[bounded.owner[j]]] += inverse
         problem.step[row(problem.nodes.unknown, source)[P_MULTIPLIER]] += inverse * bounded.barrier_gradient[j]
 
@@ -204,7 +183,7 @@ def assemble(problem: Problem, mu: float, damping: float) -> float:
         )
         if j < nodes.total:
             slope = problem.gradient[row(nodes.unknown, j)[VOLTAGE]]
-            problem.matrix.value[row(nodes.entry, j)[VOLTAGE_VOLTAGE]] += bounded.barrier_hessian[j]
+            problem.matrix.value[row(nodes.entry, j)[layout.VOLTAGE_VOLTAGE]] += bounded.barrier_hessian[j]
             problem.step[row(nodes.unknown, j)[VOLTAGE]] -= slope + mu * (above - below)
         else:
             slope = bounded.cost[j] - _worth(problem, j)
@@ -233,6 +212,6 @@ def find_step(problem: Problem) -> None:
     for e in range(ends.total):
         near, far = row(index, ends.node[e]), row(index, ends.far[e])
         gradient = row(limits.gradient, e)
-        rise = gradient[NEAR_ANGLE] * step[near[ANGLE]] + gradient[NEAR_VOLTAGE] * step[near[VOLTAGE]]
-        rise += gradient[FAR_ANGLE] * step[far[ANGLE]] + gradient[FAR_VOLTAGE] * step[far[VOLTAGE]]
+        rise = gradient[layout.NEAR_ANGLE] * step[near[ANGLE]] + gradient[layout.NEAR_VOLTAGE] * step[near[VOLTAGE]]
+        rise += gradient[layout.FAR_ANGLE] * step[far[ANGLE]] + gradient[layout.FAR_VOLTAGE] * step[far[VOLTAGE]]
         limits.step[e] = -limits.excess[e] - limits.slack[e] - rise if limits.multiplier[e] > 0 else 0.0

@@ -25,9 +25,8 @@ from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Complex, Flags, Index, SmallIndex
 from composite_solvers.ac.evaluator import admittances, shedding_cost
 from composite_solvers.grid import BASE_MVA, Grid
 
@@ -58,7 +57,7 @@ class Nodes(NamedTuple):
     total: int
     unknown: Index
     """A row a node: where its unknowns are in the Newton system."""
-    entry: NDArray[np.int32]
+    entry: SmallIndex
     """A row a node: where its own entries are in `Matrix.value`."""
     lowest: Array
     """The logarithm of the lower voltage limit."""
@@ -78,11 +77,11 @@ class Ends(NamedTuple):
     branch: Index
     node: Index
     far: Index
-    own: NDArray[np.complex128]
-    mutual: NDArray[np.complex128]
+    own: Complex
+    mutual: Complex
     per_rating: Array
     """1 over the rating squared."""
-    entry: NDArray[np.int32]
+    entry: SmallIndex
     """A row an end: where its entries are in `Matrix.value`."""
 
 
@@ -92,7 +91,7 @@ class Links(NamedTuple):
     from_node: Index
     to_node: Index
     rating: Array
-    entry: NDArray[np.int32]
+    entry: SmallIndex
     """Where the entry of the two nodes' active-power multipliers is in `Matrix.value`."""
 
 
@@ -110,7 +109,7 @@ class Bounded(NamedTuple):
     owner: Index
     """The node, the link or the bus."""
     node: Index
-    effect: NDArray[np.complex128]
+    effect: Complex
     cost: Array
     lower: Array
     upper: Array
@@ -127,7 +126,7 @@ class Bounded(NamedTuple):
 class Limits(NamedTuple):
     """By end: `excess`, the squared loading less 1, is held below 0 by a slack with a multiplier."""
 
-    closed: NDArray[np.int8]
+    closed: Flags
     excess: Array
     slack: Array
     multiplier: Array
@@ -140,16 +139,16 @@ class Limits(NamedTuple):
 class Point(NamedTuple):
     """By node."""
 
-    live: NDArray[np.int8]
-    reference: NDArray[np.int8]
+    live: Flags
+    reference: Flags
     shunt: Array
-    demand: NDArray[np.complex128]
+    demand: Complex
     """What is drawn with every control at 0."""
     angle: Array
-    voltage: NDArray[np.complex128]
-    multiplier: NDArray[np.complex128]
+    voltage: Complex
+    multiplier: Complex
     """Of the active balance and, as the imaginary part, of the reactive balance."""
-    mismatch: NDArray[np.complex128]
+    mismatch: Complex
 
 
 class Problem(NamedTuple):

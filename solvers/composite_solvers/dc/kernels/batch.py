@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Flags, Index
 from composite_solvers.jit import bare, kernel, routine, row
 from composite_solvers.states import CAUSES, DEFICIENCY, ISOLATION, OVERLOAD, SEPARATION, SYSTEM_LOSS_MW, States
 
@@ -25,7 +24,7 @@ _NOTHING_MW = 1e-9
 class Findings(NamedTuple):
     """What the LPs of one state have found, beside the shed load."""
 
-    has_lp: NDArray[np.int8]
+    has_lp: Flags
     """By island."""
     node_relief: Array
     branches: Index
@@ -58,7 +57,7 @@ class Output(NamedTuple):
 
     total: Index
     state: Index
-    solved: NDArray[np.int8]
+    solved: Flags
     cause_mw: Array
     shed_mw: Rows
     relief: Rows

@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Index, SmallIndex
 from composite_solvers.grid import Grid
 from composite_solvers.jit import routine, row
 from composite_solvers.states import States
@@ -23,12 +22,12 @@ class Plant(NamedTuple):
     units: int
     first_load: Index
     load_bus: Index
-    load_node: NDArray[np.int32]
+    load_node: SmallIndex
     base_mw: Array
     shape: Index
     shunt_mw: Array
     levels: Array
-    unit_node: NDArray[np.int32]
+    unit_node: SmallIndex
     unit_load: Index
     """For a unit that can draw power, the load at its bus."""
     unit_mw: Array

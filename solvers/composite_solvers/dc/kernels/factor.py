@@ -5,12 +5,11 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array, csc_array, tril
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Index, SmallIndex
 from composite_solvers.jit import routine
 
 # A pivot that falls by more than this has lost too many digits to prove anything.
@@ -23,8 +22,8 @@ class Factor(NamedTuple):
     nodes: int
     entries: int
     start: Index
-    row: NDArray[np.int32]
-    column: NDArray[np.int32]
+    row: SmallIndex
+    column: SmallIndex
     lower: Array
     pivot: Array
     intact_lower: Array

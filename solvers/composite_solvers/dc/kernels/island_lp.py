@@ -23,9 +23,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Flags, Index, SmallIndex
 from composite_solvers.grid import Grid
 from composite_solvers.jit import routine, row
 
@@ -52,7 +51,7 @@ class Columns(NamedTuple):
 
     first: Index
     """Where the `OUTPUTS`, the `SHED` load and the rows' `SLACKS` begin."""
-    node: NDArray[np.int32]
+    node: SmallIndex
     sign: Array
     load: Index
     """The load that a variable sheds, or the link that it pushes."""
@@ -62,7 +61,7 @@ class Columns(NamedTuple):
     """A row for each step of the shedding order, one for the guide, and one for sharing evenly."""
     applied: Array
     """The values that the dispatch has been brought up to."""
-    unfixed: NDArray[np.int8]
+    unfixed: Flags
     """Whether even sharing has yet to decide a variable."""
     certificate: Array
     """The last proof of infeasibility."""

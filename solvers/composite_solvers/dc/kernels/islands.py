@@ -5,11 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from composite_networks.arrays import Index
+from composite_networks.arrays import Flags, Index, SmallIndex
 from composite_solvers.jit import routine, row
 
 _NEAR, _FAR = range(2)
@@ -21,18 +20,18 @@ class Islands(NamedTuple):
     intact: int
     """The number of islands with every branch in."""
     total: Index
-    label: NDArray[np.int32]
-    intact_label: NDArray[np.int32]
+    label: SmallIndex
+    intact_label: SmallIndex
     first: Index
-    member: NDArray[np.int32]
+    member: SmallIndex
     start: Index
     """Node i has the neighbours `neighbour[start[i]:start[i + 1]]`, by way of the branches in `via`."""
-    neighbour: NDArray[np.int32]
-    via: NDArray[np.int32]
-    out: NDArray[np.int8]
-    reached: NDArray[np.int8]
+    neighbour: SmallIndex
+    via: SmallIndex
+    out: Flags
+    reached: Flags
     """By node: 1 plus the side of the search that has reached it, or 0."""
-    queue: NDArray[np.int32]
+    queue: SmallIndex
     """A row for each side of the search."""
 
 

@@ -31,9 +31,8 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Flags, Index
 from composite_solvers.jit import routine, row
 
 OPTIMAL, FEASIBLE, INFEASIBLE, STALLED = range(4)
@@ -59,7 +58,7 @@ class Tableau(NamedTuple):
     growth: Array
     """Roughly how many times the pivots have magnified rounding since the body was last built."""
     basic: Index
-    is_basic: NDArray[np.int8]
+    is_basic: Flags
     value: Array
     lower: Array
     upper: Array
