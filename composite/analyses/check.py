@@ -1,7 +1,5 @@
 """What was read, what was assumed and what looks wrong, before any state is sampled."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Any case or study as a folder of tables that gives the same indices."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterator, Mapping

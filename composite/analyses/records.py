@@ -1,7 +1,5 @@
 """What every result records of its run, and the warnings that go with it."""
 
-from __future__ import annotations
-
 import json
 import logging
 import os

@@ -1,7 +1,5 @@
 """Checks on the arguments of models."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection
 from numbers import Integral, Real

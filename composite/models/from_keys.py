@@ -1,7 +1,5 @@
 """The model keys of a study file's `[[resource]]`, turned into the fields of a Resource."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Mapping
 from pathlib import Path

@@ -1,7 +1,5 @@
 """A series of values in time: its checks, its calendar, and its split by season and hour of the day."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from typing import TypeAlias

@@ -1,7 +1,5 @@
 """The model keys of a study file's `[[resource]]`, and which of them go together."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 from composite_networks.errors import InputError

@@ -1,7 +1,5 @@
 """Working on each distribution in a table of states."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """What each simulated year adds up to, and the indices that follow."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The loops over the steps of a year. Arrays have a row a year and a column a step."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

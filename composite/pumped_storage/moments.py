@@ -1,7 +1,5 @@
 """The named annual quantities of a simulation, and their estimates."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from math import nan
 from typing import NamedTuple

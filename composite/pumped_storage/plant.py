@@ -1,7 +1,5 @@
 """A system as this method sees it: one load, conventional capacity, wind and one reservoir."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any

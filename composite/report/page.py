@@ -1,7 +1,5 @@
 """A report's contents as HTML, and its file."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 import os

@@ -1,7 +1,5 @@
 """The tables of scenarios and of places, in the blocks of a summary."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

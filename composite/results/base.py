@@ -3,8 +3,6 @@
 A new kind of result subclasses `BaseResult` and joins the list in `reading.py`. `sizing.py` is a short example.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path

@@ -1,7 +1,5 @@
 """What `hl2 check` finds, and its summary."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import asdict, dataclass
 from typing import Any

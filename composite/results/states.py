@@ -1,7 +1,5 @@
 """The curtailment of given states, as `hl2 states` reports it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """The checks that every table of a study file shares: known keys, paths and names."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The `[[resource]]`, `[[storage]]` and `[correlation]` tables of a study file."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any

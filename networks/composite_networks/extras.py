@@ -1,7 +1,5 @@
 """The libraries that come with an extra, imported when they are used."""
 
-from __future__ import annotations
-
 from importlib import import_module
 from types import ModuleType
 

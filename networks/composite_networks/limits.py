@@ -1,7 +1,5 @@
 """The largest inputs that are taken. Each limit is far above real use, so what passes one is a mistake."""
 
-from __future__ import annotations
-
 import zipfile
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """What the AC model knows of a system, beside what the DC model does."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The evaluators by name, and what a method may assume of each."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """A system and its load as the arrays that evaluators work on."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal

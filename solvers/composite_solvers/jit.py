@@ -9,8 +9,6 @@ With `NUMBA_DISABLE_JIT=1` the same code runs as plain Python, on the arrays the
 Numba's intrinsics and overloads belong in this file, since the cache follows them nowhere else.
 """
 
-from __future__ import annotations
-
 import logging
 import operator
 import threading

@@ -4,8 +4,6 @@ Numba notices a change in a kernel's own file only. But the routines that a kern
 read and the order of its named tuples' fields are compiled in too, from whichever module.
 """
 
-from __future__ import annotations
-
 import hashlib
 from numbers import Number
 from types import CodeType, FunctionType, ModuleType

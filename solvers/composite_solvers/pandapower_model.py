@@ -1,7 +1,5 @@
 """A grid as a pandapower net, for the reference evaluators."""
 
-from __future__ import annotations
-
 import copy
 import warnings
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """A way to stop an evaluator in the middle of a batch, which Ctrl-C cannot do in another thread."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextvars import ContextVar
 

@@ -1,7 +1,5 @@
 """The classic figures of generation adequacy: LOLE in days, normalised EENS and the deterministic reserves."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

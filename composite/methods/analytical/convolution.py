@@ -4,8 +4,6 @@ Rates add over independent components, so a table of probabilities p and of prob
 combines with another as p = p1 * p2 and g = g1 * p2 + p1 * g2.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """A scenario's generators as the independent factors of a convolution."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 

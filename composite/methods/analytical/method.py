@@ -1,7 +1,5 @@
 """`--method analytical`, from the scenario to the findings."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

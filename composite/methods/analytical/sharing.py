@@ -4,8 +4,6 @@ A growing deficit passes through a fixed sequence of slices. In each, some buses
 loads, so a place's loss is piecewise linear in the deficit and its expectation is a difference of table sums.
 """
 
-from __future__ import annotations
-
 from itertools import pairwise
 from typing import NamedTuple
 

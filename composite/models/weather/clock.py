@@ -1,7 +1,5 @@
 """From a file's clock to the load's: stamps that start their steps, in local standard time."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """TMY3, NSRDB, EPW and PVGIS files, through pvlib's readers."""
 
-from __future__ import annotations
-
 import io
 from types import ModuleType
 

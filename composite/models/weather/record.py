@@ -1,7 +1,5 @@
 """What a format's reader hands over."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import pandas as pd

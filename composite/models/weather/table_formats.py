@@ -1,7 +1,5 @@
 """Plain CSV, windpowerlib, SRW and renewables.ninja files, through the reader of tables."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """The parts of a summary, which the terminal and the notebook each draw in their own way."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Literal
 

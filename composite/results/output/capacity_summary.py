@@ -1,7 +1,5 @@
 """What a planner reads first of a capacity value: what was valued, against what risk, and the best buses."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Mapping

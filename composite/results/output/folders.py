@@ -1,7 +1,5 @@
 """A folder of saved findings: `result.json`, which holds everything, and CSV copies of its tables."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os

@@ -1,7 +1,5 @@
 """Findings as strict JSON, in the form that `--json` prints."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """A summary as HTML."""
 
-from __future__ import annotations
-
 from html import escape
 
 from .blocks import Column, Line, Section, Table

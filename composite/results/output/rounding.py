@@ -1,7 +1,5 @@
 """An estimate as text, with the digits that its error supports."""
 
-from __future__ import annotations
-
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 

@@ -1,7 +1,5 @@
 """Tables as files that a spreadsheet opens safely."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from io import BytesIO
 from typing import Any

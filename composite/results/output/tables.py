@@ -1,7 +1,5 @@
 """Any table of a result, whole, in the blocks of a summary."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A summary on a terminal, or as plain text."""
 
-from __future__ import annotations
-
 import io
 import unicodedata
 

@@ -1,7 +1,5 @@
 """What the plots share: their axes, colours, labels and intervals."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterable, Mapping
 from typing import Any

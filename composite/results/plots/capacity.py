@@ -1,7 +1,5 @@
 """A capacity value: by bus, and as the distance between two curves of risk."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The indices of a run: by bus, by cause, by time, and as the samples came in."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Where to draw each bus. A position is a complex number, x + iy."""
 
-from __future__ import annotations
-
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray

@@ -1,7 +1,5 @@
 """The network, with its buses coloured by an index and its bottlenecks marked."""
 
-from __future__ import annotations
-
 from typing import Any, cast
 
 import numpy as np

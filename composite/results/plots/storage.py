@@ -1,7 +1,5 @@
 """A week in the life of a store."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A system as the tables of a case folder: the inverse of `assembly.from_tables`."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

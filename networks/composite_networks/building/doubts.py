@@ -1,7 +1,5 @@
 """Values that are valid, and more often a slip or a wrong unit than meant."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A system with some of its buses, units and branches changed, added or removed."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The load model as arrays: what each bus draws in each row of the load table."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Sequence

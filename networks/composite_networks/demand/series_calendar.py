@@ -1,7 +1,5 @@
 """Where the rows of a series lie in the year."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The load and the resources' profiles on one set of rows."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A system with other outage data: those of a table, or typical ones."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from functools import reduce

@@ -1,7 +1,5 @@
 """Which row of a table of outage data belongs to which component: by name, or by bus pair and circuit."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Iterator

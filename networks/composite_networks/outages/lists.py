@@ -1,7 +1,5 @@
 """Lists of what is out of service, as users give them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from composite_networks.errors import InputError

@@ -1,7 +1,5 @@
 """Outage data by analogy with the IEEE Reliability Test System, for components that have none."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which reader takes a file, by the ending of its name."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from composite_networks.errors import InputError

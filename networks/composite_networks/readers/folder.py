@@ -1,7 +1,5 @@
 """Case folders, the bundled ones among them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """A network as a power-flow file lists it, and the part of it that is in service."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from pathlib import Path
 

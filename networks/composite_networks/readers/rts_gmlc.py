@@ -1,7 +1,5 @@
 """The RTS-GMLC test system, from its folder as it is downloaded."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The files of an RTS-GMLC folder: its tables under our column names, and the series that they point to."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace

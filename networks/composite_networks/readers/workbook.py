@@ -1,7 +1,5 @@
 """A workbook: a case with a sheet for each table, or a pandapower net."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The correlation matrix of the resources that have tables of states."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from numbers import Real
 from typing import TypeAlias

@@ -1,7 +1,5 @@
 """A resource's output, as a profile or as a table of states."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import replace
 from typing import TypeAlias

@@ -1,7 +1,5 @@
 """What a cell of text means: a name, a label or a list of names."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Container, Iterable

@@ -1,7 +1,5 @@
 """A CSV file as cells of text, whatever its separator."""
 
-from __future__ import annotations
-
 import csv
 import io
 from collections.abc import Iterator

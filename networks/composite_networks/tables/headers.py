@@ -1,7 +1,5 @@
 """Matching the headers that people write to the columns of a schema."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Where a table lies among the rows of a file or a sheet: under its titles, and between empty rows and columns."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from itertools import islice

@@ -1,7 +1,5 @@
 """A load table: its checks, which of its columns each bus follows, and its peak."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A table's outage data in any of their forms, reduced to an outage rate and a repair time."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Tables whose probabilities sum to 1: as a whole, or within each hour of the day, month or season."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

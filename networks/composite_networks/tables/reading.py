@@ -1,7 +1,5 @@
 """From cells to values of the schema's types, within its ranges."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Every column of every input table: its type, unit, default, range and meaning."""
 
-from __future__ import annotations
-
 import math
 import re
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """A table that remembers where its rows came from."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

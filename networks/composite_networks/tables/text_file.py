@@ -1,7 +1,5 @@
 """A file as text, whatever its encoding."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from pathlib import Path

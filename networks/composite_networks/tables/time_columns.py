@@ -1,7 +1,5 @@
 """Time stamps under another header than `time`, or split among several columns."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from dataclasses import replace

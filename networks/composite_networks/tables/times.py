@@ -1,7 +1,5 @@
 """Time stamps in their usual spellings."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from itertools import product

@@ -1,7 +1,5 @@
 """The sheets of an Excel workbook as cells of text."""
 
-from __future__ import annotations
-
 import io
 import warnings
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """States in full, as both AC solvers take them: loads, unit limits, and which islands are live."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

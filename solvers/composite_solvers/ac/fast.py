@@ -1,7 +1,5 @@
 """The fast AC evaluator: compiled Newton steps on sparse factors, from a solution of the intact network."""
 
-from __future__ import annotations
-
 import copy
 
 import numpy as np

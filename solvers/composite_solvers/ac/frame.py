@@ -1,8 +1,6 @@
 """The frame that the AC searches work in, where powers are of a size that suits their tolerances and flat angles are
 a fair start."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

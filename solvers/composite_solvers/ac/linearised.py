@@ -1,7 +1,5 @@
 """The AC curtailment problem, linearised at an operating point: an LP in Pyomo, solved by HiGHS. Per unit."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One AC state, and pandapower's power flow on it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """The plain AC method: pandapower's power flow for each state, and successive LPs on any violation."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np

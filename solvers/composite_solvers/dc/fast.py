@@ -1,7 +1,5 @@
 """The fast DC evaluator: compiled proofs for whole batches, and HiGHS for the few states that they leave."""
 
-from __future__ import annotations
-
 import copy
 import threading
 import time

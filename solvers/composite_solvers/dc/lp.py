@@ -1,7 +1,5 @@
 """The curtailment of any DC state, by linear programming."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from threading import Lock
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """One persistent HiGHS model that minimises objectives in turn, each among the ties of those before."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import highspy

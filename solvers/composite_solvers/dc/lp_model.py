@@ -1,7 +1,5 @@
 """The DC curtailment LP, written in Pyomo and compiled to matrix form."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The plain method: a pandapower power flow for each state, and the curtailment LP on any violation."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import cached_property
 

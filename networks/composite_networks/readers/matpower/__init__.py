@@ -1,7 +1,5 @@
 """MATPOWER cases. Their matrices go straight into the case tables, so a tap stays at the from bus."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 from composite_networks.readers.listing import assemble

@@ -1,7 +1,5 @@
 """The arithmetic that case files use, worked out without running any of their code."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import Counter

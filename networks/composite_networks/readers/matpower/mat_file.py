@@ -1,7 +1,5 @@
 """The fields of the case in a .mat file."""
 
-from __future__ import annotations
-
 import json
 import subprocess
 import sys

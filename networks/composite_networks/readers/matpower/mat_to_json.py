@@ -1,7 +1,5 @@
 """A program that turns the .mat file on its standard input into JSON. It imports nothing of this package."""
 
-from __future__ import annotations
-
 import io
 import json
 import sys

@@ -1,7 +1,5 @@
 """From a case's matrices to the rows of the case tables."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

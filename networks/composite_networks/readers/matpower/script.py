@@ -1,7 +1,5 @@
 """The fields of the case that a .m file builds. Every statement is applied, or the file is refused."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """MATLAB text as statements, each a list of tokens."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -4,8 +4,6 @@ pandapower's own loaders import the modules that a file names, build its objects
 plain tables are taken from a file, and pandapower brings them up to its current format.
 """
 
-from __future__ import annotations
-
 import logging
 import warnings
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The tables and plain values in a pandapower file, by name. Nothing that a file names is imported or opened."""
 
-from __future__ import annotations
-
 import json
 from pathlib import Path
 from typing import Any

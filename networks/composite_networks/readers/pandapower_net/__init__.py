@@ -1,7 +1,5 @@
 """A pandapower net with outage columns, as the tables of a case folder. The net is only read."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A net's lines, transformers, impedances and links as branches, a circuit each."""
 
-from __future__ import annotations
-
 import networkx as nx
 import numpy as np
 import pandas as pd

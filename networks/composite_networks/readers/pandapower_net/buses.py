@@ -1,7 +1,5 @@
 """A net's buses, with everything that draws power summed at each."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import networkx as nx

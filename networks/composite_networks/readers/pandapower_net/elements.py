@@ -1,7 +1,5 @@
 """A net's element tables: which rows are in service, what they are called, and the user's own columns."""
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import Any
 

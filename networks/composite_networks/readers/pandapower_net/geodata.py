@@ -1,7 +1,5 @@
 """Where a net draws its buses. Only plots use that, so whatever cannot be read is left blank."""
 
-from __future__ import annotations
-
 import json
 import math
 from typing import Any

@@ -1,7 +1,5 @@
 """A net's DC lines as controllable links."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from composite_networks.wording import listed

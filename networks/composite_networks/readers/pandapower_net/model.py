@@ -1,7 +1,5 @@
 """The per-unit values that pandapower itself gives to a net's branches and shunts."""
 
-from __future__ import annotations
-
 import copy
 import warnings
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What a net holds and the model leaves out or simplifies, each by name."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

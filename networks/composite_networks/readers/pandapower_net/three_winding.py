@@ -1,7 +1,5 @@
 """A three-winding transformer as a star bus, a branch for each winding, and one outage for them all."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

@@ -1,7 +1,5 @@
 """A net's external grids, generators and static generators as generating units."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

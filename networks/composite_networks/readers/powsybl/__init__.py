@@ -1,7 +1,5 @@
 """XIIDM, CGMES and UCTE files, through pypowsybl."""
 
-from __future__ import annotations
-
 import logging
 from pathlib import Path
 from typing import Any

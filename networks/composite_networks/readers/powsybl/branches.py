@@ -1,7 +1,5 @@
 """A pypowsybl network's lines, transformers and HVDC lines as rows of the branch table."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the tables of a pypowsybl network have in common."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import pandas as pd

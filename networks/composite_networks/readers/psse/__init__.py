@@ -1,7 +1,5 @@
 """PSS/E RAW files. They are read here, since pypowsybl's import keeps only the first of a branch's ratings."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """A RAW file's lines, switching devices, transformers and DC lines as rows of the branch table."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

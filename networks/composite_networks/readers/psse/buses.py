@@ -1,7 +1,5 @@
 """A RAW file's buses, with the loads and shunts at each."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

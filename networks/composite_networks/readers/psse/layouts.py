@@ -1,7 +1,5 @@
 """The sections of a RAW file and the fields of their records, by version. Fields past the last named are not used."""
 
-from __future__ import annotations
-
 VERSIONS = range(29, 36)
 
 _RATINGS = "RATEA RATEB RATEC"

@@ -1,7 +1,5 @@
 """The text of a RAW file as records, section by section."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections import defaultdict, deque

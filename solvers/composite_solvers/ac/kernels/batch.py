@@ -1,7 +1,5 @@
 """The states of a batch, one after another: serve all load if that is easy, and else shed the least."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from composite_networks.arrays import Array, Complex, Flags

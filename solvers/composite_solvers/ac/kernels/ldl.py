@@ -4,8 +4,6 @@ Each pivot pairs a variable with the balance that it governs: an angle with acti
 power. Such a pair is far from singular whatever the curvature, so the pattern is worked out once.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -33,8 +33,6 @@ for the upper left part above, C for E·D_u⁻¹·Eᵀ, and a dot for 0:
 (θ, λ_P) and (v, λ_Q) are the 2×2 pivots of `ldl.py`.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from composite_solvers.jit import routine, row

@@ -19,8 +19,6 @@ a logarithm, every derivative is made of those two terms:
 `newton.py` has the optimality conditions and the Newton system, and `search.py` the iteration.
 """
 
-from __future__ import annotations
-
 from itertools import combinations_with_replacement, product
 from typing import NamedTuple
 

@@ -12,8 +12,6 @@ An iteration of the interior-point method, in the symbols of `newton.py`:
 The search has stalled after `_STALLED_STEPS` short steps in a row.
 """
 
-from __future__ import annotations
-
 from composite_solvers.jit import routine, row
 
 from .ldl import decompose

@@ -1,7 +1,5 @@
 """The states of a batch, one after another: screen, island, dispatch, check the flows, and mend what overloads."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

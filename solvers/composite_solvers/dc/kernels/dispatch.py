@@ -1,7 +1,5 @@
 """A state's loads and capacities, and a first dispatch that balances every island that can be balanced."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

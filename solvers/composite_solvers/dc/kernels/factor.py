@@ -1,7 +1,5 @@
 """One sparse L·D·Lᵀ factorisation of the susceptance matrix, with branch outages as rank-one updates."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

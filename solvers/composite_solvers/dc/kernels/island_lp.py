@@ -18,8 +18,6 @@ network, and δ_bl is 1 where b is link l itself. Leaving limits out relaxes the
 branch is the optimum under them all. `shedding.py` has the objectives.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The islands of a network as branches are taken out one by one."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A quick proof that a state with every branch in loses nothing: its first dispatch's flows, by superposition."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

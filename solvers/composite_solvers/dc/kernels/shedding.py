@@ -15,8 +15,6 @@ fix those that cannot go below t, and repeat. t is no variable of the LP: it set
 The search starts from the optimum of a guide, which is one weighted sum of the objectives and of the MW redispatched.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from composite_networks.arrays import Array

@@ -26,8 +26,6 @@ An iteration:
 Pivots far from 1 magnify rounding. When they add up to `_MOST_GROWTH`, T is worked out again from A.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
