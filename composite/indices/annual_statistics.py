@@ -11,6 +11,7 @@ from composite.scenario import Scenario
 from composite_networks.arrays import Array
 
 from .moments import Moments
+from .rare_events import KnownEvents
 
 MOST_ROWS = 2000
 """Of the tables that list events and the stores' steps."""
@@ -46,6 +47,8 @@ class AnnualStatistics:
     """The first ones: year, step, steps, MWh and highest MW."""
     operation: Array
     """The first steps: year, step, deficit, shed MW, then each store's output, and then its energy."""
+    known: KnownEvents | None = None
+    """What the years are held against."""
 
     def __add__(self, other: AnnualStatistics) -> AnnualStatistics:
         mine, theirs = self.interruption_cost, other.interruption_cost
@@ -58,6 +61,7 @@ class AnnualStatistics:
             highest_cost_per_kwh=self.highest_cost_per_kwh,
             events=np.vstack((self.events, other.events[: MOST_ROWS - len(self.events)])),
             operation=np.vstack((self.operation, other.operation[: MOST_ROWS - len(self.operation)])),
+            known=other.known,
         )
 
     def _spread(self) -> pd.DataFrame:

@@ -33,6 +33,8 @@ def largest_values(scenario: Scenario) -> Array:
 
 
 def _sampled(tally: Tally, quantity: int, every_largest: Array, highest_weight: float) -> Estimate:
+    if tally.annual and tally.annual.known:
+        return tally.annual.known.estimate(tally.moments, quantity, every_largest)
     largest, is_amount = every_largest[:, quantity], quantity in (MW, MW_DEPARTURES, COST)
     in_units = largest / every_largest[:, MW].clip(min=1e-300) / (1.0 if is_amount else _SMALL_LOSS)
     own, events = tally.moments(quantity), tally.moments(LOSS).events

@@ -24,6 +24,8 @@ from .run import Step, StoppedBy, run_steps
 _MAX_SECONDS = 600.0
 # States times their cost in the largest batch, which then takes some tens of milliseconds.
 _BATCH_WORK = 8_000_000
+# Events that a run cannot expect to have met may bear this share of the error that is asked for.
+_UNMET = 0.5
 _UNSOLVED = "Unsolved states could move EENS by more than its cov, so the run does not count as converged."
 
 
@@ -68,6 +70,14 @@ def seconds_allowed(options: Options) -> float:
     return options.max_seconds or (_MAX_SECONDS if _is_uncapped(options) else float("inf"))
 
 
+def _with_rare_events(reached: Convergence, tally: Tally, cov: float) -> Convergence:
+    """Years that have the precision may still be too few for the largest of the events that are known."""
+    if reached.lacks or not (tally.annual and tally.annual.known):
+        return reached
+    excess = tally.annual.known.mw.unmet(tally.samples)[0] / (_UNMET * cov * reached.edns_mw)
+    return reached._replace(lacks="it had met the rare events that matter", shortfall=excess) if excess > 1 else reached
+
+
 def sample(
     scenario: Scenario,
     tallies_up_to: Callable[[int], Generator[Tally, None, None]],
@@ -90,7 +100,7 @@ def sample(
         with closing(tallies_up_to(limit)) as tallies:
             for part in tallies:
                 total = total + part if total else part
-                reached = convergence(scenario, total, largest, highest_weight)
+                reached = _with_rare_events(convergence(scenario, total, largest, highest_weight), total, options.cov)
                 value, error = reached.edns_mw * demand.hours, reached.error_mw * demand.hours
                 precise = not reached.lacks and total.samples >= min(limits.least, limit)
                 converged = precise and not reached.unsolved

@@ -34,6 +34,10 @@ class DamageFunctions:
             raise InputError(f"{table.source}: no rows for bus {lacking[0]}. Add them, or rows with a blank bus.")
 
     @property
+    def lowest_per_kwh(self) -> float:
+        return max(min(float((np.diff(costs) / np.diff(hours)).min()) for hours, costs in self._curves), 0.0)
+
+    @property
     def highest_per_kwh(self) -> float:
         return max(float((np.diff(costs) / np.diff(hours)).max()) for hours, costs in self._curves)
 

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Generator
+from contextlib import closing
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from composite.indices.breakdown_tables import breakdown_tables
 from composite.indices.definitions import index_table
 from composite.indices.tally import Tally
 from composite.methods.common.findings import Findings, Run
-from composite.methods.common.precision import Limits, findings_of, sample, seed_of
+from composite.methods.common.precision import Limits, findings_of, sample, seconds_allowed, seed_of
 from composite.scenario import Scenario
 from composite_networks.wording import listed
 
 from .annual_sums import tally_years
 from .damage import DamageFunctions
+from .short_repairs import with_short_events
 from .simulation import Simulation
+from .survey import Survey
 from .years import Years
 
 # A year's loss has a long tail, of which fewer years say too little.
@@ -50,20 +54,28 @@ def by_simulation(scenario: Scenario, run: Run) -> Findings:
     options = scenario.options
     damage = None if options.damage_function is None else DamageFunctions(scenario, options.damage_function)
     work = _Work(scenario, seed_of(options), damage)
-    sampled = sample(
-        scenario, lambda years: run.workers.spread(work, work.simulation.batches(years)), YEAR_LIMITS, 1.0, run
-    )
+    run.workers.deadline = run.started + seconds_allowed(options) / 2
+    survey = Survey(work.simulation, run.workers)
+    known, missed = survey.known_events(), survey.missed()
+
+    def tallies(years: int) -> Generator[Tally, None, None]:
+        with closing(run.workers.spread(work, work.simulation.batches(years))) as parts:
+            for part in parts:
+                yield replace(part, annual=part.annual and replace(part.annual, known=known))
+
+    sampled = sample(scenario, tallies, YEAR_LIMITS, 1.0, run)
     tally, to_audit = sampled.tally, None
     assert tally.annual is not None
     if options.audit:
         history = work.simulation.years.draw(0, 1)
         to_audit = tally.examples, history.at(history.first)
+    indices, of_short_repairs = with_short_events(scenario, index_table(scenario, tally, 1.0), missed, damage)
     return findings_of(
         scenario,
         sampled,
-        indices=index_table(scenario, tally, 1.0),
+        indices=indices,
         record={"seed": work.seed, "years": tally.samples},
-        warnings=table_warnings(scenario),
+        warnings=table_warnings(scenario) + of_short_repairs,
         tables=breakdown_tables(scenario, tally, 1.0) | tally.annual.tables(scenario),
         to_audit=to_audit,
     )

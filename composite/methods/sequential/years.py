@@ -75,6 +75,14 @@ class Years:
             )
         self.modes_out = float(components.probability.sum())
 
+    def record(self, position: Index) -> Index:
+        """Which of the load's years each row of the calendar is in."""
+        return np.searchsorted(self._rows, position, side="right") - 1
+
+    def step(self, position: Index) -> Index:
+        """How far into that year each row is."""
+        return position - self._rows[self.record(position)]
+
     def uniform(self, kind: str, name: str, number: Index) -> Array:
         return uniform_at(np.uint64(stream_key(self.seed, kind, name)), number)
 
