@@ -70,15 +70,21 @@ def assess(
     6
     """
     started = time.perf_counter()
-    return assess_scenario(build_scenario(system, Options.checked(**options)), progress, started)[0]
+    scenario = build_scenario(system, Options.checked(**options))
+    return assess_scenario(scenario, progress, started, alone=True)[0]
 
 
 def assess_scenario(
-    scenario: Scenario, progress: Callable[[Progress], None] | None = None, started: float | None = None
+    scenario: Scenario,
+    progress: Callable[[Progress], None] | None = None,
+    started: float | None = None,
+    *,
+    alone: bool = False,
 ) -> tuple[Result, Findings]:
+    """`alone` says that it is no part of a sweep, and so has no savings."""
     chosen = scenario.options
     started = started or time.perf_counter()
-    warnings = log_warnings([*chosen.unused_warnings(), *input_warnings(scenario)])
+    warnings = log_warnings([*chosen.unused_warnings(has_savings=not alone), *input_warnings(scenario)])
     scheduler = chosen.scheduler if "scheduler" in METHOD_OPTIONS[chosen.method] else None
     with connected(scheduler) as client, Workers(scenario.threads, client) as workers:
         found = _METHODS[chosen.method](scenario, Run(workers=workers, started=started, progress=progress))

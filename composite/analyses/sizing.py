@@ -81,7 +81,7 @@ def _plc(result: Result) -> tuple[float, float]:
 def _elcc(system: System, farm: Resource, tolerance_mw: float | None, options: dict[str, Any]) -> tuple[float, float]:
     """On EDLC, with flat growth. State sampling finds it sooner, wherever nothing needs the order of the hours."""
     in_order = options.get("maintenance") is not None or any(one._needs_chronology for one in system.resources)
-    unused = {"method", "cov", "audit", "damage_function", "samples", "variance_reduction"}
+    unused = {"method", "cov", "bus_cov", "saving_cov", "audit", "damage_function", "samples", "variance_reduction"}
     unused |= set() if in_order else {"years"}
     kept = {name: value for name, value in options.items() if name not in unused}
     tolerance_mw = tolerance_mw or _DEFAULT_TOLERANCE * farm.capacity_mw or None

@@ -133,8 +133,10 @@ class Options(StateOptions):
             )
         return self
 
-    def unused_warnings(self) -> list[str]:
-        """One warning that names the options that were set and that the method does not use, if there are any."""
+    def unused_warnings(self, *, has_savings: bool = False) -> list[str]:
+        """Warnings that name the options that were set and that the run does not use, if there are any."""
         unused = set().union(*METHOD_OPTIONS.values()) - METHOD_OPTIONS[self.method]
         names = [name for name, value in self if name in unused & self.model_fields_set and value is not None]
-        return [f"The {self.method} method does not use {', '.join(names)}."] if names else []
+        warnings = [f"The {self.method} method does not use {', '.join(names)}."] if names else []
+        idle = not has_savings and "saving_cov" in self.model_fields_set - unused
+        return warnings + ["This run does not use saving_cov, which is for the savings of a sweep."] * idle

@@ -227,7 +227,8 @@ def _base_headlines(sweep: Sweep) -> list[Headline]:
 @of.register
 def _of_sweep(sweep: Sweep) -> Contents:
     heading, *ranked = sweep_summary.summarise(sweep.summary, sweep.run)
-    merits = [name for name in ("EENS_saved", "EDC_saved", "value") if name in sweep.summary]
+    savings = (sweep_summary.saving(sweep.summary, index) for index in ("EENS", "EDC"))
+    merits = [name for name in (*savings, "value") if name in sweep.summary]
     curves = [partial(sweep.plot_curves, y=name) for name in ("EENS", "value")]
     return Contents(
         kind="Scenario sweep",

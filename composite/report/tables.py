@@ -22,6 +22,7 @@ def scenarios(summary: pd.DataFrame, keys: list[str]) -> Section:
     remarks = summary.reindex(columns=["error", "note", "converged"]).fillna("").itertuples(index=False)
     notes = [f"Failed: {error}" if error else note + " Not converged." * (not done) for error, note, done in remarks]
     hidden = [*named, "hash", "period", "samples", "converged", "error", "PLC", "PLC_std_error"]
+    hidden += [name for name in summary if name.endswith("_note")]
     return [*whole(summary.drop(columns=hidden, errors="ignore").assign(note=notes)), Line(units, "note")]
 
 

@@ -46,7 +46,8 @@ class Sweep(BaseResult):
 
     summary: pd.DataFrame
     """A row a scenario: `scenario`, the swept keys, and columns such as `EENS`, `EENS_saved` and
-    `EENS_std_error`; or `bus`, `value` and `std_error`. `error` says why a scenario failed."""
+    `EENS_std_error`; or `bus`, `value` and `std_error`. `error` says why a scenario failed. With both a grid and
+    named scenarios, `EENS_saved_at_point` and the like are against the unchanged study at the same grid point."""
     keys: list[str]
     """The columns of the swept keys."""
     run: dict[str, Any]
@@ -94,7 +95,7 @@ class Sweep(BaseResult):
 
     @property
     def ranking(self) -> pd.DataFrame:
-        """The scenarios by the EENS that they save against the base, with their rank by damage cost saved too."""
+        """The scenarios by the EENS that they save, at their own grid point if they have one, and by damage cost."""
         return sweep_summary.ranked(self.summary)
 
     def save(self, folder: str | PathLike[str]) -> None:

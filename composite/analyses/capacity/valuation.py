@@ -70,7 +70,7 @@ def _checked(options: dict[str, Any]) -> tuple[CapacityOptions, Options]:
 
 
 def _unused(choices: CapacityOptions, chosen: Options, exact: bool) -> list[str]:
-    idle = {"cov", "bus_cov", "audit", "scheduler", "order", "min_probability"}
+    idle = {"cov", "bus_cov", "saving_cov", "audit", "scheduler", "order", "min_probability"}
     idle |= {"damage_function", *(("samples", "variance_reduction") if chosen.method == "sequential" else ("years",))}
     if choices.measure != "ecc":
         idle |= {"unit_outage_rate", "unit_mttr_h"}

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -56,32 +56,48 @@ def shown(value: Any) -> Any:
     return f"<{type(value).__name__}>" if hasattr(value, "__len__") or isinstance(value, System) else str(value)
 
 
-def scenarios(grid: Mapping[str, Any], listed: Sequence[Mapping[str, Any]]) -> Iterator[tuple[str, Changes]]:
-    """Each listed scenario with every combination of the grid's values, under a name of its own."""
+class Row(NamedTuple):
+    """One scenario of a sweep."""
+
+    number: int
+    """Its place in the summary."""
+    name: str
+    changes: Changes
+    point: Changes
+    """Where it has both a name and a point of the grid, the changes of that point. Otherwise empty."""
+
+
+def scenarios(grid: Mapping[str, Any], listed: Sequence[Mapping[str, Any]]) -> Iterator[Row]:
+    """Each listed scenario with every combination of the grid's values. Those of one combination come together."""
     axes = {key: _values(key, values) for key, values in _flat(grid).items()}
     if not (listed or axes.keys() - {"ask"}):
         raise InputError(
             "There is nothing to sweep. Give [sweep] a list of values, such as peak_mw = [180, 190], "
             "or add [[scenario]] tables."
         )
-    check_scenarios(max(len(listed), 1) * prod(map(len, axes.values())), "the sweep")
-    names: set[str] = set()
+    points = prod(map(len, axes.values()))
+    check_scenarios(max(len(listed), 1) * points, "the sweep")
+    named = []
     for number, own in enumerate(listed or [{"name": ""}], 1):
         own = _flat(own)
         label = str(own.pop("name", f"scenario {number}"))
         if both := own.keys() & axes.keys() - {"ask"}:
             raise InputError(f"scenario {label} sets {min(both)}, which the grid sweeps too. Keep one.")
-        for choice in product(*(enumerate(values, 1) for values in axes.values())):
-            point = {key: value for key, (_, value) in zip(axes, choice, strict=True)}
-            parts = (
-                f"{key}={f'#{place}' if str(shown(value)).startswith('<') else shown(value)}"
-                for key, (place, value) in zip(axes, choice, strict=True)
-                if key != "ask" or len(axes[key]) > 1
-            )
+        named.append((label, own))
+    names: set[str] = set()
+    for at, choice in enumerate(product(*(enumerate(values, 1) for values in axes.values()))):
+        point = {key: value for key, (_, value) in zip(axes, choice, strict=True)}
+        parts = [
+            f"{key}={f'#{place}' if str(shown(value)).startswith('<') else shown(value)}"
+            for key, (place, value) in zip(axes, choice, strict=True)
+            if key != "ask" or len(axes[key]) > 1
+        ]
+        shared = {key: value for key, value in point.items() if listed and key != "ask"}
+        for number, (label, own) in enumerate(named):
             if (name := ", ".join(filter(None, (label, *parts)))) in names:
                 raise InputError(f"Two scenarios are both {name}. Rename or remove one.")
             names.add(name)
-            yield name, point | own
+            yield Row(number * points + at, name, point | own, shared)
 
 
 def by_thing(changes: Changes, system: System) -> dict[tuple[str, str], Changes]:

@@ -94,7 +94,10 @@ def _compared(pool: Pool, variants: list[SystemVariant], batch: Batch) -> tuple[
     first, terms = batch[0] * (BLOCK if isinstance(pool, StatePool) else 1), np.zeros((2, len(INDICES), batch[1]))
     for own, variant in zip(terms, variants, strict=True):
         part = pool.evaluator(variant, True)(batch)
-        own[:, part.number - first] = part.values[_ROWS]
+        # Other months make a period of another length.
+        own[:, part.number - first] = part.values[_ROWS] * (
+            variant.scenario.demand.hours / variants[1].scenario.demand.hours
+        )
     if isinstance(pool, StatePool):
         pool.forget()
     saved = difference(csr_array(terms[0]), csr_array(terms[1])).toarray()

@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 from composite.results.assessment import Result
 from composite.results.capacity import CapacityValue
 from composite.results.output import folders, json_form
+from composite.results.output.sweep_summary import AT_POINT, BOUNDS
 from composite.results.sweep import INDICES, SCENARIO_KINDS, scenario_folder
 from composite_networks.errors import InputError
 
@@ -55,12 +56,15 @@ def _cells(result: Result | CapacityValue) -> dict[str, Any]:
         cells = {"bus": str(best["bus"]), "value": best["value"], "std_error": best["std_error"], "note": best["note"]}
     else:
         system = result.system
-        saved = result.tables.get("saved")
-        named = [(name, system.loc[name]) for name in (*INDICES, "ECOST") if name in system.index]
-        named += [] if saved is None else [(f"{row['index']}_saved", row) for row in saved.to_dict("records")]
-        for name, row in named:
-            cells |= {name: row["value"], f"{name}_std_error": row["std_error"]}
-        notes = (system.loc["EENS", "note"], "" if saved is None else saved["note"].iloc[0])
+        for name in (name for name in (*INDICES, "ECOST") if name in system.index):
+            cells |= {name: system.loc[name, "value"], f"{name}_std_error": system.loc[name, "std_error"]}
+        note = ""
+        for kind in (kind for kind in ("saved", f"saved{AT_POINT}") if kind in result.tables):
+            for row in result.tables[kind].to_dict("records"):
+                name = f"{row['index']}_{kind}"
+                cells |= {name: row["value"], **{f"{name}_{part}": row[part] for part in ("std_error", *BOUNDS)}}
+            note = cells[f"EENS_{kind}_note"] = result.tables[kind]["note"].iloc[0]
+        notes = (system.loc["EENS", "note"], note)
         cells |= {"period": system.loc["EENS", "unit"].removeprefix("MWh/"), "note": " ".join(filter(None, notes))}
     return json_form.plain(cells | {"samples": result.run["samples"], "converged": result.run["converged"]})
 
@@ -92,3 +96,10 @@ def finished(folder: Path, key: str) -> dict[str, Any] | None:
         return {"summary": dict(document["scenario"]["summary"]), "warnings": list(document["run"]["warnings"])}
     except (InputError, KeyError, TypeError, ValueError):
         raise InputError(f"{path}: holds no scenario that can be read. Remove it, and it will be done again.") from None
+
+
+def released(folder: Path, key: str) -> dict[str, Any] | None:
+    """As `finished`, for what an earlier version saved. It will be done again, so a damaged one is passed over."""
+    with suppress(InputError):
+        return finished(folder, key)
+    return None

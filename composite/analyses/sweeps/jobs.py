@@ -26,12 +26,15 @@ from composite_networks.system import System
 from composite_networks.tables import read_table
 from composite_networks.tables.schema import DAMAGE_FUNCTION, MAINTENANCE
 
-from .changes import GROUPS, Changes, changed_system, group, scenarios, shown
+from .changes import GROUPS, Changes, Row, by_thing, changed_system, group, scenarios, shown
 from .idle import idle_changes
 
 INDICES, CAPACITY_VALUE = "indices", "capacity-value"
 # These say where the work is done, and change no digit.
 _WHERE = ("workers", "scheduler")
+# It rises when assessments or savings that were saved can no longer be trusted. The first release had none.
+_REVISION = 2
+_NO_POINT = "The unchanged study cannot be run at some points of the grid. There, all savings are against the base."
 _KEYS = ("ask", "case", *(key for key in Options.model_fields if key not in _WHERE), *GROUPS)
 
 
@@ -64,8 +67,14 @@ def _digested(value: Any) -> Iterator[bytes]:
         yield repr(float(value) if isinstance(value, int | np.number) and abs(float(value)) < 2**53 else value).encode()
 
 
+def _hash(*inputs: Any) -> str:
+    return hashlib.sha256(b"\0".join(_digested(inputs))).hexdigest()[:32]
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Job:
+    number: int = 0
+    """The scenario's place in the summary."""
     name: str
     """The scenario's name."""
     changes: dict[str, Any]
@@ -80,14 +89,28 @@ class Job:
     """The options as they were given."""
     base: Job | None
     """What its savings are measured against."""
+    point: Job | None = None
+    """The unchanged study at its point of the grid, if it has a name too. It has savings against that as well."""
     warnings: tuple[str, ...]
     """From reading its files, and of changes that do less than they seem to."""
 
     @cached_property
+    def assessment_key(self) -> str:
+        """A hash of what decides its own indices."""
+        return _hash(self.system, {**self.options, "saving_cov": None})
+
+    @cached_property
     def key(self) -> str:
         """A hash of everything that decides the result. The scenario's name does not."""
-        inputs = (self.ask, self.system, self.options, self.base and self.base.key)
-        return hashlib.sha256(b"\0".join(_digested(inputs))).hexdigest()[:32]
+        if self.ask != INDICES:
+            return self.released_key
+        others = [job and job.assessment_key for job in (self.base, self.point)]
+        return _hash(_REVISION, self.assessment_key, others, self.base and self.options.get("saving_cov"))
+
+    @cached_property
+    def released_key(self) -> str:
+        """The hash under which the first release saved it."""
+        return _hash(self.ask, self.system, self.options, self.base and self.base.released_key)
 
 
 class Planner:
@@ -98,6 +121,8 @@ class Planner:
         self._seed = seed
         self._study = replace(study, options={key: value for key, value in study.options.items() if key not in _WHERE})
         self._read: dict[str, tuple[Any, Any]] = {}
+        self._points: dict[Any, tuple[Changes, Job | None]] = {}
+        """The last two, by the identities of the values, which they keep alive."""
         self.base = self._job("base", {}, None)
 
     def _last(self, kind: str, source: Any, read: Any) -> Any:
@@ -167,12 +192,35 @@ class Planner:
             warnings=(*notes, *idle_changes(changes, before, system, options)),
         )
 
-    def __iter__(self) -> Iterator[Job]:
-        for name, changes in scenarios(self._study.grid, self._study.scenarios):
+    def _unchanged_at(self, point: Changes) -> Job | None:
+        """None where the study cannot be run with these changes alone."""
+        key = tuple((name, id(value)) for name, value in point.items())
+        if key not in self._points:
             try:
-                yield self._job(name, changes, self.base)
+                job = self._job("the unchanged study", point, None)
+                self.check(job)
+            except InputError:
+                job = None
+            self._points = {**dict(list(self._points.items())[-1:]), key: (point, job)}
+        return self._points[key][1]
+
+    def _with_point(self, job: Job, row: Row) -> Job:
+        """A grid may size a thing that only the scenario adds. The unchanged study then goes without it."""
+        if not row.point or job.ask != INDICES:
+            return job
+        own = by_thing({key: value for key, value in row.changes.items() if key not in row.point}, job.system)
+        rest = {key: value for key, value in row.point.items() if not by_thing({key: value}, job.system).keys() & own}
+        if point := self._unchanged_at(row.point) or self._unchanged_at(rest):
+            return replace(job, point=point)
+        return replace(job, point=self.base, warnings=(*job.warnings, _NO_POINT))
+
+    def __iter__(self) -> Iterator[Job]:
+        for row in scenarios(self._study.grid, self._study.scenarios):
+            try:
+                job = self._job(row.name, row.changes, self.base)
             except InputError as error:
-                raise InputError(f"scenario {name.removeprefix('scenario ')}: {error}") from error
+                raise InputError(f"scenario {row.name.removeprefix('scenario ')}: {error}") from error
+            yield self._with_point(replace(job, number=row.number), row)
 
     def check(self, job: Job) -> None:
         """Go as far as its run would before any work."""

@@ -34,6 +34,7 @@ from .executors import in_processes, in_this_process, on_cluster
 from .jobs import INDICES, Job, Planner
 
 _UNFINISHED = "Not finished. Run the sweep again."
+_OUTDATED = "Its savings are an earlier version's, and may be wrong. Run the sweep again."
 _MOST_WARNINGS = 100
 
 
@@ -53,6 +54,10 @@ class _Ledger:
     """Each once, in the order in which they came."""
     reused: set[str] = field(default_factory=set)
     """The keys that an earlier sweep had finished."""
+    released_keys: dict[str, str] = field(default_factory=dict)
+    """By key, that under which the first release would have saved the job."""
+    outdated: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """By key, the first release's part of the summary. It stands until the job has been done again."""
 
     @property
     def keys(self) -> list[str]:
@@ -60,8 +65,27 @@ class _Ledger:
         return list(dict.fromkeys(filter(None, (self.run["base"], *(key for *_, key in self.rows)))))
 
     def enter(self, key: str, found: Mapping[str, Any]) -> None:
-        self.cells[key] = {**found["summary"], "error": found.get("error", "")}
         self.warn(found["warnings"])
+        if (error := found.get("error", "")) and key in self.outdated:
+            self.warn([f"A scenario could not be recomputed, and keeps its earlier figures. {error}"])
+        else:
+            self.outdated.pop(key, None)
+        self.cells[key] = {**found["summary"], "error": error}
+
+    def resume(self) -> None:
+        """Take up what the folder holds."""
+        for key in self.keys:
+            if found := saved.finished(self.folder, key):
+                self.enter(key, found)
+                self.reused.add(key)
+            elif found := saved.released(self.folder, self.released_keys.get(key, key)):
+                self.outdated[key] = {**found["summary"], "note": _OUTDATED, "error": ""}
+        if count := sum(key in self.outdated for *_, key in self.rows):
+            found_here = f"An earlier version, whose savings could be wrong, saved {count:,} of the scenarios."
+            self.warn([f"{found_here} Their savings and indices are recomputed. The earlier results stay on disk."])
+
+    def _saved_as(self, key: str) -> str:
+        return self.released_keys[key] if key in self.outdated else key
 
     def warn(self, warnings: Sequence[str]) -> None:
         new = [warning for warning in warnings if warning not in self.warnings]
@@ -69,18 +93,22 @@ class _Ledger:
 
     def write(self, seconds: float) -> Sweep:
         keys = list(dict.fromkeys(key for _, changes, _ in self.rows for key in changes))
-        found = pd.DataFrame([self.cells.get(key, {"error": _UNFINISHED}) for *_, key in self.rows])
-        last = [name for name in ("period", "samples", "converged", "note", "error") if name in found]
+        cells = self.cells | self.outdated
+        found = pd.DataFrame([cells.get(key, {"error": _UNFINISHED}) for *_, key in self.rows])
+        notes = [name for name in found if name.endswith("_note")]
+        last = [name for name in ("period", "samples", "converged", "note", *notes, "error") if name in found]
         found = found.astype({name: float for name in found if name not in (*last, "bus")})
-        found = found[[*(name for name in found if name not in last), *last]].fillna({"note": "", "period": ""})
+        found = found[[*(name for name in found if name not in last), *last]]
+        found = found.fillna(dict.fromkeys(("note", "period", *notes), ""))
         named = pd.DataFrame([{"scenario": name, **changes} for name, changes, _ in self.rows])
         if "samples" in keys and "samples" in found:
             named["samples"] = named["samples"].fillna(found["samples"])
-        summary = named.join(found.drop(columns=keys, errors="ignore")).assign(hash=[key for *_, key in self.rows])
-        done = summary["error"] == ""
+        summary = named.join(found.drop(columns=keys, errors="ignore"))
+        summary = summary.assign(hash=[self._saved_as(key) for *_, key in self.rows])
+        done = (summary["error"] == "") & pd.Series([key not in self.outdated for *_, key in self.rows])
         reused = summary["hash"].isin(self.reused)
         counts = {"computed": (done & ~reused).sum(), "reused": reused.sum(), "failed": (~done).sum()}
-        base = self.run["base"] if self.cells.get(self.run["base"], {}).get("error") == "" else None
+        base = self._saved_as(self.run["base"]) if cells.get(self.run["base"], {}).get("error") == "" else None
         run = json_form.plain(self.run | counts | {"base": base, "seconds": seconds, "warnings": list(self.warnings)})
         sweep = Sweep(summary=summary, keys=keys, run=run, folder=self.folder)
         sweep.save(self.folder)
@@ -96,13 +124,18 @@ def _planned(study: Study, folder: Path) -> tuple[Planner, _Ledger]:
     asks = set()
     run = {"case": planner.base.system.name, "version": version(), "seed": seed, "base": None}
     ledger = _Ledger(folder, run | {"options": planner.base.settings})
+    rows, has_past = {}, (folder / "scenarios").is_dir()
     for job in planner.checked():
-        ledger.rows.append((job.name, job.changes, job.key))
+        rows[job.number] = job.name, job.changes, job.key
+        if has_past:
+            ledger.released_keys[job.key] = job.released_key
         ledger.warn(job.warnings)
         asks.add(job.ask)
         if job.ask == INDICES and not ledger.run["base"]:
             planner.check(planner.base)
             ledger.run["base"] = planner.base.key
+            ledger.released_keys[planner.base.key] = planner.base.released_key
+    ledger.rows = [rows[number] for number in sorted(rows)]
     if study.valuation and asks == {INDICES}:
         ledger.warn(['No scenario uses [capacity_value]. For capacity values, add ask = "capacity-value" to [sweep].'])
     if all(study.options.get(name) is not None for name in ("workers", "scheduler")):
@@ -143,10 +176,7 @@ def run_sweep(study: Study, folder: Path, progress: Callable[[Progress], None] |
     options = Options.checked(**study.options)
     planner, ledger = _planned(study, folder)
     with saved.claimed(folder):
-        for key in ledger.keys:
-            if found := saved.finished(folder, key):
-                ledger.enter(key, found)
-                ledger.reused.add(key)
+        ledger.resume()
         # With this the seed is on disk before any work, and the summary no longer shows scenarios that have changed.
         ledger.write(0.0)
         try:

@@ -6,13 +6,16 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from threading import get_ident
+from threading import Lock, get_ident
+
+import pandas as pd
 
 from composite.analyses.assessment import assess_scenario
 from composite.analyses.capacity.valuation import capacity_value
 from composite.options import Options
 from composite.results.assessment import Result
 from composite.results.capacity import CapacityValue
+from composite.results.output.sweep_summary import AT_POINT
 from composite.scenario import build_scenario
 from composite_networks.errors import InputError
 
@@ -22,8 +25,11 @@ from .jobs import INDICES, Job
 Outcome = Result | CapacityValue | str
 """A result, or why there is none."""
 
-# The latest base, by its key. Every worker finds the same one for itself.
-_base: dict[str, Side] = {}
+# The base and the latest points of the grid, by key. Every worker finds the same ones for itself, and jobs come point
+# by point. The threads of one worker wait for each other, so that none is assessed twice.
+_kept: dict[str, Side] = {}
+_MOST_KEPT = 4
+_lock = Lock()
 
 
 @contextmanager
@@ -49,21 +55,41 @@ def _assessed(job: Job) -> Side:
     return Side(scenario, result, findings.modes)
 
 
-def _base_side(job: Job) -> Side:
-    side = _base.get(job.key) or _assessed(job)
-    _base.clear()
-    _base[job.key] = side
+def _unchanged(job: Job) -> Side:
+    """The base, or the unchanged study at a point of the grid."""
+    with _lock:
+        key = job.assessment_key
+        side = _kept[key] = _kept.pop(key) if key in _kept else _assessed(job)
+        while len(_kept) > _MOST_KEPT:
+            del _kept[next(iter(_kept))]
     return side
+
+
+def _saved(before: Side, after: Side, *, same: bool) -> pd.DataFrame:
+    """A plain difference comes without a note, however rough it is."""
+    table, target = savings(before, after, same=same), after.scenario.options.saving_cov
+    value, error, note = table.loc[0, ["value", "std_error", "note"]]
+    is_rough = not note and error > target * abs(value)
+    return table.assign(note=f"The saving's cov is above {target:g}.") if is_rough else table
 
 
 def _result(job: Job) -> Result | CapacityValue:
     if job.ask != INDICES:
         return capacity_value(job.system, **job.options, workers=1)
     if job.base is None:
-        return _base_side(job).result
-    base, same = _base_side(job.base), replace(job, base=None).key == job.base.key
-    side = base if same else _assessed(job)
-    return replace(side.result, tables={**side.result.tables, "saved": savings(base, side, same=same)})
+        return _unchanged(job).result
+    against = {"saved": job.base} | ({f"saved{AT_POINT}": job.point} if job.point else {})
+    others = {other.assessment_key: _unchanged(other) for other in against.values()}
+    side = others.get(job.assessment_key) or _assessed(job)
+    if job.assessment_key in others:  # It may have a saving_cov of its own.
+        side = side._replace(scenario=replace(side.scenario, options=_with_target(side.scenario.options, job)))
+    found = {key: _saved(other, side, same=key == job.assessment_key) for key, other in others.items()}
+    tables = {name: found[other.assessment_key] for name, other in against.items()}
+    return replace(side.result, tables={**side.result.tables, **tables})
+
+
+def _with_target(options: Options, job: Job) -> Options:
+    return options.model_copy(update={"saving_cov": Options.checked(**job.options).saving_cov})
 
 
 def work(job: Job) -> Outcome:

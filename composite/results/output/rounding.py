@@ -17,7 +17,7 @@ def format_estimate(
     if not bounds:
         return _with_error(value, std_error)
     # Rounded to an error several times its size, a value would show as 0.
-    is_lost = value == 0 or lower_bound == 0 or (lower_bound > 0 and std_error > 3 * value)
+    is_lost = value == 0 or lower_bound == 0 or (abs(lower_bound) > 0 and std_error > 3 * abs(value))
     return bounds if is_lost else f"{_with_error(value, std_error)} ({bounds})"
 
 
@@ -37,7 +37,9 @@ def _with_error(value: float, std_error: float) -> str:
 
 
 def _bounds(lower: float, upper: float) -> str:
-    """Bounds are rounded outwards, so that they still hold."""
+    """Bounds are rounded outwards, so that they still hold. Only a saving's may be negative."""
+    if lower < 0 and lower < upper < math.inf:
+        return f"{_bound(lower, upper - lower, ROUND_FLOOR)} to {_bound(upper, upper - lower, ROUND_CEILING)}"
     if not math.isfinite(upper):
         return f"> {_bound(lower, lower, ROUND_FLOOR)}" if lower > 0 else ""
     if not lower > 0:
@@ -51,7 +53,7 @@ def _bound(bound: float, scale: float, rounding: str) -> str:
     number = _decimal(bound)
     place = max(_decimal(scale).adjusted() - 1, number.adjusted() - MOST_DIGITS + 1)
     number = _rounded(number, place, rounding).normalize()
-    return f"{number:e}" if number.adjusted() < SMALLEST_PLAIN_EXPONENT else f"{number:f}"
+    return f"{number:e}" if number and number.adjusted() < SMALLEST_PLAIN_EXPONENT else f"{number:f}"
 
 
 def _decimal(number: float) -> Decimal:

@@ -30,12 +30,16 @@ def cut_note(rows: int) -> Section:
     return [Line(text, "note")] if rows > MOST_ROWS else []
 
 
+def _bounds(name: Any) -> tuple[str, str]:
+    return f"{name}_lower_bound", f"{name}_upper_bound"
+
+
 def _column(frame: pd.DataFrame, name: Any, errors: Any) -> Column:
     values = frame[name].tolist()
     header = " ".join(_UNITS.get(word, word) for word in str(name).split("_"))
     if errors in frame:
-        pairs = zip(frame[name].astype(float), frame[errors].astype(float), strict=True)
-        cells = ["" if math.isnan(value) else format_estimate(value, error) for value, error in pairs]
+        figures = frame.reindex(columns=[name, errors, *_bounds(name)]).to_numpy(float, na_value=math.nan)
+        cells = ["" if math.isnan(row[0]) else format_estimate(*row) for row in figures]
     elif name in ("share", "share_of_nameplate"):
         cells = ["" if math.isnan(value) else f"{100 * value:z.1f} %" for value in values]
     else:
@@ -47,7 +51,7 @@ def whole(table: pd.DataFrame) -> Section:
     """Each estimate with its standard error in one cell. A unit that all rows share goes below them."""
     frame = with_index_as_columns(table).head(MOST_ROWS)
     errors = {name: "std_error" if name == "value" else f"{name}_std_error" for name in frame}
-    hidden = {*errors.values(), "note"}
+    hidden = {*errors.values(), *(bound for name in frame if errors[name] in frame for bound in _bounds(name)), "note"}
     remarks = cut_note(len(table))
     notes = Footnotes()
     if "unit" in frame and frame["unit"].nunique() == 1:

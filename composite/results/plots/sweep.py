@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from composite.results.output.sweep_summary import AT_POINT, BOUNDS, figures, saving, verdicts
 from composite_networks.errors import InputError
 from composite_networks.wording import listed
 
@@ -27,7 +28,7 @@ def _error(column: str) -> str:
 
 
 def _estimated(summary: pd.DataFrame, column: str | None, default: str) -> tuple[pd.DataFrame, str]:
-    """The scenarios that have this estimate, and its name."""
+    """The scenarios that have this estimate, with its bounds, and its name."""
     done = summary[summary["error"] == ""]
     known = [name for name in done if _error(name) in done and done[name].notna().any()]
     if not known:
@@ -35,14 +36,17 @@ def _estimated(summary: pd.DataFrame, column: str | None, default: str) -> tuple
     column = column or next((name for name in (default, "value") if name in known), known[0])
     if column not in known:
         raise InputError(f"This sweep has no {column!r}. It has {listed(known, 15)}.")
-    return done.dropna(subset=column), column
+    rows = done.dropna(subset=column)
+    return rows.join(figures(rows, column)[list(BOUNDS)].astype(float)), column
 
 
 def _wording(rows: pd.DataFrame, column: str) -> tuple[str, str]:
     """The estimate's name, and that with its unit."""
-    name = "Capacity value" if column == "value" else column.replace("_", " ")
+    name = (
+        "Capacity value" if column == "value" else column.replace(AT_POINT, " at the same grid point").replace("_", " ")
+    )
     period = "period" if "period" in set(rows.get("period", [])) else "yr"
-    unit = _UNITS.get(column.removesuffix("_saved"), "").format(period)
+    unit = _UNITS.get(column.partition("_saved")[0], "").format(period)
     return name, plain(f"{name}, {unit}".removesuffix(", "))
 
 
@@ -108,9 +112,12 @@ def curves(summary: pd.DataFrame, keys: list[str], ax: Axes | None, x: str | Non
 
 def ranking(summary: pd.DataFrame, ax: Axes | None, by: str | None, top: int) -> Axes:
     axes.check_count(top)
-    every, by = _estimated(summary, by, "EENS_saved")
-    rows = every.sort_values(by, ascending=not (by == "value" or by.endswith("_saved")), kind="stable").head(top)
-    ax = axes.bars(ax, rows["scenario"], rows, by, _error(by))
+    every, by = _estimated(summary, by, saving(summary))
+    rows = every.sort_values(by, ascending=not (by == "value" or "_saved" in by), kind="stable").head(top)
+    labels = [
+        f"{name} ({word})" if word else name for name, word in zip(rows["scenario"], verdicts(rows, by), strict=True)
+    ]
+    ax = axes.bars(ax, labels, rows, by, _error(by))
     ax.axvline(0, color=GREY, linewidth=0.8)
     name, label = _wording(rows, by)
     title = name + (f": the best {top} of {len(every):,}" if len(every) > top else " by scenario")

@@ -72,6 +72,8 @@ OPTIONS = {
     "order": 1,
     "min_probability": 0.01,
     "cov": 0.5,
+    "bus_cov": 0.02,
+    "saving_cov": 0.02,
     "audit": 1,
     "max_samples": 3,
     "max_seconds": 1e-9,
@@ -108,7 +110,7 @@ def run(column, resource=None, *, of=None, swept=False, **options):
 def settings(row, column):
     """What both runs have, and what the row adds to one of them."""
     context = {}
-    if row in STOPS[2:] and column in SIZES:
+    if row in (*STOPS[2:], "bus_cov") and column in SIZES:
         context = {"samples": None, "years": None, "tolerance_mw" if column == "capacity value" else "cov": 0.3}
     if column == "capacity value" and row in ("storage", "maintenance", "years"):
         context = {"samples": None, "years": 200}

@@ -1,6 +1,7 @@
 """What earlier releases stored must open whole. The files in tests/released are never regenerated or edited."""
 
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pytest
 from pytest import approx
 
 import composite
+from composite.analyses.sweeps import work
 
 RELEASED = sorted((Path(__file__).parents[2] / "released").iterdir())
 pytestmark = pytest.mark.parametrize("stored", RELEASED, ids=lambda path: path.name)
@@ -29,9 +31,33 @@ def test_a_sweep_opens_with_its_assessments_and_capacity_values(stored):
     assert len(swept.base.tables["storage"]) == 1 and "second line" in repr(swept)
 
 
-def test_its_study_resumes_the_sweep_without_new_work(stored, tmp_path):
-    shutil.copytree(stored / "sweep", tmp_path / "sweep")
-    assert composite.sweep(stored / "study.toml", out=tmp_path / "sweep").run["reused"] == 2
+def test_its_study_recomputes_the_savings_once_says_so_and_keeps_the_earlier_results(stored, tmp_path):
+    out = shutil.copytree(stored / "sweep", tmp_path / "sweep")
+    earlier = {path: path.read_bytes() for path in out.glob("scenarios/*/result.json")}
+    first, again = (composite.sweep(stored / "study.toml", out=out) for _ in range(2))
+    assert (first.run["computed"], first.run["reused"], again.run["computed"], again.run["reused"]) == (1, 1, 0, 2)
+    assert ["recomputed" in " ".join(one.run["warnings"]) for one in (first, again)] == [True, False]
+    assert all(path.read_bytes() == data for path, data in earlier.items())
+    assert first.summary.loc[1, "value"] == composite.read_result(stored / "sweep").summary.loc[1, "value"]
+    assert "upper_bound" in first.result("second line").tables["saved"]
+    pd.testing.assert_frame_equal(first.summary, again.summary)
+
+
+@pytest.mark.parametrize("fault", [MemoryError, KeyboardInterrupt])
+def test_a_scenario_that_could_not_be_recomputed_keeps_its_figures(stored, tmp_path, monkeypatch, fault):
+    def fail(*_, **__):
+        raise fault
+
+    out, earlier = shutil.copytree(stored / "sweep", tmp_path / "sweep"), composite.read_result(stored / "sweep")
+    monkeypatch.setattr(work, "savings", fail)
+    with suppress(KeyboardInterrupt):
+        composite.sweep(stored / "study.toml", out=out)
+    left = composite.read_result(out)
+    assert left.run["failed"] == 1 and "earlier version" in left.summary.loc[0, "note"] and left.base
+    assert left.summary.loc[0, "EENS_saved"] == earlier.summary.loc[0, "EENS_saved"]
+    pd.testing.assert_frame_equal(left.result(0).indices, earlier.result(0).indices)
+    monkeypatch.undo()
+    assert composite.sweep(stored / "study.toml", out=out).run["computed"] == 1
 
 
 def test_a_case_folder_gives_the_stored_assessment(stored):
