@@ -7,7 +7,7 @@ import pandas as pd
 
 from composite.execution.workers import Workers
 from composite.methods.common.importance.failure_modes import Probe
-from composite.methods.common.importance.search import close_sets, lines_of
+from composite.methods.common.importance.search import CloseSets, lines_of
 from composite.methods.common.importance.space import Space
 from composite.methods.common.paired import SystemVariant
 from composite.scenario import Scenario
@@ -36,8 +36,7 @@ def _pairs(scenario: Scenario, modes: Index, workers: Workers) -> tuple[Index, l
         return pairs[owners[:, 0] != owners[:, 1]], []
     probe = Probe(Space([SystemVariant(scenario)], cut_tables=False).views[0], workers)
     lines = lines_of(probe)
-    sets = close_sets(probe, lines)[0]
-    return np.sort(lines.mode[sets[sets[:, 2] == NONE, :2][: _PAIRS_A_BRANCH * len(lines.mode)]]), [_FEW_PAIRS]
+    return np.sort(lines.mode[CloseSets(probe, lines).pairs()[: _PAIRS_A_BRANCH * len(lines.mode)]]), [_FEW_PAIRS]
 
 
 def low_order_table(scenario: Scenario, workers: Workers) -> tuple[pd.DataFrame, list[str]]:

@@ -71,6 +71,13 @@ class FastEvaluator:
             self._relief_column = np.concatenate((np.argsort(place), grid.nodes + np.arange(grid.branches)))
 
     def evaluate(self, states: States) -> Curtailments:
+        curtailments = self.by_kernels(states)
+        if len(curtailments.unsolved) == 0:
+            return curtailments
+        return Curtailments.join([curtailments.without_unsolved(), self._by_highs(states, curtailments.unsolved)])
+
+    def by_kernels(self, states: States) -> Curtailments:
+        """The few states that would need HiGHS are left unsolved, unless the network has no kernels at all."""
         self.grid.check(states)
         if self._model is None:
             return self._by_highs(states, np.arange(states.size))
@@ -86,10 +93,7 @@ class FastEvaluator:
                 affordable = (done - first) * _SLICE_SECONDS / max(time.perf_counter() - started, 1e-6)
                 self._slice = max(min(int(affordable), 4 * self._slice), 1)
             parts.append(self._read(output))
-        curtailments = Curtailments.join(parts)
-        if len(curtailments.unsolved) == 0:
-            return curtailments
-        return Curtailments.join([curtailments.without_unsolved(), self._by_highs(states, curtailments.unsolved)])
+        return Curtailments.join(parts)
 
     def _copy_model(self) -> tuple[Model, Output]:
         assert self._model is not None

@@ -11,7 +11,7 @@ have nothing left get a mode of their own, whose g is less by what those others 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -25,13 +25,13 @@ from composite.scenario.draws import NONE, Draws
 from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.dc.fast import FastEvaluator
 from composite_solvers.grid import Grid
-from composite_solvers.states import BUS_LOSS_MW, Curtailments, Evaluator, States
+from composite_solvers.states import BUS_LOSS_MW, Curtailments, States
 
 from .space import View
 
 MOST_FORCED = 6
 # An outage is needed if less than this share of the loss is left without it.
-_STILL_LOST = 0.7
+STILL_LOST = 0.7
 # Duals that agree in their limits, and to within this step at every unit, are one mode.
 _PRICE_STEP = 0.5
 _SLICE_WORK = 2_000_000
@@ -123,10 +123,14 @@ class Probe:
         """By mode of the space."""
 
     @cached_property
-    def _evaluator(self) -> Evaluator:
-        if self.ac or (self.grid.ac is None and self.grid.objectives[0] == "total"):
-            return self.view.scenario.fast
-        return FastEvaluator(replace(self.grid, ac=None, objectives=("total", "firm", "rank")))
+    def _evaluate(self) -> Callable[[States], Curtailments]:
+        """A DC state that needs HiGHS costs thousands of others, and is passed over."""
+        own = self.view.scenario.fast
+        if self.ac:
+            return own.evaluate
+        if not isinstance(own, FastEvaluator) or self.grid.objectives[0] != "total":
+            own = FastEvaluator(replace(self.grid, ac=None, objectives=("total", "firm", "rank")))
+        return own.by_kernels
 
     def states(self, trials: Trials) -> States:
         states = self.view.states(self.view.draws(trials.points))
@@ -136,21 +140,29 @@ class Probe:
         step = max(_SLICE_WORK // (self.grid.nodes + self.grid.branches), 1)
         return [np.arange(first, min(first + step, size)) for first in range(0, max(size, 1), step)]
 
-    def shed_mw(self, trials: Trials, bus: Index | None = None) -> Array:
-        """By trial, at its `bus` or, where that is `NONE`, in all. An unsolved AC state counts as a small loss."""
-        evaluator = self._evaluator
+    def shed(self, trials: Trials, bus: Index | None = None) -> tuple[Array, Mask]:
+        """By trial: the MW, at its `bus` or, where that is `NONE`, in all; and whether any unit bears on them.
 
-        def shed_mw(chosen: Index) -> Array:
-            lost = evaluator.evaluate(self.states(trials.take(chosen)))
-            mw = lost.total_mw(len(chosen))
+        An unsolved AC state counts as a small loss.
+        """
+        evaluate, has_unit = self._evaluate, np.zeros(self.grid.nodes + self.grid.branches)
+        has_unit[self.grid.unit_node] = 1.0
+
+        def shed(chosen: Index) -> tuple[Array, Mask]:
+            lost = evaluate(self.states(trials.take(chosen)))
+            mw, priced = lost.total_mw(len(chosen)), np.zeros(len(chosen), bool)
             if bus is not None:
                 state = lost.state.repeat(np.diff(lost.shed_mw.indptr))
                 own = np.bincount(state, lost.shed_mw.data * (lost.shed_mw.indices == bus[chosen][state]), len(chosen))
                 mw = np.where(bus[chosen] == NONE, mw, own)
-            mw[lost.unsolved] = self._unsolved_mw * self.ac
-            return mw
+            mw[lost.unsolved], priced[lost.state] = self._unsolved_mw * self.ac, lost.relief @ has_unit > 1e-6
+            return mw, priced
 
-        return np.concatenate(list(self.workers.map(shed_mw, self._slices(len(trials.stress)))))
+        mw, priced = zip(*self.workers.map(shed, self._slices(len(trials.stress))), strict=True)
+        return np.concatenate(mw), np.concatenate(priced)
+
+    def shed_mw(self, trials: Trials, bus: Index | None = None) -> Array:
+        return self.shed(trials, bus)[0]
 
     @property
     def _unsolved_mw(self) -> float:
@@ -168,18 +180,18 @@ class Probe:
             entry = np.flatnonzero(forcible & (nth == k))
             tried, kept[entry] = points.owner[entry], False
             left = self.shed_mw(Trials(points.only(kept), stress).take(tried), None if bus is None else bus[tried])
-            kept[entry] = left < _STILL_LOST * mw[tried]
+            kept[entry] = left < STILL_LOST * mw[tried]
         return Trials(points.only(kept), stress)
 
     def modes(self, trials: Trials) -> FailureModes:
         """Those of the trials that lose load. All their forcible outages are taken as needed."""
         needed = np.bincount(trials.points.owner, self.forcible[trials.points.mode], len(trials.stress))
-        trials, evaluator = trials.take(np.flatnonzero(needed <= MOST_FORCED)), self._evaluator
+        trials, evaluate = trials.take(np.flatnonzero(needed <= MOST_FORCED)), self._evaluate
 
         def read(chosen: Index) -> FailureModes:
             own = trials.take(chosen)
             states, forced = self.states(own), own.points.only(self.forcible[own.points.mode])
-            lost, out = evaluator.evaluate(states), np.append(self.view.mode, NONE)[forced.sets(MOST_FORCED)]
+            lost, out = evaluate(states), np.append(self.view.mode, NONE)[forced.sets(MOST_FORCED)]
             found = [_read(self.grid, states.take(lost.state), lost, out[lost.state], self.ac)]
             if self.ac:
                 found.append(self.plain_modes(out[lost.unsolved], self._unsolved_mw))

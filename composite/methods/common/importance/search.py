@@ -8,6 +8,7 @@ follow, the likeliest and closest first, as far as the effort allows.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
 from itertools import combinations
 from typing import NamedTuple
 
@@ -15,10 +16,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from composite.scenario.draws import NONE, Draws
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.states import BUS_LOSS_MW, gather
 
-from .failure_modes import MOST_FORCED, FailureModes, Probe, Trials
+from .failure_modes import MOST_FORCED, STILL_LOST, FailureModes, Probe, Trials
 from .topology import partners, shift_factors
 
 # A search has so many trials a branch, within this much work (trials times nodes and branches), or else the last.
@@ -49,33 +50,40 @@ def lines_of(probe: Probe) -> Lines:
     return Lines(mode.repeat(np.diff(start))[is_branch], parts.member[entry][is_branch] - units)
 
 
-def _distinct(sets: Index, value: Array) -> tuple[Index, Array]:
-    """The positions of the sets of different modes, each once and by falling value, and those values."""
-    order = np.argsort(-value.astype(np.float32), kind="stable")
-    rising = np.sort(sets[order], axis=1)
-    usable = (np.diff(rising, axis=1) != 0).all(axis=1) & (value[order] > 0)
-    key = rising[usable] @ (rising.max(initial=0) + 1) ** np.arange(sets.shape[1])
-    chosen = order[usable][np.sort(np.unique(key, return_index=True)[1])]
-    return chosen, value[chosen]
+class CloseSets:
+    """Lines that back each other up. A set is a row of positions among the lines, and the most promising come first."""
 
+    def __init__(self, probe: Probe, lines: Lines) -> None:
+        space = probe.view.space
+        self._component, self._chance = space.component[lines.mode], space.probability[lines.mode]
+        self._partner, self._closeness = partners(probe.grid, lines.branch, _PARTNERS)
+        self._own = np.arange(len(lines.mode))
 
-def close_sets(probe: Probe, lines: Lines) -> tuple[Index, Array]:
-    """Pairs and triples of lines, padded with `NONE`, and how promising each is, the most first."""
-    if len(lines.mode) < 2:
-        return np.zeros((0, 3), np.int64), np.zeros(0)
-    space, (partner, closeness) = probe.view.space, partners(probe.grid, lines.branch, _PARTNERS)
-    own, chance = np.arange(len(partner))[:, None], space.probability[lines.mode]
-    pairs = np.column_stack((own.repeat(partner.shape[1]), partner.ravel()))
-    two, three = np.array(list(combinations(range(min(_TRIPLE_PARTNERS, partner.shape[1])), 2))).T
-    triples = np.column_stack((own.repeat(len(two)), partner[:, two].ravel(), partner[:, three].ravel()))
-    found = []
-    for sets, close in ((pairs, closeness.ravel()), (triples, (closeness[:, two] * closeness[:, three]).ravel())):
-        # Closeness tells far more than probability does, which a bus's own small risk makes up for.
-        chosen, value = _distinct(space.component[lines.mode[sets]], chance[sets].prod(axis=1) ** 0.25 * close)
-        found.append((np.pad(sets[chosen], ((0, 0), (0, 3 - sets.shape[1])), constant_values=NONE), value))
-    sets, value = (np.concatenate(each) for each in zip(*found, strict=True))
-    order = np.argsort(-value.astype(np.float32), kind="stable")
-    return sets[order], value[order]
+    def _best(self, sets: Index, closeness: Array) -> Index:
+        # Closeness tells far more than probability does, since each bus's own risk is what counts.
+        value = self._chance[sets].prod(axis=1) ** 0.25 * closeness
+        sets = sets[np.argsort(-value.astype(np.float32), kind="stable")[: np.count_nonzero(value)]]
+        sets = sets[(np.diff(np.sort(self._component[sets]), axis=1) != 0).all(axis=1)]
+        return sets[np.sort(np.unique(self._key(sets), return_index=True)[1])]
+
+    def _key(self, sets: Index) -> Index:
+        return np.sort(self._component[sets]) @ (self._component.max(initial=0) + 1) ** np.arange(sets.shape[1])
+
+    def pairs(self) -> Index:
+        pairs = np.column_stack((self._own.repeat(self._partner.shape[1]), self._partner.ravel()))
+        return self._best(pairs, self._closeness.ravel())
+
+    def triples(self, spent: Index) -> Index:
+        """Without those that hold a pair which is `spent`, or which splits the network."""
+        among = range(min(_TRIPLE_PARTNERS, self._partner.shape[1]))
+        two, three = np.array(list(combinations(among, 2)), np.int64).reshape(-1, 2).T
+        sets = np.column_stack(
+            (self._own.repeat(len(two)), self._partner[:, two].ravel(), self._partner[:, three].ravel())
+        )
+        line, nth = np.nonzero(self._closeness > 0.998)
+        known = np.append(self._key(spent), self._key(np.column_stack((line, self._partner[line, nth]))))
+        fresh = ~np.any([np.isin(self._key(sets[:, pair]), known) for pair in combinations(range(3), 2)], axis=0)
+        return self._best(sets[fresh], (self._closeness[:, two] * self._closeness[:, three]).ravel()[fresh])
 
 
 class _Patterns(NamedTuple):
@@ -105,7 +113,7 @@ class Search:
         parts = self.view.scenario.components
         has_branch = np.append(parts.has_branch[parts.component], False)[self.view.mode]
         self._units = np.flatnonzero((self._mw > 0) & ~has_branch & ~self.space.constant)
-        self._points = self._stress_points()
+        self._points, self._critical = self._stress_points(), np.zeros(len(self.lines.mode), bool)
 
     def _stress_points(self) -> Index:
         """The system's peak first; then the peak of each shape, and the high loads at which a resource gives least."""
@@ -194,19 +202,6 @@ class Search:
             units[doubtful] = tried.take(fails).shortened(share).units
         return patterns._replace(units=units)
 
-    def _with_milder(self, patterns: _Patterns, out: Index) -> Trials:
-        """Losing trials, and the same under less stress, whose modes are likelier."""
-        trials = self.trials(patterns, out)
-        for share in (0.6, 0.3, 0.0):
-            milder = patterns.shortened(share)
-            changed = np.flatnonzero((milder.units != patterns.units).any(axis=1))
-            chosen = changed[self.probe.shed_mw(self.trials(milder.take(changed), out[changed])) > 0]
-            trials = self.trials(milder.take(chosen), out[chosen]).plus(trials)
-        return trials
-
-    def _read(self, trials: Trials, *, reduced: bool = False) -> FailureModes:
-        return self.probe.modes(trials if reduced and not self.probe.ac else self.probe.reduced(trials))
-
     def _around_nodes(self) -> Index:
         """For each node with load: all its branches, all its units, and both."""
         scenario, space, sets = self.view.scenario, self.space, set()
@@ -224,48 +219,62 @@ class Search:
                     sets.add((*worst[chosen].tolist(), *[NONE] * (MOST_FORCED - len(chosen))))
         return np.array(sorted(sets), np.int64).reshape(-1, MOST_FORCED)
 
-    def _singles(self, patterns: _Patterns, line: Index) -> tuple[Array, FailureModes]:
-        out = self.lines.mode[line, None]
-        mw = self.probe.shed_mw(self.trials(patterns, out))
-        losing = np.flatnonzero(mw > 0)
-        return mw, self._read(self._with_milder(patterns.take(losing), out[losing]), reduced=True)
+    def _needed(self, patterns: _Patterns, out: Index, mw: Array) -> Mask:
+        """Whether these losses need the first branch of their sets."""
+        return self.probe.shed_mw(self.trials(patterns, out[:, 1:])) < STILL_LOST * mw
+
+    def _tried(self, patterns: _Patterns, sets: Index, without_mw: Array | float = 0.0) -> tuple[Array, FailureModes]:
+        """The MW shed with these lines out, and the modes of those that shed clearly more than `without_mw`."""
+        probe, out = self.probe, self.lines.mode[sets]
+        mw, priced = probe.shed(self.trials(patterns, out))
+        losing = np.flatnonzero(STILL_LOST * mw > without_mw + BUS_LOSS_MW)
+        doubtful = losing[self._critical[sets[losing, 1:]].any(axis=1)]
+        losing = np.setdiff1d(losing, doubtful[~self._needed(patterns.take(doubtful), out[doubtful], mw[doubtful])])
+        # A loss that no unit bears on is the same under any pattern. The others have likelier modes under less stress.
+        plain, stressed = losing[~priced[losing]], losing[priced[losing]]
+        chosen = np.append(plain[np.sort(np.unique(out[plain], axis=0, return_index=True)[1])], stressed)
+        trials = self.trials(patterns.take(chosen), out[chosen])
+        for share in (0.5, 0.0):
+            milder = patterns.take(stressed).shortened(share)
+            changed = np.flatnonzero((milder.units != patterns.units[stressed]).any(axis=1))
+            trials = self.trials(milder.take(changed), out[stressed[changed]]).plus(trials)
+        return mw, probe.modes(probe.reduced(trials) if probe.ac or sets.shape[1] > 2 else trials)
+
+    def _intact(self, base: _Patterns) -> list[Trials]:
+        """Units out with every branch in: each alone, and at random up to well beyond the reserve."""
+        units = self._units[: self.budget, None]
+        deep = self._at_random(base, np.linspace(0.3, 1.7, min(max(self.budget // 25, 16), 300)))
+        each = self._all_up(self._points[:1].repeat(len(units)))._replace(units=units)
+        return [self.trials(patterns) for patterns in (self._all_up(self._points), each, deep)]
 
     def run(self) -> Iterator[FailureModes]:
         """The likeliest kinds first, so that a deadline loses least."""
         highest, probe, count = self._highest_safe(), self.probe, len(self.lines.mode)
-        base, losing = self._all_up(self._points, np.minimum(highest, _OFF_ROUND)), list[Trials]()
-        deep = self._at_random(base, np.linspace(0.3, 1.7, min(max(self.budget // 25, 16), 400)))
-        each = self._all_up(self._points[:1].repeat(len(self._units)))._replace(units=self._units[: self.budget, None])
-        losing += [self.trials(self._all_up(self._points)), self.trials(deep)]
-        losing += [self.trials(each.take(np.arange(len(each.units))))]
-        directed = self._directed(base)
-        if self.budget < 4 * count:  # Only an AC search is this short.
-            directed = directed.shortened(0.0)
-        directed, at_random = (
-            self._survived(directed, losing),
-            self._at_random(base, np.linspace(0.95, 0.3, _RANDOM_PATTERNS)),
-        )
-        at_random = self._survived(at_random, losing)
-        yield from (self._read(trials, reduced=True) for trials in losing)
-        if not count:
+        base, every = self._all_up(self._points, np.minimum(highest, _OFF_ROUND)), np.arange(count)[:, None]
+        losing, peak = self._intact(base), self._points[:1]
+        if self.budget < _LEAST_PER_BRANCH * count:  # Only an AC search is this short.
+            yield probe.modes(probe.reduced(reduce(Trials.plus, losing)))
+            yield self._tried(base.take(0 * every[: self.budget, 0]), every[: self.budget])[1]
             return
-        every = np.arange(count)
-        alone, found = self._singles(
-            directed.take(np.arange(min(2 * count, self.budget))), np.tile(every, 2)[: self.budget]
-        )
-        yield found
-        if self.budget < 4 * count:
-            return
+        directed = self._survived(self._directed(base), losing)
+        at_random = self._survived(self._at_random(base, np.linspace(0.95, 0.3, _RANDOM_PATTERNS)), losing)
         around = self._around_nodes()
-        yield self._read(self.trials(self._all_up(self._points[:1].repeat(len(around)), base.stress[0]), around))
-        yield self._singles(self._all_up(self._points[:1].repeat(count), highest[0]), every)[1]
-        rounds = min(self.budget // (6 * count), _RANDOM_PATTERNS)
-        yield self._singles(
-            at_random.take(np.add.outer(np.arange(rounds), every).ravel() % _RANDOM_PATTERNS), np.tile(every, rounds)
-        )[1]
-        sets = close_sets(probe, self.lines)[0][: max(self.budget - (5 + rounds) * count, 2 * count) // 2]
-        pattern = np.concatenate((sets[:, 0], sets[:, 0] + count))
-        out = np.tile(np.append(self.lines.mode, NONE)[sets], (2, 1))
-        mw = probe.shed_mw(self.trials(directed.take(pattern), out))
-        worse = np.flatnonzero(mw > 1.25 * alone[pattern] + BUS_LOSS_MW)
-        yield self._read(self._with_milder(directed.take(pattern[worse]), out[worse]))
+        intact = reduce(Trials.plus, losing)
+        yield probe.modes(probe.reduced(intact) if probe.ac else intact)
+        yield probe.modes(probe.reduced(self.trials(self._all_up(peak.repeat(len(around)), base.stress[0]), around)))
+        alone_mw, found = self._tried(directed, np.vstack((every, every)))
+        self._critical = alone_mw.reshape(2, count).any(axis=0)
+        yield found
+        if rounds := min(self.budget // (8 * count + 1), _RANDOM_PATTERNS):
+            yield self._tried(self._all_up(peak.repeat(count), highest[0]), every)[1]
+            patterns = at_random.take(np.add.outer(np.arange(rounds), every).ravel() % _RANDOM_PATTERNS)
+            yield self._tried(patterns, np.tile(every, (rounds, 1)))[1]
+        close, left = CloseSets(probe, self.lines), max(self.budget - (4 + rounds) * count, 4 * count) // 2
+        pairs = close.pairs()[: int(0.75 * left)]
+        sides = np.append(pairs[:, 0], pairs[:, 0] + count)
+        mw, found = self._tried(directed.take(sides), np.vstack((pairs, pairs)), alone_mw[sides])
+        yield found
+        # Three branches are out so seldom that only the mildest stress counts.
+        triples = close.triples(pairs[(mw.reshape(2, -1) > 0).all(axis=0)])[: min(left - len(pairs), left // 3)]
+        sides, mild = np.append(triples[:, 0], triples[:, 0] + count), directed._replace(units=directed.units[:, :1])
+        yield self._tried(mild.take(sides), np.vstack((triples, triples)))[1]
