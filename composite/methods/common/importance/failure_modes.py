@@ -274,11 +274,12 @@ def _read(grid: Grid, states: States, lost: Curtailments, out: Index, ac: bool) 
     )
     spent = (shed.data > load_mw - 1e-4) | (np.abs(shed.data - grid.curtailable_share[bus] * load_mw) < 1e-4)
     depth_mw = np.bincount(state, shed.data * spent, states.size) * (np.bincount(state, ~spent, states.size) > 0)
-    # Where some buses are spent, the first of them to shed stand for the mode, and the rest get a deeper one.
+    # Where some buses are spent they stand for the mode, and the rest get a deeper one. The intact network is tried
+    # far beyond its likely losses, so there only the first to shed do.
     rank = np.where(spent, grid.rank[bus], np.inf)
     lowest = np.full(states.size, np.inf)
     np.minimum.at(lowest, state, rank)
-    first = (depth_mw == 0)[state] | (rank == lowest[state])
+    first = (depth_mw == 0)[state] | (rank == lowest[state]) | (spent & (out[state, 0] != NONE))
     deep = np.flatnonzero(depth_mw)
     deep_key = key[deep] + (np.round(3 * np.log2(2 + depth_mw[deep])).astype(np.uint64) << np.uint64(40))
     # Only the first of each kind is worked out.

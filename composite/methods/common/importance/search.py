@@ -27,6 +27,8 @@ _TRIALS_PER_BRANCH, _WORK, _LEAST_PER_BRANCH = 120, 2.0e8, 4
 _AC_COST = 30
 _PARTNERS, _TRIPLE_PARTNERS = 40, 8
 _RANDOM_PATTERNS = 24
+# A critical line's pairs count as this many times closer, and two critical lines as this close.
+_CRITICAL_GAIN, _BOTH_CRITICAL, _MOST_CRITICAL = 1000.0, 0.01, 200
 # A directed pattern has up to so many units, which take this share of the reserve and are no rarer than exp(-nats).
 _DIRECTED_UNITS, _DIRECTED_RESERVE, _DIRECTED_NATS = 10, 0.8, 18.0
 _STRESS_POINTS = 256
@@ -69,9 +71,15 @@ class CloseSets:
     def _key(self, sets: Index) -> Index:
         return np.sort(self._component[sets]) @ (self._component.max(initial=0) + 1) ** np.arange(sets.shape[1])
 
-    def pairs(self) -> Index:
+    def pairs(self, critical: Mask | None = None) -> Index:
+        """A `critical` line loses load alone under some stress, so that a distant partner may be enough."""
+        critical = np.zeros(len(self._own), bool) if critical is None else critical
         pairs = np.column_stack((self._own.repeat(self._partner.shape[1]), self._partner.ravel()))
-        return self._best(pairs, self._closeness.ravel())
+        pairs = np.where(critical[pairs[:, 1:]] & ~critical[pairs[:, :1]], pairs[:, ::-1], pairs)
+        closeness = self._closeness.ravel() * np.where(critical[pairs[:, 0]], _CRITICAL_GAIN, 1.0)
+        meshed = np.flatnonzero(critical & self._closeness.any(axis=1))[:_MOST_CRITICAL]
+        both = meshed[np.column_stack(np.triu_indices(len(meshed), 1))]
+        return self._best(np.vstack((pairs, both)), np.append(closeness, np.full(len(both), _BOTH_CRITICAL)))
 
     def triples(self, spent: Index) -> Index:
         """Without those that hold a pair which is `spent`, or which splits the network."""
@@ -265,12 +273,14 @@ class Search:
         alone_mw, found = self._tried(directed, np.vstack((every, every)))
         self._critical = alone_mw.reshape(2, count).any(axis=0)
         yield found
-        if rounds := min(self.budget // (8 * count + 1), _RANDOM_PATTERNS):
-            yield self._tried(self._all_up(peak.repeat(count), highest[0]), every)[1]
+        mw, found = self._tried(self._all_up(peak.repeat(count), highest[0]), every)
+        self._critical |= mw > 0
+        yield found
+        if rounds := min(self.budget // (16 * count + 1), _RANDOM_PATTERNS):
             patterns = at_random.take(np.add.outer(np.arange(rounds), every).ravel() % _RANDOM_PATTERNS)
             yield self._tried(patterns, np.tile(every, (rounds, 1)))[1]
         close, left = CloseSets(probe, self.lines), max(self.budget - (4 + rounds) * count, 4 * count) // 2
-        pairs = close.pairs()[: int(0.75 * left)]
+        pairs = close.pairs(self._critical)[: int(0.75 * left)]
         sides = np.append(pairs[:, 0], pairs[:, 0] + count)
         mw, found = self._tried(directed.take(sides), np.vstack((pairs, pairs)), alone_mw[sides])
         yield found
