@@ -183,6 +183,13 @@ class Probe:
             kept[entry] = left < STILL_LOST * mw[tried]
         return Trials(points.only(kept), stress)
 
+    def price_gaps(self, trials: Trials, branches: Index) -> tuple[Array, Array]:
+        """By trial: the MW shed, and for each of these branches the difference between the prices at its ends."""
+        lost, grid = self._evaluate(self.states(trials)), self.grid
+        price = np.zeros((len(trials.stress), grid.nodes))
+        price[lost.state] = lost.relief[:, : grid.nodes].toarray()
+        return lost.total_mw(len(price)), np.abs(price[:, grid.from_node[branches]] - price[:, grid.to_node[branches]])
+
     def modes(self, trials: Trials) -> FailureModes:
         """Those of the trials that lose load. All their forcible outages are taken as needed."""
         needed = np.bincount(trials.points.owner, self.forcible[trials.points.mode], len(trials.stress))

@@ -27,7 +27,7 @@ from .distribution import TRUE_SHARE, ImportanceDistribution
 from .failure_modes import FailureModes, Probe, Trials, copper_plate
 from .pricing import Priced, priced
 from .sampler import Sample, Sampler
-from .search import Search
+from .search import Search, with_one_more
 from .shares import Evidence, bus_parts, fitted_shares, prior_shares
 from .space import Space, View
 
@@ -40,6 +40,8 @@ _MOST_UNFORCED, _MOST_ENTRIES, _PRICED_AT_ONCE = 300, 30_000_000, 4096
 _HEAVY, _FEW, _MOST_EXPLAINED = 4.0, 6, 400
 # The losing draws that are kept of a stage, for the system and for each bus, and the stages that are kept.
 _KEPT_FOR_SYSTEM, _KEPT_FOR_BUS, _KEPT_STAGES = 2000, 40, 3
+# So many modes at a time are tried with one more branch out, within this work over the network's size.
+_MOST_PARENTS, _PARENT_WORK = 100, 150_000
 # About this share of a part's draws lose load.
 _HIT_RATE = 0.25
 # The mixture is fitted again after this many blocks, and then each time that the draws have doubled.
@@ -90,8 +92,10 @@ class ViewModes:
                 found.extend(Search(probe, effort).run())
         self.add(found)
 
-    def explain(self, trials: Trials, bus: Index) -> None:
-        self.add([probe.modes(probe.reduced(trials, bus)) for probe in self.probes])
+    def explain(self, trials: Trials, bus: Index, parents: Trials) -> None:
+        """Add the modes of heavy draws, and those of some others with one more branch out."""
+        found = [probe.modes(probe.reduced(trials, bus)) for probe in self.probes]
+        self.add([*found, with_one_more(self.probes[0], parents)] if len(parents.stress) else found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +127,9 @@ class Fit:
         self._bands, self._plain = LoadBands(space.load_probability), Sampler(space, seed)
         self.views = [ViewModes(view, self._bands, workers) for view in space.views]
         self._evidence: list[Evidence] = []
-        self.sampler = self._plain
+        self.sampler, self._had_turn = self._plain, np.zeros(0, np.uint64)
+        grid = space.views[0].scenario.grid
+        self._parents_a_round = min(_MOST_PARENTS, _PARENT_WORK // (grid.nodes + grid.branches)) * (grid.nodes > 1)
 
     def _mix(self, for_buses: float, evenly: float = 0.0) -> None:
         parts = Priced.join([own.parts.without_buses() for own in self.views])
@@ -154,12 +160,32 @@ class Fit:
         heavy = heavy[np.sort(np.unique(draw[heavy], return_index=True)[1])][:_MOST_EXPLAINED]
         return draw[heavy], target[heavy].astype(np.int64)
 
+    def _parents(self, evidence: Evidence) -> Index:
+        """For each of the largest modes that force one outage at most and have had no turn, its draw of least loss."""
+        mixture, points = self.sampler.distribution, evidence.points
+        assert mixture is not None
+        if not points.size or not self._parents_a_round:
+            return np.zeros(0, np.int64)
+        part = np.asarray(csr_array(mixture.ratios(points).multiply(mixture.share)).argmax(axis=1)).ravel()
+        key = np.concatenate([own.modes.key for own in self.views])[part]
+        worth = np.concatenate([prior_shares(own.parts, own.negligible_mw, 0.5) for own in self.views])[part]
+        forced = (mixture.parts.forced[part] != NONE).sum(axis=1)
+        usable = np.flatnonzero((forced <= 1) & (mixture.parts.mw_row[part] >= 0) & ~np.isin(key, self._had_turn))
+        mw = evidence.mw[:, [0]].toarray().ravel().round(3)
+        usable = usable[np.lexsort((mw[usable], -(worth * np.where(forced, 1, 30)).astype(np.float32)[usable]))]
+        chosen = usable[np.sort(np.unique(key[usable], return_index=True)[1])][: self._parents_a_round]
+        self._had_turn = np.append(self._had_turn, key[chosen])
+        return chosen
+
     def _learn(self, evidence: Evidence) -> None:
         """Add the modes of a stage's heavy draws, and share the next stage's draws anew."""
         self._evidence = [*self._evidence, evidence][-_KEPT_STAGES:]
         draw, target = self._heavy(evidence)
-        for own in self.views if len(draw) else ():
-            own.explain(Trials(evidence.points.take(draw), np.ones(len(draw))), target - 1)
+        heavy, parents = (
+            Trials(evidence.points.take(own), np.ones(len(own))) for own in (draw, self._parents(evidence))
+        )
+        for own in self.views:
+            own.explain(heavy, target - 1, parents)
         self._mix(self.for_buses or _SMALL_MODES)
 
     def _observer(self, samples: int) -> Observer:

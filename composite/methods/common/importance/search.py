@@ -26,7 +26,7 @@ from .topology import partners, shift_factors
 _TRIALS_PER_BRANCH, _WORK, _LEAST_PER_BRANCH = 120, 2.0e8, 4
 _AC_COST = 30
 _PARTNERS, _TRIPLE_PARTNERS = 40, 8
-_RANDOM_PATTERNS = 24
+_RANDOM_PATTERNS, _CHILDREN = 24, 24
 # A critical line's pairs count as this many times closer, and two critical lines as this close.
 _CRITICAL_GAIN, _BOTH_CRITICAL, _MOST_CRITICAL = 1000.0, 0.01, 200
 # A directed pattern has up to so many units, which take this share of the reserve and are no rarer than exp(-nats).
@@ -92,6 +92,27 @@ class CloseSets:
         known = np.append(self._key(spent), self._key(np.column_stack((line, self._partner[line, nth]))))
         fresh = ~np.any([np.isin(self._key(sets[:, pair]), known) for pair in combinations(range(3), 2)], axis=0)
         return self._best(sets[fresh], (self._closeness[:, two] * self._closeness[:, three]).ravel()[fresh])
+
+
+def with_one_more(probe: Probe, parents: Trials) -> FailureModes:
+    """The modes of losing trials with one more branch out, among those that carry power towards the higher prices.
+
+    Such a branch may be far from the limit that binds, and still make the loss many times as likely.
+    """
+    lines, parents = lines_of(probe), probe.reduced(parents)
+    mw, gap = probe.price_gaps(parents, lines.branch)
+    rating_mw = probe.grid.rating_mw[lines.branch]
+    score = (gap * np.sqrt(rating_mw.clip(max=max(probe.grid.total_mw.max(), 1.0)))).round(3)
+    component = probe.view.space.component
+    is_out = np.zeros((len(mw), len(probe.view.space.names)), bool)
+    is_out[parents.points.owner, component[parents.points.mode]] = True
+    score[is_out[:, component[lines.mode]]] = 0.0
+    best = np.argsort(-score, axis=1, kind="stable")[:, :_CHILDREN]
+    parent, nth = np.nonzero(np.take_along_axis(score, best, 1))
+    points, stress = parents.take(parent)
+    sets = np.column_stack((points.sets(np.diff(points.start).max(initial=0)), lines.mode[best[parent, nth]]))
+    children = Trials(Draws.of_sets(points.load, sets), stress)
+    return probe.modes(children.take(np.flatnonzero(STILL_LOST * probe.shed_mw(children) > mw[parent])))
 
 
 class _Patterns(NamedTuple):
