@@ -32,8 +32,8 @@ from .simulation import Simulation
 
 SHORT_STEPS = 10.0
 """A repair is short where it takes fewer steps than this. Reading at each step then misses 5 % of its outages."""
-# The effort of the search grows with the years, so that it stays a small part of a long run.
-_LEAST_EFFORT, _EFFORT_A_YEAR, _BUS_COV_EFFORT = 0.1, 1e-3, 2.0
+# The effort of the search grows with the years, up to so many, so that it stays a small part of a run.
+_LEAST_EFFORT, _LONG_YEARS, _BUS_COV_EFFORT = 0.1, 1000, 2.0
 # A network of so many nodes and branches needs a whole effort to reach pairs of branches, and a smaller one this much.
 _LARGE, _ENOUGH_EFFORT = 1500, 0.3
 # Where a search did not reach them, each bus is taken to be lost with so many pairs.
@@ -113,8 +113,9 @@ class Survey:
         self._view, bands = space.views[0], LoadBands(space.load_probability)
         modes = ViewModes(self._view, bands, workers)
         options, is_large = scenario.options, scenario.grid.nodes + scenario.grid.branches > _LARGE
-        wanted = max(_EFFORT_A_YEAR * (options.years or options.max_samples or np.inf), _LEAST_EFFORT)
-        modes.search(_BUS_COV_EFFORT if options.bus_cov else min(wanted, 1.0 if is_large else _ENOUGH_EFFORT))
+        length = min((options.years or options.max_samples or np.inf) / _LONG_YEARS, 1.0)
+        effort = max(length * (1.0 if is_large else _ENOUGH_EFFORT), _LEAST_EFFORT)
+        modes.search(_BUS_COV_EFFORT if options.bus_cov else effort)
         prior = prior_shares(modes.parts, modes.negligible_mw, _FOR_BUSES)
         parts, in_window = planned.in_windows(self._view, bands, modes.parts)
         mixture, size = ImportanceDistribution.of(space, bands, parts, prior), _AC_DRAWS if scenario.grid.ac else _DRAWS

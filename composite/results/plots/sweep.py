@@ -42,9 +42,7 @@ def _estimated(summary: pd.DataFrame, column: str | None, default: str) -> tuple
 
 def _wording(rows: pd.DataFrame, column: str) -> tuple[str, str]:
     """The estimate's name, and that with its unit."""
-    name = (
-        "Capacity value" if column == "value" else column.replace(AT_POINT, " at the same grid point").replace("_", " ")
-    )
+    name = "Capacity value" if column == "value" else column.replace(AT_POINT, " at its grid point").replace("_", " ")
     period = "period" if "period" in set(rows.get("period", [])) else "yr"
     unit = _UNITS.get(column.partition("_saved")[0], "").format(period)
     return name, plain(f"{name}, {unit}".removesuffix(", "))

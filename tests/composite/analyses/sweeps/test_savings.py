@@ -100,7 +100,7 @@ def test_a_line_is_judged_against_the_unchanged_study_at_its_own_load(tmp_path, 
     assert high["EENS_saved_at_point"] == approx(exact[0] - exact[1], abs=3.5 * high["EENS_saved_at_point_std_error"])
     assert rows["EENS_saved_at_point"].iloc[2:].tolist() == [0, 0]
     assert swept.ranking["scenario"].str.startswith("line").tolist() == [True, True, False, False]
-    assert "same point of the grid" in repr(swept) and "same grid point" in swept.plot_ranking(detached()).get_title(
+    assert "same point of the grid" in repr(swept) and "its grid point" in swept.plot_ranking(detached()).get_title(
         "left"
     )
     assert (
