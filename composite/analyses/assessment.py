@@ -37,7 +37,7 @@ def _bus_names(scenario: Scenario) -> dict[Any, str]:
 
 
 def _run_warnings(record: dict[str, Any]) -> list[str]:
-    treatment = "The indices' bounds count them as no loss and as total loss."
+    treatment = "The indices count their least loss, and the upper bounds count them as total loss."
     warnings = unsolved_warnings(record["unsettled_probability"], treatment)
     if "audit" in record and not record["audit"]["agrees"]:
         warnings.append(f"The audit found a difference of {record['audit']['largest_difference_mw']:.3g} MW.")

@@ -10,7 +10,7 @@ import pandas as pd
 from composite.kernels import sums
 from composite.scenario import Scenario
 
-from .estimates import largest_values, mean
+from .estimates import largest_values, mean, ratio_with_unsolved
 from .frequency import why_no_frequency
 from .moments import Estimate, ratio
 from .tally import Tally
@@ -64,6 +64,7 @@ def index_table(scenario: Scenario, tally: Tally, highest_weight: float | None) 
         tally.moments(sums.DEPARTURES),
         tally.sums[:, sums.MW_DEPARTURES_BY_DEPARTURES],
     )
+    size = ratio(mw_departures, departures, *of_size)
     per_peak = 1.0 / scenario.demand.peak_mw if scenario.demand.peak_mw > 0 else np.nan
     everywhere = {
         "PLC": (loss, "probability"),
@@ -73,7 +74,7 @@ def index_table(scenario: Scenario, tally: Tally, highest_weight: float | None) 
         "EFLC": (crossings * hours, f"1/{per}"),
         "ENLC": (departures * hours, f"1/{per}"),
         "ELC": (mw_departures * hours, f"MW/{per}"),
-        "ADLC": (duration, "h"),
+        "ADLC": (ratio_with_unsolved(duration, loss, crossings), "h"),
         "EDC": (cost * hours, f"k$/{per}"),
     }
     if tally.annual and tally.annual.interruption_cost is not None:
@@ -81,14 +82,15 @@ def index_table(scenario: Scenario, tally: Tally, highest_weight: float | None) 
         priced, largest = tally.sums.copy(), largest_values(scenario)
         priced[:, [sums.COST, sums.QUANTITIES + sums.COST]] = tally.annual.interruption_cost.T
         largest[:, sums.COST] = largest[:, sums.MW] * tally.annual.highest_cost_per_kwh
+        unsolved = tally.unsolved_states and replace(tally.unsolved_states, counted=np.zeros_like(largest))
         everywhere["ECOST"] = (
-            mean(replace(tally, sums=priced), sums.COST, largest, highest_weight) * hours,
+            mean(replace(tally, sums=priced, unsolved_states=unsolved), sums.COST, largest, highest_weight) * hours,
             f"k$/{per}",
         )
     system_only = {
         "BPII": (mw_departures * (hours * per_peak), f"MW/MW-{per}"),
         "BPECI": (mw * (hours * per_peak), f"MWh/MW-{per}"),
-        "BPACI": (ratio(mw_departures, departures, *of_size), "MW"),
+        "BPACI": (ratio_with_unsolved(size, mw_departures, departures), "MW"),
         "MBECI": (mw * per_peak, "MW/MW"),
         "SI": (mw * (60.0 * hours * per_peak), f"system min/{per}"),
     }

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from composite.kernels.sums import COST, LOSS, MW, MW_DEPARTURES
+from composite.kernels.sums import COST, CROSSINGS, LOSS, MW, MW_DEPARTURES
 from composite.scenario import Scenario
 from composite_networks.arrays import Array
 
-from .moments import FEW_EVENTS, RULE_OF_THREE, Estimate
+from .moments import FEW_EVENTS, RULE_OF_THREE, Estimate, Moments
 from .tally import Tally
 
+UNSOLVED_NOTE = "The bounds allow for unsolved states."
 # Unsolved states that could move no place's estimate by this share of its standard error call for no bounds.
 _NEGLIGIBLE = 1e-3
 # A loss that has not been seen is taken to last as long as it would if it were this share of the load.
@@ -26,8 +27,7 @@ def largest_values(scenario: Scenario) -> Array:
     rate = components.failure_rate.sum() + components.repair_rate.sum()
     in_order = scenario.demand.kind == "series" or scenario.options.method == "sequential"
     steps = 1.0 / scenario.demand.step_h if in_order else 0.0
-    rates = (table.recovery_rate for table in scenario.supply.tables.values())
-    steps += sum(np.abs(own).max() for own in rates if own is not None)
+    steps += sum((table.rise_rate + table.fall[1]).max() for table in scenario.supply.tables.values())
     cost = 0.0 if places.cost_per_kwh is None else places.cost_per_kwh.max()
     return np.column_stack((one, mw, one * (rate + steps), one * rate, mw * rate, mw * cost))
 
@@ -62,16 +62,28 @@ def _sampled(tally: Tally, quantity: int, every_largest: Array, highest_weight: 
     )
 
 
-def _allow_for_unsolved(estimate: Estimate, probability: float, largest: Array) -> Estimate:
-    """The value is that among the solved states. The bounds count the rest as no loss and as total loss."""
-    among_solved = estimate * (1.0 / (1.0 - probability) if probability < 1 else np.nan)
-    most = min(probability, 1.0) * largest
-    if (most < _NEGLIGIBLE * estimate.std_error).all():
-        return among_solved
+def unsolved_reach(tally: Tally, largest: Array, *, exact: bool) -> Array:
+    """A row a place: how much each quantity's mean would rise if the unsolved states lost all the load.
+
+    A sampled probability of those states is taken at the top of its own 95 % interval.
+    """
+    probability, kept = tally.unsolved / tally.samples, tally.unsolved_states
+    if kept and not exact:
+        probability += 2 * Moments(tally.samples, tally.unsolved, kept.squares).spread
+    counted = kept.counted / tally.samples if kept else 0.0
+    return np.asarray(min(probability, 1.0) * largest - counted).clip(min=0)
+
+
+def _allow_for_unsolved(estimate: Estimate, more: Array, less: Array, largest: Array) -> Estimate:
+    """The value counts their least loss, and the upper bound counts them as total loss."""
+    if (more <= _NEGLIGIBLE * estimate.std_error).all():
+        return estimate
+    lower = np.fmin(estimate.lower_bound, estimate.value - 2 * estimate.std_error) - less
+    upper = np.fmax(estimate.upper_bound, estimate.value + 2 * estimate.std_error) + more
     return replace(
-        among_solved.noting("The bounds allow for unsolved states."),
-        lower_bound=np.fmin(estimate.lower_bound, np.maximum(estimate.value - 2 * estimate.std_error, 0.0)),
-        upper_bound=np.fmax(estimate.upper_bound, estimate.value + 2 * estimate.std_error) + most,
+        estimate.noting(UNSOLVED_NOTE),
+        lower_bound=lower.clip(min=0),
+        upper_bound=np.minimum(upper, np.maximum(largest, estimate.value)),
     )
 
 
@@ -81,6 +93,19 @@ def mean(tally: Tally, quantity: int, largest: Array, highest_weight: float | No
         estimate = Estimate.of(tally.sums[:, quantity] / tally.samples, np.zeros(len(largest)))
     else:
         estimate = _sampled(tally, quantity, largest, highest_weight)
-    if tally.unsolved:
-        estimate = _allow_for_unsolved(estimate, tally.unsolved / tally.samples, largest[:, quantity])
-    return estimate
+    if not tally.unsolved:
+        return estimate
+    more = unsolved_reach(tally, largest, exact=highest_weight is None)[:, quantity]
+    # A larger loss can join two events into one.
+    return _allow_for_unsolved(estimate, more, more * (quantity == CROSSINGS), largest[:, quantity])
+
+
+def ratio_with_unsolved(estimate: Estimate, above: Estimate, below: Estimate) -> Estimate:
+    """The ratio of two means, with the bounds that theirs give it. It has no upper one if its divisor may be 0."""
+    if not below.note[0].endswith(UNSOLVED_NOTE):
+        return estimate
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lower = np.fmin(above.lower_bound, above.value - 2 * above.std_error).clip(min=0) / below.upper_bound
+        upper = np.fmax(above.upper_bound, above.value + 2 * above.std_error) / below.lower_bound
+    lower, upper = (np.where(np.isfinite(end + estimate.value), end, np.nan) for end in (lower, upper))
+    return replace(estimate, lower_bound=lower, upper_bound=upper)

@@ -1,19 +1,24 @@
-"""How often a loss begins and ends: the rates at which a losing state is left, and what is lost next to it."""
+"""How often a loss begins and ends: the rates at which a losing state is left, and what is lost next to it.
 
-from __future__ import annotations
+A failure and its repair are equally frequent. So the losing states' repair rates less their failure rates add up to how
+often a repair ends a loss, less how often a failure does. The frequency is that sum, plus twice the failures that end a
+loss, plus the losses that a step in the load begins. The fall of a resource to the next row of its table is a failure.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from composite.kernels.sums import Shed
-from composite.scenario import Scenario
+from composite.scenario import Scenario, shortcuts
 from composite.scenario.draws import Draws
-from composite_networks.arrays import Array, Index
-from composite_solvers.states import States
+from composite_networks.arrays import Array, Index, Mask
+from composite_solvers.states import Curtailments
 
-_TRIED_SHARE = 0.25
+# The share of the losing states that try one more failure. A state of a small network is cheap, so more of those do.
+_TRIED_SHARE, _SMALL_NETWORK = 0.25, 16
 
 
 def why_no_frequency(scenario: Scenario) -> str:
@@ -34,51 +39,107 @@ def as_shed(matrix: csr_array) -> Shed:
     return Shed(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.astype(np.float64))
 
 
-def _neighbours(scenario: Scenario, states: States, of: Index, size: int) -> tuple[Shed, Index]:
+def _neighbours(scenario: Scenario, draws: Draws, of: Index, size: int, steps_back: int = 0) -> tuple[Shed, Index]:
     """What is shed in states next to those at the positions `of`, and each position's row in that, or -1."""
     row = np.full(size, -1, np.int64)
     if not len(of):
         return Shed(row, row, np.zeros(0)), row
-    losses = scenario.evaluator.evaluate(states)
+    losses = scenario.losses(draws.states(scenario, steps_back))
     row[of[losses.state]] = np.arange(len(losses.state))
     return as_shed(losses.shed_mw), row
 
 
-def one_more_failure(
-    scenario: Scenario, losing: Draws, chance: np.random.Generator | None
-) -> tuple[Shed, Index, Array]:
-    """A branch's failure can end a loss, as when it parts a bus with units of its own from a deficit. On an AC
-    network so can a unit's, since it moves the place where shedding saves most.
+class Failures(NamedTuple):
+    """Some draws, each after one more failure."""
 
-    Some losing states try one failure, chosen by its rate. Gives `_neighbours`, and the rate that each stands for.
+    of: Index
+    """Their positions among the draws that they come from."""
+    draws: Draws
+    rate: Array
+    """Per hour, the failures that each stands for."""
+
+
+def _chances(scenario: Scenario, by_place: bool) -> Array:
+    """That a draw tries each mode, and then each table's fall: by its frequency, if it is not proved to end no loss.
+
+    Branches fail far less often than units and end a loss more readily, so each kind has half of the trials.
     """
-    components = scenario.components
-    may_end = components.has_branch | (scenario.grid.ac is not None)
-    share = components.probability * components.repair_rate
-    share = share / np.maximum(components.total(share), 1e-300)[components.component]
-    rates, tried = np.cumsum((components.failure_rate * may_end)[components.component] * share), np.zeros(losing.size)
-    if chance is None or not rates.any() or why_no_frequency(scenario):
-        return *_neighbours(scenario, States.of([]), losing.load[:0], losing.size), tried
-    failed = np.searchsorted(rates, chance.random(losing.size) * rates[-1] / _TRIED_SHARE, side="right")
-    chosen = np.flatnonzero(failed < len(rates))
-    draws = losing.take(chosen)
-    # A component that is out already stays so, and the state with it.
-    modes = np.insert(draws.mode, draws.start[1:], failed[chosen])
-    owner = np.repeat(np.arange(draws.size), np.diff(draws.start) + 1)
-    kept = np.unique(owner * len(components.names) + components.component[modes], return_index=True)[1]
-    start = np.searchsorted(owner[kept], np.arange(draws.size + 1)).astype(np.int64)
-    tried[chosen] = rates[-1] / _TRIED_SHARE
-    return *_neighbours(
-        scenario, replace(draws, start=start, mode=modes[kept]).states(scenario), chosen, losing.size
-    ), tried
+    parts, tables = scenario.components, scenario.supply.tables.values()
+    falls = [table.probability @ table.rise_rate for table in tables]
+    frequency = np.append(parts.probability * parts.repair_rate, falls)
+    of_branch = np.append(parts.has_branch[parts.component], np.zeros(len(falls), bool))
+    has_unit = np.minimum.reduceat(parts.member, parts.first_member[:-1]) < scenario.grid.units
+    of_supply = np.append(has_unit[parts.component], np.ones(len(falls), bool))
+    kinds = (
+        frequency * of_branch * (not shortcuts.branch_outage_ends_no_loss(scenario, by_place=by_place)),
+        frequency * of_supply * (not shortcuts.less_supply_ends_no_loss(scenario, by_place=by_place)),
+    )
+    chances = sum((kind / kind.sum() for kind in kinds if kind.any()), 0 * frequency)
+    share = float(np.clip(_SMALL_NETWORK / scenario.state_cost, _TRIED_SHARE, 1.0))
+    return np.asarray(chances * (share / max(chances.sum(), 1.0)))
+
+
+def _exporting(scenario: Scenario, draws: Draws, mode: Index) -> Mask:
+    """By draw, whether its one of these modes is that of a resource which exports then."""
+    supply, parts = scenario.supply, scenario.components
+    resource = parts.member[parts.first_member[parts.component[mode]]] - supply.first_unit
+    exporting = (resource >= 0) & (resource < len(supply.resources))
+    output = supply.output(scenario.loads.row[draws.load], draws.resource_state_in(scenario))
+    exporting[exporting] = output[exporting, resource[exporting]] < 0
+    return exporting
+
+
+def _in_mode(scenario: Scenario, draws: Draws, of: Index, mode: Index, chance: Array) -> Failures:
+    """The draws at `of`, each with one of these modes, if its component is up. An export's repair is the worse move."""
+    parts, draws = scenario.components, draws.take(of)
+    same = parts.component[draws.mode] == parts.component[mode][draws.owner]
+    is_out, back = np.bincount(draws.owner[same], minlength=draws.size) > 0, _exporting(scenario, draws, mode)
+    failure_rate = (parts.probability * parts.repair_rate)[mode] / parts.up(parts.probability)[parts.component[mode]]
+    rate, moves = np.where(back, parts.repair_rate[mode], failure_rate) / chance, np.flatnonzero(is_out == back)
+    draws = draws.only(~same)
+    start = draws.start + np.append(0, np.cumsum(~is_out))
+    draws = replace(draws, start=start, mode=np.insert(draws.mode, draws.start[1:][~is_out], mode[~is_out]))
+    return Failures(of[moves], draws.take(moves), rate[moves])
+
+
+def one_more_failure(scenario: Scenario, draws: Draws, luck: Array, *, by_place: bool = True) -> Failures:
+    """`luck` has a random number between 0 and 1 for each draw, or 1 for one that is to try nothing."""
+    chances, modes, supply = _chances(scenario, by_place), len(scenario.components.component), scenario.supply
+    tables = list(supply.tables.items())
+    # The order of names is the same however the resources are listed.
+    order = np.append(np.arange(modes), modes + np.argsort([supply.resources[r].name for r, _ in tables]))
+    move = np.append(order, -1)[np.searchsorted(np.cumsum(chances[order]), luck, side="right")]
+    move[luck >= 1] = -1
+    draws = replace(draws, resource_state=draws.resource_state_in(scenario))
+    of = np.flatnonzero((move >= 0) & (move < modes))
+    found = _in_mode(scenario, draws, of, move[of], chances[move[of]])
+    for k, (_, table) in enumerate(tables):
+        (lower, rate), state = table.fall, draws.resource_state_in(scenario)[:, k]
+        of = np.flatnonzero((move == modes + k) & (rate[state] > 0))
+        fallen = draws.take(of)
+        fallen.resource_state_in(scenario)[:, k] = lower[state[of]]
+        rates = np.append(found.rate, rate[state[of]] / chances[modes + k])
+        found = Failures(np.append(found.of, of), found.draws + fallen, rates)
+    return found
+
+
+def after_a_failure(
+    scenario: Scenario, losing: Draws, losses: Curtailments, chance: np.random.Generator | None
+) -> tuple[Shed, Index, Array]:
+    """`_neighbours` of the losing states that try one more failure, and the rate that each stands for."""
+    rate, tried = np.zeros(losing.size), Failures(losing.load[:0], losing, np.zeros(0))
+    if chance is not None and not why_no_frequency(scenario):
+        luck = np.where(shortcuts.outlasts_any_outage(scenario, losses), 1.0, chance.random(losing.size))
+        tried = one_more_failure(scenario, losing, luck)
+    rate[tried.of] = tried.rate
+    return *_neighbours(scenario, tried.draws, tried.of, losing.size), rate
 
 
 def one_step_before(scenario: Scenario, losing: Draws) -> tuple[Shed, Index, float]:
     """`_neighbours` with the same outages at the load of the step before, and the steps an hour."""
-    if scenario.demand.kind != "series" or why_no_frequency(scenario):
-        return *_neighbours(scenario, States.of([]), losing.load[:0], losing.size), 0.0
-    earlier = losing.states(scenario, steps_back=1)
-    return *_neighbours(scenario, earlier, np.arange(losing.size), losing.size), 1.0 / scenario.demand.step_h
+    in_order = scenario.demand.kind == "series" and not why_no_frequency(scenario)
+    before = _neighbours(scenario, losing, np.arange(losing.size * in_order), losing.size, steps_back=1)
+    return *before, in_order / scenario.demand.step_h
 
 
 def transition_rates(scenario: Scenario, draws: Draws) -> tuple[Array, Array]:

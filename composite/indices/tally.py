@@ -17,8 +17,9 @@ from composite_solvers.states import Curtailments
 from .annual_statistics import AnnualStatistics
 from .breakdown import Breakdown, break_down
 from .control_variate import ControlVariate, control_variate_of
-from .frequency import as_shed, one_more_failure, one_step_before, resource_recovery_rate, transition_rates
+from .frequency import after_a_failure, as_shed, one_step_before, resource_recovery_rate, transition_rates
 from .moments import Moments
+from .unsolved import UnsolvedStates
 
 _EXAMPLES = 2048
 
@@ -37,6 +38,7 @@ class Tally:
     """By place, the most that one sample added to its sum of MW."""
     unseen_mw: Array | None = None
     """By place, the EDNS that the samples may have missed, where the method knows of it. A later tally's is kept."""
+    unsolved_states: UnsolvedStates | None = None
     breakdown: Breakdown | None = None
     control: ControlVariate | None = None
     annual: AnnualStatistics | None = None
@@ -53,6 +55,9 @@ class Tally:
             if self.heaviest_mw is None or other.heaviest_mw is None
             else np.maximum(self.heaviest_mw, other.heaviest_mw),
             unseen_mw=other.unseen_mw,
+            unsolved_states=self.unsolved_states + other.unsolved_states
+            if self.unsolved_states and other.unsolved_states
+            else self.unsolved_states or other.unsolved_states,
             breakdown=self.breakdown + other.breakdown if self.breakdown and other.breakdown else None,
             control=self.control + other.control if self.control and other.control else None,
             annual=self.annual + other.annual if self.annual and other.annual else None,
@@ -73,11 +78,16 @@ def first_examples(scenario: Scenario, losing: Draws) -> Draws:
 
 
 def _sums(
-    scenario: Scenario, losing: Draws, weight: Array, losses: Curtailments, chance: np.random.Generator | None
+    scenario: Scenario,
+    losing: Draws,
+    weight: Array,
+    losses: Curtailments,
+    chance: np.random.Generator | None,
+    by_rates: bool,
 ) -> Array:
     places, states = scenario.places, losing.states(scenario)
     before, row_before, step_rate = one_step_before(scenario, losing)
-    after, row_after, failure_rate = one_more_failure(scenario, losing, chance)
+    after, row_after, failure_rate = after_a_failure(scenario, losing, losses, chance)
     departure_rate, recovery_rate = transition_rates(scenario, losing)
     cost = np.zeros(len(places.of_bus)) if places.cost_per_kwh is None else places.cost_per_kwh
     sums, scratch = np.zeros((len(places.label), SUMS)), np.zeros((4, len(places.label)))
@@ -93,6 +103,7 @@ def _sums(
             weight=weight,
             departure_rate=departure_rate,
             recovery_rate=recovery_rate,
+            by_rates=by_rates,
             resource_rate=resource_recovery_rate(scenario, losing),
             outages=Outages(losing.start, losing.mode, states.start, states.element),
         ),
@@ -115,19 +126,25 @@ def tally(
     weights: Weights,
     chance: np.random.Generator | None = None,
     for_control: tuple[Draws, Weights] | None = None,
+    *,
+    by_rates: bool = True,
 ) -> Tally:
     """Add up draws that have been evaluated. Weights are asked for only where a state sheds load or is unsolved.
 
-    Without `chance`, frequencies take it that no failure ends a loss. `for_control` are more draws, which
-    give the mean of the control variate.
+    Without `chance`, frequencies take it that no failure ends a loss. Without `by_rates`, they count the
+    load's steps alone. `for_control` are more draws, which give the mean of the control variate.
     """
     losing, weight = draws.take(losses.state), weights(losses.state)
     by_place = losses.shed_mw @ scenario.places.matrix
     by_place.data *= weight.repeat(np.diff(by_place.indptr))
+    unsolved = weights(losses.unsolved)
     return Tally(
         samples=draws.size,
-        sums=_sums(scenario, losing, weight, losses, chance),
-        unsolved=float(weights(losses.unsolved).sum()),
+        sums=_sums(scenario, losing, weight, losses, chance, by_rates),
+        unsolved=float(unsolved.sum()),
+        unsolved_states=UnsolvedStates.of(scenario, draws.take(losses.unsolved), unsolved, losses)
+        if unsolved.any()
+        else None,
         examples=first_examples(scenario, losing),
         room=room_for_examples(scenario),
         heaviest_mw=heaviest(by_place),

@@ -34,11 +34,11 @@ class Losing(NamedTuple):
     row_before: Index
     """-1 where nothing was lost then."""
     after: Shed
-    """With one more branch out."""
+    """After one more failure."""
     row_after: Index
     """-1 where nothing is lost then."""
     failure_rate: Array
-    """Per hour, the branch failures that this one stands for; 0 where none was tried."""
+    """Per hour, the failures that this one stands for; 0 where none was tried."""
     step_rate: float
     """Load steps per hour; 0 where the load has no order in time."""
     weight: Array
@@ -46,6 +46,8 @@ class Losing(NamedTuple):
     """Per hour: repairs plus failures."""
     recovery_rate: Array
     """Per hour: repairs less failures."""
+    by_rates: bool
+    """Whether those count in the frequency. If not, only the load's steps do."""
     resource_rate: Array
     """The same for the states of resources."""
     outages: Outages
@@ -60,7 +62,7 @@ class Ledger(NamedTuple):
     mw_before: Array
     """Like `mw`, for the step before."""
     mw_after: Array
-    """Like `mw`, with one more outage."""
+    """Like `mw`, after one more failure."""
     cost: Array
     """Like `mw`, in k$ an hour."""
     locality: Locality
@@ -93,10 +95,9 @@ def _book(ledger: Ledger, losing: Losing, r: int, place: int, recovery: float) -
     entering = losing.step_rate if ledger.mw_before[place] <= threshold else 0.0
     # The recovery rate subtracts every failure, so one that ends the loss has to be added twice.
     ending = 2.0 * losing.failure_rate[r] if ledger.mw_after[place] <= threshold else 0.0
-    crossings, departures = (
-        loss * (recovery + losing.resource_rate[r] + entering + ending),
-        loss * losing.departure_rate[r],
-    )
+    moving = recovery + losing.resource_rate[r] + ending if losing.by_rates else 0.0
+    crossings = loss * (moving + entering)
+    departures = loss * losing.departure_rate[r]
     sums = row(ledger.sums, place)
     values = (loss, weight * mw, crossings, departures, departures * mw, weight * ledger.cost[place])
     for k in range(QUANTITIES):

@@ -13,6 +13,7 @@ from composite.kernels.recovery import Locality
 from composite_networks.arrays import Array, Index, Mask
 from composite_networks.resources.resource import Resource
 from composite_networks.system import System
+from composite_networks.tables.cells import join_names
 from composite_solvers.dc.kernels.islands import build_islands
 from composite_solvers.grid import Grid
 
@@ -49,6 +50,12 @@ class Components:
         """By component, what these probabilities of its modes leave."""
         left = 1.0 - self.total(probability)
         return np.where(left > 1e-12, left, 0.0)
+
+    def named(self, modes: Index) -> tuple[str, str]:
+        """The list of what is out, and that of what is derated with the share that is left."""
+        left = dict(zip(self.names[self.component[modes]], self.available[modes], strict=True))
+        derated = (f"{name} to {100 * share:.3g} %" for name, share in sorted(left.items()) if share)
+        return join_names(sorted(name for name, share in left.items() if not share)), ", ".join(derated)
 
     @cached_property
     def are_elements(self) -> bool:

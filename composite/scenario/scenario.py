@@ -21,7 +21,8 @@ from composite_networks.tables.schema import RATINGS
 from composite_solvers.evaluators import EVALUATORS, FAST, EvaluatorKind
 from composite_solvers.grid import Grid, build_grid, damage_cost_per_kwh
 from composite_solvers.jit import PerThread
-from composite_solvers.states import Evaluator
+from composite_solvers.least_loss import LeastLoss
+from composite_solvers.states import Curtailments, Evaluator, States
 
 from .components import Components, build_components, build_locality
 from .maintenance import with_maintenance
@@ -78,6 +79,18 @@ class Scenario:
     def evaluator(self) -> Evaluator:
         """The one that the options ask for."""
         return self.fast if self.evaluator_kind is FAST else self.evaluator_kind.build(self.grid)
+
+    @cached_property
+    def least_loss(self) -> LeastLoss:
+        return LeastLoss(self.grid)
+
+    def losses(self, states: States) -> Curtailments:
+        """What the indices count: the evaluator's curtailments, and a row for each unsolved state's least loss."""
+        losses = self.evaluator.evaluate(states)
+        if not len(losses.unsolved):
+            return losses
+        least = self.least_loss.evaluate(states.take(losses.unsolved))
+        return Curtailments.join([losses, least.renumbered(losses.unsolved)])
 
     @property
     def evaluator_kind(self) -> EvaluatorKind:

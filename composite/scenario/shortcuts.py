@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from composite_networks.arrays import Array
+from composite_networks.arrays import Array, Mask
+from composite_solvers.states import ISOLATION, SYSTEM_LOSS_MW, Curtailments
 
 from .scenario import Scenario
 
@@ -78,3 +79,42 @@ def buses_follow_level(scenario: Scenario) -> bool:
     level, grid = common_level(scenario), scenario.grid
     constants = grid.shunt_mw.any() or grid.export_mw.any()
     return level is not None and level.min() > 0 and is_steady(scenario) and not constants
+
+
+def _system_stands_for_all(scenario: Scenario, by_place: bool) -> bool:
+    return not by_place or scenario.places.level.count("bus") <= 1
+
+
+def less_supply_ends_no_loss(scenario: Scenario, *, by_place: bool = True) -> bool:
+    """Whether a loss outlasts any fall in a unit's or a resource's output: at every place, or else in the system.
+
+    Less capacity leaves fewer dispatches, so it holds for the system. A bus's share can move to another bus, but on a
+    copper plate it grows with the deficit. An export is load, which changes the shares and can relieve a branch.
+    """
+    whole, plate = _system_stands_for_all(scenario, by_place), deficit_is_the_loss(scenario)
+    if any(one._most_exported_mw for one in scenario.supply.resources):
+        return whole and plate
+    return plate or (whole and is_convex(scenario))
+
+
+def branch_outage_ends_no_loss(scenario: Scenario, *, by_place: bool = True) -> bool:
+    """The same, for a branch. Its outage can relieve another, or part a bus with units of its own from a deficit.
+
+    Without ratings the system sheds its islands' deficits, whose sum never falls as they split.
+    """
+    if deficit_is_the_loss(scenario) or not scenario.components.has_branch.any():
+        return True
+    unlimited = is_convex(scenario) and bool(np.isinf(scenario.grid.rating_mw).all())
+    return unlimited and _system_stands_for_all(scenario, by_place)
+
+
+def no_outage_ends_a_loss(scenario: Scenario) -> bool:
+    """Whether that is so of all supply and all branches, at every place. The outage of an export can end one."""
+    exports = scenario.grid.export_mw.any()
+    return less_supply_ends_no_loss(scenario) and branch_outage_ends_no_loss(scenario) and not exports
+
+
+def outlasts_any_outage(scenario: Scenario, losses: Curtailments) -> Mask:
+    """By row, whether all the loss is at nodes that are cut off. Each is a copper plate that no branch can help."""
+    isolated = losses.cause_mw.sum(axis=1) - losses.cause_mw[:, ISOLATION] <= SYSTEM_LOSS_MW
+    return isolated & (is_convex(scenario) and not scenario.grid.export_mw.any())

@@ -37,6 +37,21 @@ class StateTable:
         edges[last] = self.group[last] + 1.0
         return np.maximum.accumulate(np.minimum(edges, self.group + 1.0))
 
+    @cached_property
+    def rise_rate(self) -> Array:
+        """Per hour, from a state to the next higher one that occurs. Output is taken to skip no state."""
+        rises = np.cumsum(self.probability * (0.0 if self.recovery_rate is None else self.recovery_rate)).clip(min=0)
+        rises[np.flatnonzero(self.probability)[-1] :] = 0.0
+        return np.divide(rises, self.probability, out=np.zeros(len(rises)), where=self.probability > 0)
+
+    @cached_property
+    def fall(self) -> tuple[Index, Array]:
+        """By state, the next lower one that occurs, and the rate per hour of the move to it."""
+        occurs, lower, rate = np.flatnonzero(self.probability), np.arange(len(self.output)), np.zeros(len(self.output))
+        lower[occurs[1:]] = occurs[:-1]
+        rate[occurs[1:]] = (self.rise_rate * self.probability)[occurs[:-1]] / self.probability[occurs[1:]]
+        return lower, rate
+
     def quantile(self, row: Index, share: Array | float) -> Index:
         """The state that this share of the probability reaches, in each row's group."""
         return np.searchsorted(self._edges, self.group_of_row[row] + np.clip(share, 1e-12, 1 - 1e-12))

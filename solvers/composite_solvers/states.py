@@ -91,7 +91,7 @@ class Curtailments:
     relief: csr_array
     """The fall in the state's loss per MW added: of capacity at each node, then of rating on each branch."""
     unsolved: Index
-    """The positions of the states that were left unsolved."""
+    """The positions of the states that were left unsolved, ascending. An evaluator gives them no row."""
     switched: Index = field(default_factory=lambda: np.zeros((0, 2), np.int64))
     """A row for each shunt that is switched out, in any state of the batch: the state's position, and the node."""
 
@@ -124,7 +124,7 @@ class Curtailments:
         return replace(self, unsolved=self.unsolved[:0])
 
     def total_mw(self, size: int) -> Array:
-        """MW shed by state, for a batch of `size` states. An unsolved state has 0."""
+        """MW shed by state, for a batch of `size` states. An unsolved state has 0, unless it was given a row."""
         return np.bincount(self.state, self.cause_mw.sum(axis=1), size).astype(np.float64)
 
     def dense(self, size: int) -> Array:

@@ -14,13 +14,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from composite.indices.moments import FEW_EVENTS
-from composite.methods.common.paired import covariance, difference, mean, moments
+from composite.methods.common.paired import covariance, difference, mean, moments, unsolved_doubt
 
 from .risks import Risks
 from .search import Measure
 from .site import Site
 from .standard import Standard, pull_of_standard
-from .values import Value, few_changes, no_risk_left, out_of_range, too_reliable
+from .values import Value, few_changes, no_risk_left, out_of_range, too_reliable, with_unsolved
 
 # The resources must change this many draws before the spread of the differences is believed.
 _LEAST_CHANGED = 3 * FEW_EVENTS
@@ -147,7 +147,47 @@ class Comparison:
         if mw <= 0 and (only_helps or mw > -risks.resolution_mw):
             mw = 0.0
         value = Value(mw=mw, std_error=error, converged=error <= risks.tolerance_mw, samples=self.samples)
-        if changed >= _LEAST_CHANGED:
-            return Solved(value, x, slope)
-        is_final = 5 * error <= risks.tolerance_mw or (not slope and self.losses > _AMPLE_LOSSES)
-        return Solved(few_changes(value, changed, only_helps), x, slope, is_final=is_final)
+        is_final = False
+        if changed < _LEAST_CHANGED:
+            is_final = 5 * error <= risks.tolerance_mw or (not slope and self.losses > _AMPLE_LOSSES)
+            value = few_changes(value, changed, only_helps)
+        if ends := self._unsolved_ends(x, slope, target):
+            # More draws do not narrow these bounds, once the error is small beside them.
+            is_final = error <= risks.tolerance_mw or not 10 * error > ends[1] - ends[0]
+            value = with_unsolved(value, *ends, least_mw=-math.inf if measure.sign > 0 else 0.0)
+        return Solved(value, x, slope, is_final=is_final)
+
+    def _unsolved_doubt(self, x: float) -> tuple[float, float]:
+        """How far unsolved states could lower the trial case's risk against the reference's, and raise it."""
+        risks, measure = self.risks, self.measure
+        trial_case, reference_case = (
+            risks.terms(self.site, one, self.samples, f"{risks.metric} reach")
+            for one in (measure.trial_case(x), measure.reference_case)
+        )
+        fall, rise = (own[0] / self.samples for own in unsolved_doubt(trial_case, reference_case * self.is_paired))
+        return (fall + rise, fall + rise) if risks.metric == "EFLC" else (fall, rise)
+
+    def _unsolved_ends(self, x: float, slope: float, target: float) -> tuple[float, float] | None:
+        """The least and the greatest value that unsolved states allow. None if both are within the tolerance."""
+        risks, measure, tolerance_mw = self.risks, self.measure, self.risks.tolerance_mw
+        if not risks.pool.unsolved_probability:
+            return None
+
+        def at_worst(x: float) -> float:
+            return self.risk(x) + self._unsolved_doubt(x)[1]
+
+        def at_best(x: float) -> float:
+            return self.risk(x) - self._unsolved_doubt(x)[0]
+
+        doubt = max(self._unsolved_doubt(x))
+        if not doubt or doubt <= slope * target * tolerance_mw:
+            return None
+        roots = [
+            risks.root(risk, target, x, measure.range, step=0.1 * measure.nameplate_mw) for risk in (at_worst, at_best)
+        ]
+        if all(abs(root.x - x) <= tolerance_mw and not root.beyond for root in roots):
+            return None
+        ends = min(roots[0].x, x), max(roots[1].x, x)
+        low, high = (math.nan if root.beyond else measure.sign * end for root, end in zip(roots, ends, strict=True))
+        # An EFC or ECC is never below 0.
+        return (low, high) if measure.sign > 0 else (0.0 if math.isnan(high) else high, low)

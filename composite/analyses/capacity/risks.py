@@ -43,7 +43,7 @@ class Risks:
         up, down = (self._evaluated(site, Variant(variant.growth_mw, mw), samples) for mw in (variant.supply, 0.0))
         rate = site.choices.unit_outage_rate
         mixed = {name: (1 - rate) * up[name] + rate * down[name] for name in up}
-        mixed["EFLC"] += rate / site.choices.unit_mttr_h * (down["EDLC"] - up["EDLC"])
+        mixed["EFLC"] += rate / site.choices.unit_mttr_h * abs(down["EDLC"] - up["EDLC"])
         return mixed
 
     def terms(self, site: Site, variant: Variant, samples: int, index: str = "") -> csr_array:

@@ -22,6 +22,7 @@ from composite.methods.common.paired import mean, moments
 from composite.methods.common.precision import seconds_allowed
 from composite.methods.common.run import Step, run_steps
 from composite.methods.common.state_pool import StatePool
+from composite.methods.common.unsolved import worth_mw
 from composite.methods.sequential.year_pool import YearPool
 from composite.scenario import Scenario
 from composite_networks.arrays import Index
@@ -49,7 +50,7 @@ def _sampler(home: Site, measure: Measure, x: float, seed: int, run: Run) -> Sam
 
     def shed_mw(sample: Sample) -> tuple[Index, csr_array]:
         losses = (scenario.fast.evaluate(view.states(sample.draws(view))) for view in space.views)
-        mw = np.sum([one.total_mw(sample.points.size) for one in losses], axis=0)
+        mw = np.sum([worth_mw(scenario, one, sample.points.size) for one in losses], axis=0)
         return np.flatnonzero(mw), csr_array(mw[mw > 0, None])
 
     fit = Fit(space, seed, run.workers, np.zeros(1))

@@ -287,7 +287,7 @@ def capacity_value(
         tables["approximations"] = approximations(valuer.plate, valuer.valued, choices, valuer.exact)
     warnings += log_warnings(_moved_far(choices, scenario.demand.peak_mw, found.base_growth_mw))
     record["warnings"] = warnings + log_warnings(
-        unsolved_warnings(found.unsolved_probability, "The values leave them out.")
+        unsolved_warnings(found.unsolved_probability, "The values count their least loss.")
     )
     record["seconds"] = time.perf_counter() - started
     return CapacityValue(table=table, run=record, tables=tables)

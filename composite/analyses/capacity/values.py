@@ -65,6 +65,14 @@ def few_changes(value: Value, changed: int, only_helps: bool) -> Value:
     )
 
 
+def with_unsolved(value: Value, lower_mw: float, upper_mw: float, least_mw: float) -> Value:
+    """The ends are the values at which the unsolved states do the most harm and the most good; NaN if there is none."""
+    note = f"{value.note} Unsolved states could move it by more than the tolerance. The bounds allow for them."
+    error_mw = (3 if value.note else 2) * value.std_error
+    lower, upper = max(lower_mw - error_mw, least_mw), upper_mw + error_mw
+    return replace(value, lower_bound=lower, upper_bound=upper, note=note.strip(), converged=False)
+
+
 def standard_not_met(measure: Measure, root: Root) -> Value | None:
     """`root` is the growth to the standard. None if there is a load that meets it."""
     choices, peak_mw = measure.choices, measure.peak_mw + root.x

@@ -26,16 +26,19 @@ from composite.methods.common.importance.sampler import Sample, Sampler
 from composite.methods.common.importance.shares import Evidence
 from composite.methods.common.importance.space import Space
 from composite.methods.common.paired import INDICES as POOL_INDICES
-from composite.methods.common.paired import Batch, Pool, SystemVariant, difference
+from composite.methods.common.paired import Batch, Pool, SystemVariant, difference, unsolved_doubt
 from composite.methods.common.precision import seconds_allowed
 from composite.methods.common.run import Step, run_steps
 from composite.methods.common.state_pool import StatePool
+from composite.methods.common.unsolved import WORTH, worth_mw
 from composite.methods.sequential.year_pool import YearPool
 from composite.methods.sequential.years import Years
 from composite.results.assessment import Result
 from composite.scenario import Scenario, build_scenario
 from composite_networks.arrays import Array, Index
 from composite_networks.errors import InputError
+
+from .unsolved import IN_DOUBT, allowing_for, doubt_apart
 
 INDICES = ("EENS", "EDLC", "EDC")
 NEGLIGIBLE = 1e-5
@@ -84,24 +87,30 @@ class _Sums(NamedTuple):
     """Of the larger of the two sides' terms."""
     heaviest: float
     """The largest difference in EENS of one sample."""
+    doubt: Array
+    """Two rows of sums: how far unsolved states could lower each saving, and raise it."""
 
     def plus(self, other: _Sums) -> _Sums:
-        return _Sums(self.saved + other.saved, self.larger + other.larger, max(self.heaviest, other.heaviest))
+        heaviest = max(self.heaviest, other.heaviest)
+        return _Sums(self.saved + other.saved, self.larger + other.larger, heaviest, self.doubt + other.doubt)
 
 
 def _compared(pool: Pool, variants: list[SystemVariant], batch: Batch) -> tuple[_Sums, Array]:
-    """With each sample's weighted difference in MW."""
+    """With each sample's weighted difference in MW, and a little more where its unsolved states differ."""
     first, terms = batch[0] * (BLOCK if isinstance(pool, StatePool) else 1), np.zeros((2, len(INDICES), batch[1]))
+    reaches = []
     for own, variant in zip(terms, variants, strict=True):
         part = pool.evaluator(variant, True)(batch)
         # Other months make a period of another length.
-        own[:, part.number - first] = part.values[_ROWS] * (
-            variant.scenario.demand.hours / variants[1].scenario.demand.hours
-        )
+        period = variant.scenario.demand.hours / variants[1].scenario.demand.hours
+        own[:, part.number - first] = part.values[_ROWS] * period
+        reaches.append(part.reach.by_draw(first, batch[1])[_ROWS] * period)
     if isinstance(pool, StatePool):
         pool.forget()
     saved = difference(csr_array(terms[0]), csr_array(terms[1])).toarray()
-    return _Sums(Moments.of(saved), Moments.of(terms.max(axis=0)), np.abs(saved[0]).max()), saved[0]
+    doubt = np.array(unsolved_doubt(*reaches))
+    sums = _Sums(Moments.of(saved), Moments.of(terms.max(axis=0)), np.abs(saved[0]).max(), doubt)
+    return sums, np.abs(saved[0]) + WORTH * np.abs(difference(*reaches).toarray()[0])
 
 
 def _by_failure_mode(
@@ -119,7 +128,11 @@ def _by_failure_mode(
 
     def differing(sample: Sample) -> tuple[Index, csr_array]:
         lost = (view.scenario.fast.evaluate(view.states(sample.draws(view))) for view in fit.space.views)
-        mw = np.abs(difference(*(csr_array(one.total_mw(sample.points.size)[None]) for one in lost)).toarray()[0])
+        mw = np.abs(
+            difference(
+                *(csr_array(worth_mw(sides[0].scenario, one, sample.points.size)[None]) for one in lost)
+            ).toarray()[0]
+        )
         return np.flatnonzero(mw), csr_array(mw[mw > 0, None])
 
     def stage(observer: Observer, batches: Iterable[Batch]) -> Generator[tuple[_Sums, Evidence], None, None]:
@@ -182,6 +195,7 @@ def _paired(base: Side, other: Side) -> tuple[Estimate, str]:
                 )
                 note = "" if precise else "The saving is negligible." if most < negligible_mw else note
                 done = (precise or most < negligible_mw) and count >= least and not options.fixed_size
+                saved, note = allowing_for(saved, note, total.doubt / count, max(target * size, negligible_mw))
                 yield Step((saved * hours, note), ends="aim" if done else None)
 
     found, stopped_by = run_steps(steps(), Run(workers=workers, started=time.perf_counter()), seconds_allowed(options))
@@ -200,12 +214,15 @@ def savings(base: Side, other: Side, *, same: bool) -> pd.DataFrame:
     )
     known = ~np.isnan(value) & (before["unit"] == after["unit"]).to_numpy()
     saved, note = Estimate.of(value, error * (not same)), ""
+    if not same:
+        allowed = max(other.scenario.options.saving_cov * abs(value[0]), NEGLIGIBLE * before["value"].iloc[0])
+        saved, note = allowing_for(saved, note, doubt_apart(before, after), allowed)
     if not known[0]:
         note = "It cannot be compared with the base, whose indices are for another period."
     elif not same and error.any() and (sides := _pairable(base, other)):
         paired, paired_note = _paired(*sides)
-        # Where the two have little in common, their own longer runs say more.
-        if 0 < paired.std_error[0] < error[0]:
+        # Where the two have little in common, their own longer runs say more, unless unsolved states must cancel.
+        if 0 < paired.std_error[0] < (np.inf if note == IN_DOUBT else error[0]):
             saved, note = paired, paired_note
     columns = {name: getattr(saved, name) for name in ("value", "std_error", "lower_bound", "upper_bound")}
     table = pd.DataFrame(columns, before.index).where(pd.Series(known, before.index), axis=0)

@@ -20,6 +20,7 @@ from composite.results.sweep import INDICES, SCENARIO_KINDS, scenario_folder
 from composite_networks.errors import InputError
 
 from .jobs import Job
+from .unsolved import IN_DOUBT
 
 _LOCK = ".sweep.lock"
 _LIBRARIES = ("composite-reliability", "numba", "numpy", "scipy", "highspy")
@@ -66,7 +67,8 @@ def _cells(result: Result | CapacityValue) -> dict[str, Any]:
             note = cells[f"EENS_{kind}_note"] = result.tables[kind]["note"].iloc[0]
         notes = (system.loc["EENS", "note"], note)
         cells |= {"period": system.loc["EENS", "unit"].removeprefix("MWh/"), "note": " ".join(filter(None, notes))}
-    return json_form.plain(cells | {"samples": result.run["samples"], "converged": result.run["converged"]})
+    converged = result.run["converged"] and IN_DOUBT not in cells["note"]
+    return json_form.plain(cells | {"samples": result.run["samples"], "converged": converged})
 
 
 @cache

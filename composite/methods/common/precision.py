@@ -19,6 +19,7 @@ from composite.scenario import Scenario
 from .convergence import Convergence, convergence
 from .findings import Findings, Progress, Run
 from .run import Step, StoppedBy, run_steps
+from .unsolved import NOT_CONVERGED, unsolved_tables
 
 # The cap of a run to `cov` where the user gives none.
 _MAX_SECONDS = 600.0
@@ -26,7 +27,6 @@ _MAX_SECONDS = 600.0
 _BATCH_WORK = 8_000_000
 # Events that a run cannot expect to have met may bear this share of the error that is asked for.
 _UNMET = 0.5
-_UNSOLVED = "Unsolved states could move EENS by more than its cov, so the run does not count as converged."
 
 
 class Limits(NamedTuple):
@@ -147,7 +147,9 @@ def findings_of(
         interrupted=sampled.stopped_by == "interrupt",
         unsolved_probability=min(tally.unsolved / tally.samples, 1.0),
         record=record | {"cov": sampled.reached.cov, "load_buses": sampled.reached.buses},
-        warnings=warnings + [short] * capped + [_UNSOLVED] * sampled.reached.unsolved,
-        tables=tables | {"convergence": course.assign(unit=f"MWh/{scenario.demand.period}")},
+        warnings=warnings + [short] * capped + [NOT_CONVERGED] * sampled.reached.unsolved,
+        tables=tables
+        | unsolved_tables(scenario, tally)
+        | {"convergence": course.assign(unit=f"MWh/{scenario.demand.period}")},
         **found,
     )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from composite.indices.definitions import index_table
-from composite.indices.estimates import largest_values
+from composite.indices.estimates import largest_values, unsolved_reach
 from composite.indices.tally import Tally
 from composite.kernels.sums import COST, CROSSINGS, DEPARTURES, LOSS, MW, MW_DEPARTURES, QUANTITIES
 from composite.scenario import Scenario
@@ -58,22 +58,28 @@ class Bounds:
         bus_mw = grid.shunt_mw.clip(min=0) + grid.export_mw
         for sign in (1, -1):
             bus_mw += (sign * grid.base_mw).clip(min=0) * (by_row @ (sign * grid.levels).clip(min=0))[grid.shape]
-        tables = [(table.probability, table.recovery_rate) for table in scenario.supply.tables.values()]
-        self._resource_rate = sum(chance @ rate.clip(min=0) for chance, rate in tables if rate is not None)
+        self._resource_rate = sum(table.probability @ table.rise_rate for table in scenario.supply.tables.values())
         """The most that the resources' states can add to a state's mean recovery rate, or take from it."""
         self._mean_mw = bus_mw @ places.matrix
         self._mean_cost = bus_mw * (0.0 if places.cost_per_kwh is None else places.cost_per_kwh) @ places.matrix
 
+    def _unsolved(self, tally: Tally) -> Array:
+        return unsolved_reach(replace(tally, samples=1), self._largest, exact=True)
+
+    def unsolved_mw(self, tally: Tally) -> float:
+        """What the unsolved states could add to the system's EDNS."""
+        return float(self._unsolved(tally)[0, MW])
+
     def width_mw(self, tally: Tally, left_out: Mass) -> float:
         """How far apart the bounds on the system's EDNS are."""
-        return float(left_out.probability * self._mean_mw[0] + tally.unsolved * self._largest[0, MW])
+        return float(left_out.probability * self._mean_mw[0] + self.unsolved_mw(tally))
 
     def _sums(self, tally: Tally, left_out: Mass) -> tuple[Array, Array]:
         """The least and the most that the sums over all states can be."""
         demand, departures = self.scenario.demand, left_out.repairs + left_out.failures
         # A loss begins at every other load step at most.
         beginnings = 0.5 / demand.step_h if demand.kind == "series" else 0.0
-        more = tally.unsolved * self._largest
+        more = self._unsolved(tally)
         less = np.zeros_like(more)
         less[:, CROSSINGS] = left_out.failures + left_out.probability * self._resource_rate + more[:, CROSSINGS]
         more[:, LOSS] += left_out.probability

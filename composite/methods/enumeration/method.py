@@ -9,7 +9,9 @@ import numpy as np
 
 from composite.indices.breakdown_tables import breakdown_tables
 from composite.indices.tally import Tally
+from composite.kernels.sums import MW
 from composite.methods.common.findings import Findings, Run
+from composite.methods.common.unsolved import NOT_CONVERGED, unsolved_tables
 from composite.methods.contingencies.curves import Curves
 from composite.methods.contingencies.low_orders import low_order_table
 from composite.scenario import Scenario
@@ -51,6 +53,7 @@ def by_enumeration(scenario: Scenario, run: Run) -> Findings:
     converged = found.width is not None and found.width <= options.cov
     width = bounds.width_mw(tally, left_out) * scenario.demand.hours
     tables = {name: with_errors(table, width) for name, table in breakdown_tables(scenario, tally, None).items()}
+    tables |= unsolved_tables(scenario, tally)
     warnings: list[str] = []
     if not interrupted:
         allowed = seconds_allowed(options)
@@ -66,6 +69,8 @@ def by_enumeration(scenario: Scenario, run: Run) -> Findings:
             f"The enumeration met its {found.stopped_by} with a probability of {left_out.probability:.2g} left out. "
             "Raise that cap, or use the sampling method."
         )
+    if bounds.unsolved_mw(tally) > options.cov * tally.sums[0, MW]:
+        warnings.append(NOT_CONVERGED)
     return Findings(
         indices=bounds.index_table(tally, left_out),
         samples=part.tally.samples,

@@ -6,21 +6,28 @@ import math
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from composite.indices.frequency import why_no_frequency
 from composite.indices.tally import Tally
-from composite.kernels.sums import MW
+from composite.kernels.sums import CROSSINGS, MW
 from composite.methods.common.findings import Progress, Run
 from composite.methods.common.run import Step, StoppedBy, run_steps
 from composite.methods.contingencies.curves import Curves
 from composite.methods.contingencies.load_curve import LoadCurve
 from composite.options import Options
-from composite.scenario import Scenario
+from composite.scenario import Scenario, shortcuts
+from composite.scenario.draws import Draws
 from composite_networks.arrays import Index
 from composite_networks.errors import InputError
+from composite_solvers.states import Curtailments
 
 from .bounds import Bounds, Mass
+from .moves import Moves
 from .outage_states import Batch, OutageStates, slices
 from .spans import SpanTally, spans_apply
 from .weighted import tally_at
@@ -70,24 +77,70 @@ def seconds_allowed(options: Options) -> float:
     return options.max_seconds or (math.inf if limited else _MAX_SECONDS)
 
 
-def _over_curve(curve: LoadCurve, spans: SpanTally | None, batch: Batch) -> Tally:
-    """Tally each state over the load points that are not proved safe: by spans, or else one by one."""
-    scenario, (safe, evaluations) = curve.scenario, curve.safe_points(batch.outages)
+class _Cover:
+    """Some outage states over the load points that are not proved safe: by spans, or else one by one."""
 
-    def one_by_one(state: Index, nth: Index) -> Tally:
-        load = curve.rising[safe[state] + nth]
-        probability = batch.probability[state] * scenario.loads.probability[load]
-        return tally_at(scenario, batch.outages.take(state), load, probability)
+    def __init__(self, curve: LoadCurve, by_spans: SpanTally | None, outages: Draws) -> None:
+        self.curve, self.by_spans, self.outages, self.spans = curve, by_spans, outages, None
+        self._safe, self.evaluations = curve.safe_points(outages)
+        self._points = len(curve.rising) - self._safe
+        if by_spans and len(losing := np.flatnonzero(self._points)):
+            self.spans, refused, evaluations = by_spans.find(outages, losing, curve.rising[self._safe[losing]])
+            self._points[np.setdiff1d(losing, refused)] = 0
+            self.evaluations += evaluations
 
-    points = len(curve.rising) - safe
-    if spans and len(losing := np.flatnonzero(points)):
-        total, refused = spans.tally(batch, losing, curve.rising[safe[losing]])
-        points[np.setdiff1d(losing, refused)] = 0
-    else:
-        total = one_by_one(safe[:0], safe[:0])
-    for state, nth in slices(points, max(_SLICE_WORK // _size(scenario), 64)):
-        total += one_by_one(state, nth)
-    return replace(total, samples=total.samples + evaluations, examples=curve.original(total.examples))
+    def one_by_one(self) -> Iterator[tuple[Index, Draws, Curtailments]]:
+        """Draws, with the outage state of each. Without spans there is always a slice, if only an empty one."""
+        scenario, none = self.curve.scenario, self._safe[:0]
+        empty = [(none, none)] * (self.spans is None and not self._points.any())
+        for state, nth in chain(empty, slices(self._points, max(_SLICE_WORK // _size(scenario), 64))):
+            draws = replace(self.outages.take(state), load=self.curve.rising[self._safe[state] + nth])
+            yield state, draws, scenario.losses(draws.states(scenario))
+
+    def patterns(self, moves: Moves) -> Iterator[csr_array]:
+        if self.spans:
+            yield moves.of_spans(self.curve, self.outages.size, self.spans)
+        for each in self.one_by_one():
+            yield moves.of_points(self.curve, self.outages.size, *each)
+
+    def tally(self, batch: Batch, moves: Moves | None) -> tuple[Tally, list[csr_array]]:
+        """With the parts of the states' patterns, if there are `moves`."""
+        curve, scenario, size = self.curve, self.curve.scenario, self.outages.size
+        total = self.by_spans.tally(batch, self.spans) if self.by_spans and self.spans else None
+        patterns = [moves.of_spans(curve, size, self.spans)] if moves and self.spans else []
+        for state, draws, losses in self.one_by_one():
+            part = tally_at(scenario, draws, losses, batch.probability[state] * scenario.loads.probability[draws.load])
+            total = total + part if total else part
+            patterns += [moves.of_points(curve, size, state, draws, losses)] if moves else []
+        assert total is not None
+        if kept := total.unsolved_states:
+            total = replace(total, unsolved_states=replace(kept, examples=curve.original(kept.examples)))
+        return replace(
+            total, samples=total.samples + self.evaluations, examples=curve.original(total.examples)
+        ), patterns
+
+
+class _Adder:
+    """Adds up a batch of outage states over all the load curves."""
+
+    def __init__(self, scenario: Scenario, curves: Curves, states: OutageStates) -> None:
+        self.scenario = scenario
+        self._curves = [(curve, SpanTally(curve) if spans_apply(curve) else None) for curve in curves.parts]
+        by_rates = why_no_frequency(scenario) or shortcuts.no_outage_ends_a_loss(scenario)
+        self._moves = None if by_rates else Moves(scenario, states)
+
+    def _patterns(self, moves: Moves, outages: Draws) -> csr_array:
+        parts = (part for each in self._curves for part in _Cover(*each, outages).patterns(moves))
+        return moves.joined(outages.size, parts)
+
+    def __call__(self, batch: Batch) -> Part:
+        outages, moves = batch.outages, self._moves
+        tallies, patterns = zip(*(_Cover(*each, outages).tally(batch, moves) for each in self._curves), strict=True)
+        total = sum(tallies[1:], tallies[0])
+        if moves:
+            own = moves.joined(outages.size, chain(*patterns))
+            total.sums[:, CROSSINGS] += moves.crossings(batch, own, partial(self._patterns, moves))
+        return Part(total, Mass.of(self.scenario.components, batch), outages.size)
 
 
 def _requested(scenario: Scenario, states: OutageStates) -> float | None:
@@ -118,13 +171,9 @@ def batches(curves: Curves, states: OutageStates) -> Iterator[Batch]:
 def enumerate_states(curves: Curves, states: OutageStates, bounds: Bounds, run: Run) -> Enumerated:
     scenario = curves.whole.scenario
     options, demand, requested = scenario.options, scenario.demand, _requested(scenario, states)
-    spans = [SpanTally(curve) if spans_apply(curve) else None for curve in curves.parts]
+    add_up = _Adder(bounds.scenario, curves, states)
     target = options.cov if "cov" in options.model_fields_set else DEFAULT_WIDTH
     max_samples, max_seconds = options.max_samples or math.inf, (1 - TABLE_SHARE) * seconds_allowed(options)
-
-    def add_up(batch: Batch) -> Part:
-        first, *rest = (_over_curve(*each, batch) for each in zip(curves.parts, spans, strict=True))
-        return Part(sum(rest, first), Mass.of(scenario.components, batch), batch.outages.size)
 
     def steps() -> Generator[Step[Enumerated], None, None]:
         total = None
@@ -135,7 +184,10 @@ def enumerate_states(curves: Curves, states: OutageStates, bounds: Bounds, run: 
                 left_out = Mass() if complete else total.mass.rest(scenario.components)
                 value, gap = float(total.tally.sums[0, MW]), bounds.width_mw(total.tally, left_out)
                 width = gap / value if value > 0 else None if gap else 0.0
-                near = total.outage_states / requested if requested else target / width if width else 0.0
+                # More states do not narrow what the unsolved ones leave in doubt.
+                unsolved = bounds.unsolved_mw(total.tally)
+                near = target * (value or unsolved) / (gap - unsolved) if gap > unsolved else 1.0
+                near = total.outage_states / requested if requested else near
                 done, unit = max(complete, near, samples / max_samples), f"MWh/{demand.period}"
                 yield Step(
                     Enumerated(part=total, left_out=left_out, width=width),

@@ -116,10 +116,12 @@ class SpanTally:
         slot = 24 * month + (0 if demand.hour is None else demand.hour[loads.row])
         return np.bincount(slot, shed, 12 * 24).astype(np.float64)
 
-    def tally(self, batch: Batch, state: Index, first_point: Index) -> tuple[Tally, Index]:
-        """The tally of these states from these load points up, and those of them that it had to leave out."""
+    def find(self, outages: Draws, state: Index, first_point: Index) -> tuple[Spans, Index, int]:
+        """The spans of these states from these load points up, the states that have none, and the evaluations made."""
+        return self._find(outages, state, self.levels.of_point[first_point])
+
+    def tally(self, batch: Batch, spans: Spans) -> Tally:
         levels = self.levels
-        spans, refused, evaluations = self._find(batch.outages, state, levels.of_point[first_point])
         probability, mass = batch.probability[spans.state], levels.mass[spans.high + 1] - levels.mass[spans.low]
         mean = (levels.moment[spans.high + 1] - levels.moment[spans.low]) / mass
         # The two levels around the mean, unlike the span's ends, have the duals that hold within it.
@@ -129,8 +131,9 @@ class SpanTally:
         share = ((mean - levels.level[below]) / gap).clip(0, 1)
         weight = np.tile(probability * mass, 2) * np.concatenate((1 - share, share))
         outages, load = batch.outages.take(np.tile(spans.state, 2)), levels.point[np.concatenate((below, above))]
-        tally = tally_at(self._timeless, outages, load, weight)
+        draws, scenario = replace(outages, load=load), self.curve.scenario
+        tally = tally_at(self._timeless, draws, scenario.losses(draws.states(scenario)), weight)
         tally.sums[:, CROSSINGS] += (probability * (self._rises[spans.low] - self._rises[spans.high + 1])) @ spans.loses
         if tally.breakdown:
             tally.breakdown.time[0] = self._by_time(spans, probability)
-        return replace(tally, samples=tally.samples + evaluations), refused
+        return tally

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.sparse import csr_array, hstack
+from scipy.sparse import csr_array
 
 from composite.indices.breakdown_tables import breakdown_tables
 from composite.indices.definitions import index_table
@@ -21,9 +21,10 @@ from composite.methods.common.importance.shares import Evidence
 from composite.methods.common.importance.space import Space
 from composite.methods.common.paired import Batch, SystemVariant
 from composite.methods.common.precision import STATE_LIMITS, batches, findings_of, sample, seconds_allowed, seed_of
+from composite.methods.common.unsolved import worth_by_target
 from composite.scenario import Scenario
 from composite_networks.arrays import Array, Index
-from composite_solvers.states import BUS_LOSS_MW, Curtailments
+from composite_solvers.states import Curtailments
 
 # For each AC draw, this many more are solved on the DC network, from blocks of their own.
 _DC_DRAWS, _FIRST_DC_BLOCK = 12, 2**47
@@ -34,11 +35,6 @@ _BUS_COV_EFFORT = 6.0
 _DRAWS_A_BUS = 30
 
 
-def _by_target(losses: Curtailments) -> csr_array:
-    by_bus = losses.shed_mw.multiply(losses.shed_mw > BUS_LOSS_MW)
-    return csr_array(hstack((csr_array(losses.cause_mw.sum(axis=1, keepdims=True)), by_bus), format="csr"))
-
-
 def _evaluated(sampler: Sampler, batch: Batch) -> tuple[Tally, Sample, Curtailments, Array]:
     """With the weights of the losing draws."""
     (view,), drawn = sampler.space.views, sampler.draw(*batch)
@@ -46,7 +42,7 @@ def _evaluated(sampler: Sampler, batch: Batch) -> tuple[Tally, Sample, Curtailme
     if scenario.grid.ac and sampler.distribution:
         others = sampler.draw(_FIRST_DC_BLOCK + _DC_DRAWS * batch[0], _DC_DRAWS * batch[1])
         more = others.draws(view), others.weights
-    losses = scenario.evaluator.evaluate(draws.states(scenario))
+    losses = scenario.losses(draws.states(scenario))
     weight, chance = drawn.weights(losses.state), np.random.default_rng((sampler.seed, batch[0]))
 
     def weights(positions: Index) -> Array:
@@ -61,7 +57,8 @@ def _plain_tally(sampler: Sampler, batch: Batch) -> Tally:
 
 def _observed(sampler: Sampler, observer: Observer, batch: Batch) -> tuple[Tally, Evidence]:
     total, drawn, losses, weight = _evaluated(sampler, batch)
-    return total, observer(drawn, losses.state, weight, _by_target(losses))
+    sought, mw = worth_by_target(sampler.space.views[0].scenario, losses, batch[1], drawn.weights)
+    return total, observer(drawn, sought, drawn.weights(sought) if len(losses.unsolved) else weight, mw)
 
 
 def _fitted(space: Space, seed: int, run: Run) -> Fit:
@@ -72,7 +69,7 @@ def _fitted(space: Space, seed: int, run: Run) -> Fit:
 
     def measure(drawn: Sample) -> tuple[Index, csr_array]:
         losses = scenario.fast.evaluate(drawn.draws(view).states(scenario))
-        return losses.state, _by_target(losses)
+        return worth_by_target(scenario, losses, drawn.points.size, drawn.weights)
 
     run.workers.deadline = run.started + seconds_allowed(options) / 2
     fit.views[0].search(_BUS_COV_EFFORT if options.bus_cov else 1.0)

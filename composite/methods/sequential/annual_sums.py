@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from composite.indices.annual_statistics import MOST_ROWS, AnnualStatistics, ene
 from composite.indices.breakdown import break_down
 from composite.indices.frequency import transition_rates
 from composite.indices.tally import Tally, first_examples, heaviest, room_for_examples
+from composite.indices.unsolved import UnsolvedStates
 from composite.kernels.sums import CROSSINGS, DEPARTURES, LOSS, MW, MW_DEPARTURES
 from composite.scenario import Scenario
 from composite_networks.arrays import Array, Index
@@ -134,6 +136,12 @@ def _annual_statistics(
     )
 
 
+def _unsolved(scenario: Scenario, lost: Lost) -> UnsolvedStates:
+    history, time = lost.history, lost.unsolved
+    weight, losses = np.full(len(time), 1.0 / history.years.counted_steps), replace(lost.losses, unsolved=time)
+    return UnsolvedStates.of(scenario, history.at(time), weight, losses, time // history.calendar.stride)
+
+
 def tally_years(scenario: Scenario, lost: Lost, damage: DamageFunctions | None) -> Tally:
     places, years, losing, shed = scenario.places, lost.history.years, lost.history.at(lost.time), lost.losses.shed_mw
     count, size = len(lost.history.calendar.steps), len(places.label)
@@ -154,6 +162,7 @@ def tally_years(scenario: Scenario, lost: Lost, damage: DamageFunctions | None) 
         sums=sums.astype(np.float64),
         heaviest_mw=heaviest(csr_array((annual[MW], (year, place)), (count, size))),
         unsolved=weight * len(lost.unsolved),
+        unsolved_states=_unsolved(scenario, lost) if len(lost.unsolved) else None,
         breakdown=break_down(scenario, losing, weights[0], lost.losses, weights[1], samples),
         annual=_annual_statistics(
             scenario,

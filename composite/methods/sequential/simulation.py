@@ -47,10 +47,14 @@ class Simulation:
         self.scenario, self.years, self._under = scenario, years, under
         self.stores = {r: one for r, one in scenario.supply.stores.items() if r not in idle}
 
+    def at_full_power(self, draws: Draws, output: Array | None = None) -> States:
+        """The states with every store that is up giving all that it can."""
+        states = draws.states(self.scenario, output=output)
+        return self._under(states) if self._under else states
+
     def with_store_up(self, draws: Draws, output: Array | None = None) -> tuple[States, Array]:
         """The states with every store at 0 MW, and by state and store whether it is up."""
-        states = draws.states(self.scenario, output=output)
-        states = self._under(states) if self._under else states
+        states = self.at_full_power(draws, output)
         entries = states.start[1:, None] + np.array(list(self.stores), np.int64) - len(self.scenario.supply.resources)
         up, states.available[entries] = states.available[entries], 0.0
         return states, up
@@ -110,6 +114,9 @@ class Simulation:
         losses, operation = Curtailments.join(parts), None
         if self.stores:
             losses, operation = operate(self.scenario, self.stores, history, losses, self.with_store_up)
+        if len(losses.unsolved):
+            least = self.scenario.least_loss.evaluate(self.at_full_power(history.at(losses.unsolved)))
+            losses = Curtailments.join([losses, least.renumbered(losses.unsolved)])
 
         def counted(time: Index) -> Index:
             return np.flatnonzero(self.years.counts[history.calendar_row(time)])

@@ -8,7 +8,7 @@ import numpy as np
 
 from composite.execution.workers import Workers
 from composite.kernels.sums import COST, CROSSINGS, LOSS, MW
-from composite.methods.common.paired import Batch, Part, Pool, SystemVariant
+from composite.methods.common.paired import Batch, Part, Pool, Reach, SystemVariant
 from composite.scenario import Scenario
 
 from .annual_sums import system_years
@@ -39,6 +39,11 @@ class YearPool(Pool):
             lost = simulation.run(*batch)
             year, annual = system_years(scenario, lost)
             terms = np.asarray(annual[[LOSS, MW, CROSSINGS, COST]])
-            return Part(batch[0] + year, terms, len(lost.unsolved) / years.counted_steps)
+            part = Part(batch[0] + year, terms, len(lost.unsolved) / years.counted_steps)
+            if not len(lost.unsolved):
+                return part
+            unsolved = simulation.at_full_power(lost.history.at(lost.unsolved))
+            year = batch[0] + lost.unsolved // lost.history.calendar.stride
+            return part._replace(reach=Reach.of(scenario, unsolved, year, 1.0 / years.counted_steps))
 
         return evaluate

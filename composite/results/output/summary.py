@@ -59,7 +59,7 @@ def summarise(
     if buses["value"].notna().any():
         sections.append([*_worst_places(buses, "bus", bus_names, notes), *_resolved(run.get("load_buses"))])
     sections.append([*reasons(tables), *chronology(tables)])
-    sections.append([*notes.lines(), *checks(run)])
+    sections.append([*notes.lines(), *checks(run, "unsolved" in tables)])
     return [section for section in sections if section]
 
 
@@ -162,10 +162,11 @@ def _percent(share: float) -> str:
     return "< 0.1 %" if share < 0.001 else f"{100 * share:.1f} %"
 
 
-def checks(run: Mapping[str, Any]) -> list[Line]:
+def checks(run: Mapping[str, Any], names_unsolved: bool = False) -> list[Line]:
     lines = []
     if probability := run["unsettled_probability"]:
-        lines.append(Line(f"Unsolved states have a probability of {probability:.2g}.", "alert"))
+        where = ' The table "unsolved" names the likeliest.' * names_unsolved
+        lines.append(Line(f"Unsolved states have a probability of {probability:.2g}.{where}", "alert"))
     if audit := run.get("audit"):
         lines.append(_audit(audit))
     if count := len(run["warnings"]):

@@ -170,7 +170,8 @@ def test_unsolved_states_are_reported_and_bound_the_indices():
     unsolved, plc = result.run["unsettled_probability"], result.system.loc["PLC"]
     assert abs(unsolved - 0.01 * 0.99**2) < 3.5 * np.sqrt(0.01 / 4000)
     assert plc["lower_bound"] < plc["value"] < plc["upper_bound"]
-    assert plc["upper_bound"] - plc["lower_bound"] == pytest.approx(unsolved + 4 * plc["std_error"], rel=0.02)
+    most_unsolved = unsolved + 2 * np.sqrt(unsolved * (1 - unsolved) / 4000)
+    assert plc["upper_bound"] - plc["lower_bound"] == pytest.approx(most_unsolved + 4 * plc["std_error"], rel=0.02)
     assert "Unsolved states" in result.run["warnings"][-1]
 
 
