@@ -12,6 +12,7 @@ from composite_networks.tables.cells import join_names
 from composite_solvers.states import AC_CAUSES, CAUSES
 
 from .breakdown import Breakdown
+from .estimates import largest_values, mean
 from .moments import Moments
 from .tally import Tally
 
@@ -38,6 +39,34 @@ class _Estimator:
 
     def parts(self, labels: dict[str, object], sums: Array) -> pd.DataFrame:
         return pd.DataFrame(labels | self("EENS", sums) | {"unit": self.unit, "share": sums[0] / self.system[0, MW]})
+
+
+def by_worst_bus(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows of each bus together and in their order, from the bus with the most EENS in them down."""
+    number = pd.factorize(table["bus"].astype(str), sort=True)[0]
+    total = np.bincount(number, table["EENS"]).astype(np.float32)
+    return table.iloc[np.lexsort((number, -total[number]))].reset_index(drop=True)
+
+
+def _bus_cause_table(scenario: Scenario, tally: Tally, sums: Array, highest_weight: float | None) -> pd.DataFrame:
+    """A row for each cause that a bus has met. They take their bus's corrections, so that they add up to its EENS."""
+    causes, hours = np.array(AC_CAUSES if scenario.grid.ac else CAUSES, object), scenario.demand.hours
+    by_bus, place = sums.reshape(2, -1, len(causes)), scenario.places.of_bus[:, 0]
+    bus, cause = np.nonzero((by_bus[0] > 0) & ((place >= 0) & (tally.sums[place, MW] > 0))[:, None])
+    own, share = Moments(tally.samples, *by_bus[:, bus, cause]), by_bus[0, bus, cause] / by_bus[0, bus].sum(axis=1)
+    of_bus = mean(tally, MW, largest_values(scenario), highest_weight)
+    error = own.std_error(tally.moments(MW).one_event[place[bus]]) * (highest_weight is not None)
+    # A bus with too few events for an error of its own has none for their causes either.
+    error = np.where(of_bus.trusted[place[bus]], error, np.maximum(error, of_bus.std_error[place[bus]]))
+    columns = {
+        "bus": scenario.system.buses.index[bus],
+        "cause": causes[cause],
+        "EENS": hours * of_bus.value[place[bus]] * share,
+        "EENS_std_error": hours * error,
+        "unit": f"MWh/{scenario.demand.period}",
+        "share": share,
+    }
+    return by_worst_bus(_ranked(pd.DataFrame(columns), "EENS"))
 
 
 def _time_tables(scenario: Scenario, sums: Breakdown, estimate: _Estimator) -> dict[str, pd.DataFrame]:
@@ -113,6 +142,7 @@ def breakdown_tables(scenario: Scenario, tally: Tally, highest_weight: float | N
     estimate, sums = _Estimator(scenario, tally, highest_weight), tally.breakdown
     return {
         "causes": estimate.parts({"cause": AC_CAUSES if scenario.grid.ac else CAUSES}, sums.cause),
+        "bus_causes": _bus_cause_table(scenario, tally, sums.bus_cause, highest_weight),
         **_time_tables(scenario, sums, estimate),
         "components": _component_table(scenario, sums.component, estimate),
         **_relief_tables(scenario, sums.relief, estimate),

@@ -30,10 +30,12 @@ _HEADLINES = {
 }
 _TITLES = {
     "contingencies": "Worst contingencies",
+    "bus_contingencies": "Worst contingencies of each bus",
     "components": "EENS while each component is out",
     "bus_relief": "EENS saved by a firm MW at each bus",
     "branch_relief": "EENS saved by a MW more rating",
     "causes": "EENS by cause",
+    "bus_causes": "EENS by bus and cause",
     "months": "EENS by month",
     "annual_eens": "The spread of a year's energy not supplied",
     "durations": "Events by duration",
@@ -124,10 +126,21 @@ def of(result: AnyResult) -> Contents:
     )
 
 
+def _as_shown(table: pd.DataFrame) -> pd.DataFrame:
+    """A contingency is named once, with its branches' ends, and an estimate has no more digits than it can bear."""
+    if "contingency" not in table:
+        return table
+    shown = table.assign(out=table["contingency"]).drop(columns=["derated", "contingency"])
+    if "whole_EENS" in shown:
+        rounded = [float(f"{value:.3g}") for value in shown.pop("whole_EENS")]
+        shown.insert(list(shown).index("EENS") + 1, "whole_EENS", rounded)
+    return shown.rename(columns={"out": "contingency"})
+
+
 def _further(found: Mapping[str, pd.DataFrame]) -> list[Chapter]:
     names = (name for name in dict.fromkeys((*_TITLES, *found)) if name in found and name not in _SHOWN_ELSEWHERE)
     return [
-        Chapter(_TITLES.get(name, name.replace("_", " ").capitalize()), whole(found[name]))
+        Chapter(_TITLES.get(name, name.replace("_", " ").capitalize()), whole(_as_shown(found[name])))
         for name in names
         if len(found[name])
     ]

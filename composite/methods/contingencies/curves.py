@@ -33,6 +33,7 @@ class Curves:
             parts, complete = [whole], False
         self.whole = LoadCurve(whole, evaluator)
         self.parts = [self.whole if part is whole else LoadCurve(part, evaluator) for part in parts]
+        self.is_sampled = not complete
         self.mean_is_exact = complete and all(part.mean_is_exact for part in self.parts)
 
     def mean_shed_mw(self, outages: Draws) -> Array:

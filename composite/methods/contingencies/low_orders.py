@@ -11,12 +11,13 @@ from composite.methods.common.importance.search import CloseSets, lines_of
 from composite.methods.common.importance.space import Space
 from composite.methods.common.paired import SystemVariant
 from composite.scenario import Scenario
+from composite.scenario.draws import NONE
 from composite_networks.arrays import Array, Index
 from composite_solvers.states import SYSTEM_LOSS_MW
 from composite_solvers.stopping import Stopped
 
 from .curves import Curves
-from .ranking import NONE, as_draws, contingency_table, ranked
+from .ranking import as_draws, contingency_table, ranked
 
 # Pairs times the network's size, up to which every pair is tried, and in a batch.
 _ALL_PAIRS_WORK, _BATCH_WORK = 100_000_000, 500_000

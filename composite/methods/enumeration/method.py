@@ -13,7 +13,9 @@ from composite.kernels.sums import MW
 from composite.methods.common.findings import Findings, Run
 from composite.methods.common.unsolved import NOT_CONVERGED, unsolved_tables
 from composite.methods.contingencies.curves import Curves
+from composite.methods.contingencies.linear_losses import search_modes
 from composite.methods.contingencies.low_orders import low_order_table
+from composite.methods.contingencies.worst import WorstContingencies
 from composite.scenario import Scenario
 from composite.scenario.draws import Draws
 
@@ -60,6 +62,9 @@ def by_enumeration(scenario: Scenario, run: Run) -> Findings:
         run.workers.deadline = max(run.started + allowed, time.perf_counter() + TABLE_SHARE * allowed)
         try:
             tables["contingencies"], warnings = low_order_table(scenario, run.workers)
+            searched = search_modes(scenario, run.workers)
+            tables["bus_contingencies"] = WorstContingencies(searched).of_buses()
+            warnings = searched.warnings + warnings
         except KeyboardInterrupt:
             interrupted = True
     if found.stopped_by in ("max_samples", "max_seconds") and (

@@ -22,6 +22,8 @@ from composite.methods.common.importance.space import Space
 from composite.methods.common.paired import Batch, SystemVariant
 from composite.methods.common.precision import STATE_LIMITS, batches, findings_of, sample, seconds_allowed, seed_of
 from composite.methods.common.unsolved import worth_by_target
+from composite.methods.contingencies.linear_losses import Searched, search_modes
+from composite.methods.contingencies.worst import worst_contingencies
 from composite.scenario import Scenario
 from composite_networks.arrays import Array, Index
 from composite_solvers.states import Curtailments
@@ -61,7 +63,7 @@ def _observed(sampler: Sampler, observer: Observer, batch: Batch) -> tuple[Tally
     return total, observer(drawn, sought, drawn.weights(sought) if len(losses.unsolved) else weight, mw)
 
 
-def _fitted(space: Space, seed: int, run: Run) -> Fit:
+def _fitted(space: Space, seed: int, run: Run) -> tuple[Fit, Searched]:
     (view,) = space.views
     scenario, options = view.scenario, view.scenario.options
     least_mw = np.append(0.0, scenario.places.negligible_bus_mw)
@@ -71,17 +73,18 @@ def _fitted(space: Space, seed: int, run: Run) -> Fit:
         losses = scenario.fast.evaluate(drawn.draws(view).states(scenario))
         return worth_by_target(scenario, losses, drawn.points.size, drawn.weights)
 
-    run.workers.deadline = run.started + seconds_allowed(options) / 2
     fit.views[0].search(_BUS_COV_EFFORT if options.bus_cov else 1.0)
+    searched = Searched.of(fit.views[0], run.workers)
     fit.pilot(measure)
-    return fit
+    return fit, searched
 
 
 def by_sampling(scenario: Scenario, run: Run) -> Findings:
     options, seed = scenario.options, seed_of(scenario.options)
     reduces = options.variance_reduction and not scenario.is_certain
     space = Space([SystemVariant(scenario)], cut_tables=reduces)
-    fit = _fitted(space, seed, run) if reduces else None
+    run.workers.deadline = run.started + seconds_allowed(options) / 2
+    fit, searched = _fitted(space, seed, run) if reduces else (None, search_modes(scenario, run.workers))
     sampler, limits = fit.sampler if fit else Sampler(space, seed), STATE_LIMITS
     if fit:
         matter = fit.views[0].parts.bus_mw.sum(axis=0) > scenario.places.negligible_bus_mw
@@ -104,6 +107,8 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
     sampled = sample(scenario, tallies, limits, highest_weight, run)
     total = sampled.tally
     tables = breakdown_tables(scenario, total, highest_weight)
+    if sampled.stopped_by != "interrupt":
+        tables |= worst_contingencies(searched)
     # The draws of a block come in the order of the mixture's parts, so the audit picks from whole blocks.
     first = min(total.samples, BLOCK * (1 + 2 * options.audit // BLOCK))
     return findings_of(
@@ -111,7 +116,7 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
         sampled,
         indices=index_table(scenario, total, highest_weight),
         record={"seed": seed},
-        warnings=[],
+        warnings=searched.warnings,
         tables=tables,
         modes=fit.views[0].modes if fit else None,
         to_audit=(total.examples, sampler.draw(0, first).draws(space.views[0])) if options.audit else None,

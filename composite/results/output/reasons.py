@@ -21,15 +21,21 @@ def _best(table: pd.DataFrame | None, column: str, wording: str) -> list[str]:
     return [f"{wording.format(row[column])} saves {saved} {row['unit'].removesuffix(' per MW')}."]
 
 
+def _worst(table: pd.DataFrame) -> list[str]:
+    rows = table[table["whole_EENS" if "whole_EENS" in table else "EENS"] > 0].head(_MOST_CONTINGENCIES)
+    if "contingency" not in table:  # A result of the first release.
+        return [" ".join(filter(None, row)) for row in rows[["out", "derated"]].to_numpy()]
+    return [row.contingency + " with other outages" * (row.EENS == 0) for row in rows.itertuples()]
+
+
 def reasons(tables: Mapping[str, pd.DataFrame]) -> Section:
     lines = []
     if "causes" in tables:
         causes = tables["causes"].sort_values("share", ascending=False)
         shares = (f"{row.cause} {100 * row.share:.0f} %" for row in causes.itertuples() if row.share >= _LEAST_SHARE)
         lines.append(f"Causes: {', '.join(shares)}.")
-    if "contingencies" in tables and len(worst := tables["contingencies"].query("EENS > 0")):
-        names = (" ".join(filter(None, row)) for row in worst[["out", "derated"]].head(_MOST_CONTINGENCIES).to_numpy())
-        lines.append(f"Worst contingencies: {'; '.join(names)}.")
+    if "contingencies" in tables and (worst := _worst(tables["contingencies"])):
+        lines.append(f"Worst contingencies: {'; '.join(worst)}.")
     lines += _best(tables.get("bus_relief"), "bus", "A firm MW at bus {}")
     lines += _best(tables.get("branch_relief"), "branches", "A MW more rating on {}")
     if "shunts_out" in tables:

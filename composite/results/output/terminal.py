@@ -36,7 +36,7 @@ def printable(text: str, encoding: str) -> str:
     """The text without control characters, and with only what the encoding has."""
     text = "".join(" " if unicodedata.category(char) == "Cc" and char != "\n" else char for char in text)
     if not encoding.startswith("utf"):
-        text = text.replace("±", "+/-")
+        text = text.replace("±", "+/-").replace("\N{EN DASH}", "-")
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 

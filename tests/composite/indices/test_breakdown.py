@@ -41,6 +41,45 @@ def test_the_rbts_loses_most_by_isolating_bus_6():
     assert tables["bus_relief"]["bus"][0] == 6
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"seed": 1, "cov": 0.05},
+        {"seed": 1, "samples": 20_000, "variance_reduction": False},
+        {"seed": 1, "samples": 1024, "network": "ac"},
+        {"seed": 1, "method": "sequential", "years": 50},
+        {"method": "enumeration", "order": 3},
+    ],
+    ids=["sampling", "plain", "ac", "sequential", "enumeration"],
+)
+def test_a_buss_causes_add_up_to_its_eens(options):
+    result = composite.assess("rbts", rating_scale=0.8, **options)
+    table, eens = result.tables["bus_causes"], result.buses["EENS"]
+    assert table.groupby("bus")["EENS"].sum().to_dict() == pytest.approx(eens[eens > 0].to_dict())
+    assert table.groupby("bus")["share"].sum().to_numpy() == pytest.approx(1)
+    assert (table["EENS_std_error"] > 0).all()
+    if "network" not in options:  # The control variate corrects each bus apart.
+        causes = result.tables["causes"].set_index("cause")["EENS"]
+        assert table.groupby("cause")["EENS"].sum().to_dict() == pytest.approx(causes[causes > 0].to_dict())
+
+
+def test_two_losses_at_once_keep_their_own_causes():
+    """Bus 2 always lacks 10 MW of rating, and bus 3 hangs on a line that is out 1 % of the time."""
+    system = small_system([0, 30, 5], [(1, 100)], [(1, 2, 20), (1, 3, 50)])
+    system = replace(
+        system,
+        generators=system.generators.assign(forced_outage_rate=0.0),
+        branches=system.branches.assign(forced_outage_rate=[0.0, 0.01]),
+    )
+    exact = composite.assess(system, method="enumeration").tables["bus_causes"]
+    assert exact[["bus", "cause"]].to_numpy().tolist() == [[2, "overload"], [3, "bus isolation"]]
+    assert exact["EENS"].tolist() == pytest.approx([87_600, 438])
+    for seed in range(3):
+        table = composite.assess(system, seed=seed, samples=20_000, variance_reduction=False).tables["bus_causes"]
+        assert table["EENS_std_error"][1] == pytest.approx(5 * 8760 * np.sqrt(0.01 * 0.99 / 20_000), rel=0.15)
+        assert abs(table["EENS"][1] - 438) < 3.5 * table["EENS_std_error"][1]
+
+
 def test_a_loss_lands_in_its_own_month_and_hour():
     load = pd.Series(np.where(np.arange(8760) == 24 * 40 + 17, 3.0, 0.0))
     table = composite.assess(small_system([10], [(1, 20)], []), load=load, seed=1, cov=0.05).tables["months_and_hours"]
