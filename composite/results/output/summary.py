@@ -57,7 +57,7 @@ def summarise(
     if areas["place"].nunique() > 1 and areas["value"].notna().any():
         sections.append(_worst_places(areas, "area", {}, notes))
     if buses["value"].notna().any():
-        sections.append([*_worst_places(buses, "bus", bus_names, notes), *_resolved(run.get("load_buses"))])
+        sections.append([*_worst_places(buses, "bus", bus_names, notes), *_resolved(run)])
     sections.append([*reasons(tables), *chronology(tables)])
     sections.append([*notes.lines(), *checks(run, "unsolved" in tables)])
     return [section for section in sections if section]
@@ -142,13 +142,15 @@ def _worst_places(rows: pd.DataFrame, level: str, names: Mapping[Any, str], note
     return section
 
 
-def _resolved(buses: Mapping[str, float] | None) -> list[Line]:
-    if not buses:
+def _resolved(run: Mapping[str, Any]) -> list[Line]:
+    if not (buses := run.get("load_buses")):
         return []
     total = buses["resolved"] + buses["negligible"] + buses["unresolved"]
     text = f"EENS is resolved to {100 * buses['cov']:g} % at {buses['resolved']:,} of {total:,} load buses"
     text += f", and negligible at {buses['negligible']:,}." if buses["negligible"] else "."
-    return [Line(text + f" For the other {buses['unresolved']:,}, --bus-cov samples on." * bool(buses["unresolved"]))]
+    # More samples do not mend what unsolved states leave in doubt.
+    helps = buses["unresolved"] and (run["converged"] or not run["unsettled_probability"])
+    return [Line(text + f" For the other {buses['unresolved']:,}, --bus-cov samples on." * bool(helps))]
 
 
 def _estimates(rows: pd.DataFrame) -> list[str]:

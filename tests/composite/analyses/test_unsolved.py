@@ -73,6 +73,7 @@ def test_the_cable_counts_its_deficit_and_does_not_converge(method):
     assert set(table["out"]) <= {"G1 G2", "G1 G3", "G2 G3"}
     assert table["probability"].sum() == approx(result.run["unsettled_probability"])
     assert 'The table "unsolved" names' in " ".join(str(result).split())
+    assert "--bus-cov" not in str(result)
 
 
 def test_enumeration_counts_unsolved_states_as_total_loss_in_its_upper_bound():
