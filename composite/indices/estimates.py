@@ -48,6 +48,8 @@ def _sampled(tally: Tally, quantity: int, every_largest: Array, highest_weight: 
         # Each place has had draws of its own, so the system's events say nothing of it.
         unseen = tally.unseen_mw * in_units
         one_event, unseen = unseen / RULE_OF_THREE, unseen + RULE_OF_THREE * own.one_event
+        # A bus may shed a little in many samples, and most of its MW in a few.
+        events = np.minimum(events, tally.moments(MW).events) if is_amount else events
     estimate = own.estimate(one_event, events=events, unseen=unseen, within=(0.0, largest))
     if not (tally.control and quantity in (MW, COST)):
         return estimate

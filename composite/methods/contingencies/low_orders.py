@@ -7,7 +7,7 @@ import pandas as pd
 
 from composite.execution.workers import Workers
 from composite.methods.common.importance.failure_modes import Probe
-from composite.methods.common.importance.search import CloseSets, lines_of
+from composite.methods.common.importance.lines import CloseSets, lines_of
 from composite.methods.common.importance.space import Space
 from composite.methods.common.paired import SystemVariant
 from composite.scenario import Scenario

@@ -30,8 +30,9 @@ from composite_solvers.states import Curtailments
 
 # For each AC draw, this many more are solved on the DC network, from blocks of their own.
 _DC_DRAWS, _FIRST_DC_BLOCK = 12, 2**47
-# The share of the draws that serves the buses, without `bus_cov` and with it.
-_FOR_BUSES, _FOR_BUS_COV = 0.3, 0.85
+# The least and the most share of the draws that serves the buses. They get all that the system's EENS can spare, whose
+# relative variance is about the last.
+_FOR_BUSES, _SYSTEM_VARIANCE = (0.3, 0.85), 1.5
 _BUS_COV_EFFORT = 6.0
 # A run has at least so many draws for each bus whose risk is known to matter.
 _DRAWS_A_BUS = 30
@@ -63,11 +64,16 @@ def _observed(sampler: Sampler, observer: Observer, batch: Batch) -> tuple[Tally
     return total, observer(drawn, sought, drawn.weights(sought) if len(losses.unsolved) else weight, mw)
 
 
+def _least_draws(fit: Fit) -> int:
+    own = fit.views[0]
+    return max(STATE_LIMITS.least, _DRAWS_A_BUS * int((own.parts.bus_mw.sum(axis=0) > own.negligible_mw).sum()))
+
+
 def _fitted(space: Space, seed: int, run: Run) -> tuple[Fit, Searched]:
     (view,) = space.views
     scenario, options = view.scenario, view.scenario.options
     least_mw = np.append(0.0, scenario.places.negligible_bus_mw)
-    fit = Fit(space, seed, run.workers, least_mw, _FOR_BUS_COV if options.bus_cov else _FOR_BUSES)
+    fit = Fit(space, seed, run.workers, least_mw)
 
     def measure(drawn: Sample) -> tuple[Index, csr_array]:
         losses = scenario.fast.evaluate(drawn.draws(view).states(scenario))
@@ -75,6 +81,8 @@ def _fitted(space: Space, seed: int, run: Run) -> tuple[Fit, Searched]:
 
     fit.views[0].search(_BUS_COV_EFFORT if options.bus_cov else 1.0)
     searched = Searched.of(fit.views[0], run.workers)
+    draws = _least_draws(fit) if not options.bus_cov else _least_draws(fit) / (_DRAWS_A_BUS * options.bus_cov**2) * 2
+    fit.for_buses = float(np.clip(1.0 - _SYSTEM_VARIANCE / options.cov**2 / draws, *_FOR_BUSES))
     fit.pilot(measure)
     return fit, searched
 
@@ -87,8 +95,7 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
     fit, searched = _fitted(space, seed, run) if reduces else (None, search_modes(scenario, run.workers))
     sampler, limits = fit.sampler if fit else Sampler(space, seed), STATE_LIMITS
     if fit:
-        matter = fit.views[0].parts.bus_mw.sum(axis=0) > scenario.places.negligible_bus_mw
-        limits = limits._replace(least=max(limits.least, _DRAWS_A_BUS * int(matter.sum())))
+        limits = limits._replace(least=_least_draws(fit))
 
     def tallies(limit: int) -> Generator[Tally, None, None]:
         if fit is None:

@@ -94,6 +94,15 @@ class ImportanceDistribution:
             (out.value[: out.start[-1]], out.part[: out.start[-1]], out.start), (points.size, len(self.share))
         )
 
+    def likeliest_part(self, points: Draws) -> Index:
+        """Every draw meets a part, since the copper plate's forces nothing."""
+        ratios = self.ratios(points)
+        density = (ratios.data * self.share[ratios.indices]).astype(np.float32)
+        most = np.flatnonzero(
+            density == np.maximum.reduceat(density, ratios.indptr[:-1]).repeat(np.diff(ratios.indptr))
+        )
+        return ratios.indices[most[np.searchsorted(most, ratios.indptr[:-1])]].astype(np.int64)
+
     def weights(self, points: Draws) -> Array:
         slices = np.split(
             np.arange(points.size), np.flatnonzero(np.diff(np.cumsum(self._met(points)) // _SLICE_ENTRIES)) + 1

@@ -63,6 +63,9 @@ class FailureModes:
 
     @classmethod
     def join(cls, parts: Sequence[FailureModes]) -> FailureModes:
+        if len(parts) == 1:
+            return parts[0]
+
         def joined(name: str) -> Array | csr_array:
             values = [getattr(part, name) for part in parts]
             return (
@@ -202,7 +205,7 @@ class Probe:
             found = [_read(self.grid, states.take(lost.state), lost, out[lost.state], self.ac)]
             if self.ac:
                 found.append(self.plain_modes(out[lost.unsolved], self._unsolved_mw))
-            return FailureModes.join(found).new(np.zeros(0, np.uint64))
+            return FailureModes.join(found)
 
         return FailureModes.join(list(self.workers.map(read, self._slices(len(trials.stress)))))
 

@@ -25,13 +25,16 @@ from composite_solvers.stopping import Stopped
 from .bands import LoadBands
 from .distribution import TRUE_SHARE, ImportanceDistribution
 from .failure_modes import FailureModes, Probe, Trials, copper_plate
+from .lines import with_one_more
 from .pricing import Priced, priced
 from .sampler import Sample, Sampler
-from .search import Search, with_one_more
+from .search import Search
 from .shares import Evidence, bus_parts, fitted_shares, prior_shares
 from .space import Space, View
 
-_FIRST_PILOT_BLOCK, _PILOT_ROUNDS, _MOST_PILOT_BLOCKS = 2**48, 2, 8
+_FIRST_PILOT_BLOCK, _MOST_PILOT_BLOCKS = 2**48, 6
+# There is a third round of pilot draws where the second still adds this share to the modes.
+_STILL_FINDING = 0.1
 # A mode is dropped where it bears less than this share of the system's risk, and less than that of any bus's.
 _LEAST_OF_SYSTEM, _LEAST_OF_BUS = 1e-6, 2e-4
 # Every draw meets the parts that force nothing, so there are few of those. The rest are capped by memory.
@@ -92,10 +95,13 @@ class ViewModes:
                 found.extend(Search(probe, effort).run())
         self.add(found)
 
-    def explain(self, trials: Trials, bus: Index, parents: Trials) -> None:
+    def explain(self, heavy: Trials, bus: Index, parents: Trials) -> None:
         """Add the modes of heavy draws, and those of some others with one more branch out."""
-        found = [probe.modes(probe.reduced(trials, bus)) for probe in self.probes]
-        self.add([*found, with_one_more(self.probes[0], parents)] if len(parents.stress) else found)
+        trials = [probe.reduced(heavy, bus) for probe in self.probes]
+        if len(parents.stress):
+            trials[0] = trials[0].plus(with_one_more(self.probes[0], parents))
+        if found := [probe.modes(own) for probe, own in zip(self.probes, trials, strict=True) if len(own.stress)]:
+            self.add(found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -166,7 +172,7 @@ class Fit:
         assert mixture is not None
         if not points.size or not self._parents_a_round:
             return np.zeros(0, np.int64)
-        part = np.asarray(csr_array(mixture.ratios(points).multiply(mixture.share)).argmax(axis=1)).ravel()
+        part = mixture.likeliest_part(points)
         key = np.concatenate([own.modes.key for own in self.views])[part]
         worth = np.concatenate([prior_shares(own.parts, own.negligible_mw, 0.5) for own in self.views])[part]
         forced = (mixture.parts.forced[part] != NONE).sum(axis=1)
@@ -206,9 +212,16 @@ class Fit:
 
         self._mix(0.6, evenly=0.5)
         with suppress(Stopped):
-            for first in _FIRST_PILOT_BLOCK + _MOST_PILOT_BLOCKS * np.arange(_PILOT_ROUNDS):
-                blocks = min(1 + sum(own.parts.size for own in self.views) // BLOCK, _MOST_PILOT_BLOCKS)
+            for number in range(3):
+                first, before = _FIRST_PILOT_BLOCK + _MOST_PILOT_BLOCKS * number, self._parts
+                blocks = min(1 + 3 * before // (2 * BLOCK), _MOST_PILOT_BLOCKS)
                 self._learn(reduce(Evidence.plus, self._workers.map(observe, range(first, first + blocks))))
+                if number and self._parts < (1 + _STILL_FINDING) * before + 10:
+                    break
+
+    @property
+    def _parts(self) -> int:
+        return sum(own.parts.size for own in self.views)
 
     def in_stages(
         self,

@@ -1,0 +1,98 @@
+"""The branches that can fail, and which of them are worth trying together."""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from composite.scenario.draws import Draws
+from composite_networks.arrays import Array, Index, Mask
+from composite_solvers.states import gather
+
+from .failure_modes import STILL_LOST, Probe, Trials
+from .topology import partners
+
+_PARTNERS, _TRIPLE_PARTNERS, _CHILDREN = 40, 8, 24
+# A critical line's pairs count as this many times closer, and two critical lines as this close.
+_CRITICAL_GAIN, _BOTH_CRITICAL, _MOST_CRITICAL = 1000.0, 0.01, 200
+
+
+class Lines(NamedTuple):
+    """Each branch that a mode takes out, in order of the components' names."""
+
+    mode: Index
+    """Of the sample space."""
+    branch: Index
+
+
+def lines_of(probe: Probe) -> Lines:
+    parts, units = probe.view.scenario.components, probe.grid.units
+    mode = np.flatnonzero(probe.forcible)
+    start, entry = gather(parts.first_member, parts.component[probe.view.mode[mode]])
+    is_branch = np.append(np.zeros(units, bool), probe.grid.from_node != probe.grid.to_node)[parts.member[entry]]
+    return Lines(mode.repeat(np.diff(start))[is_branch], parts.member[entry][is_branch] - units)
+
+
+class CloseSets:
+    """Lines that back each other up. A set is a row of positions among the lines, and the most promising come first."""
+
+    def __init__(self, probe: Probe, lines: Lines) -> None:
+        space = probe.view.space
+        self._component, self._chance = space.component[lines.mode], space.probability[lines.mode]
+        self._partner, self._closeness = partners(probe.grid, lines.branch, _PARTNERS)
+        self._own = np.arange(len(lines.mode))
+
+    def _best(self, sets: Index, closeness: Array) -> Index:
+        # Closeness tells far more than probability does, since each bus's own risk is what counts.
+        value = self._chance[sets].prod(axis=1) ** 0.25 * closeness
+        sets = sets[np.argsort(-value.astype(np.float32), kind="stable")[: np.count_nonzero(value)]]
+        sets = sets[(np.diff(np.sort(self._component[sets]), axis=1) != 0).all(axis=1)]
+        return sets[np.sort(np.unique(self._key(sets), return_index=True)[1])]
+
+    def _key(self, sets: Index) -> Index:
+        return np.sort(self._component[sets]) @ (self._component.max(initial=0) + 1) ** np.arange(sets.shape[1])
+
+    def pairs(self, critical: Mask | None = None) -> Index:
+        """A `critical` line loses load alone under some stress, so that a distant partner may be enough."""
+        critical = np.zeros(len(self._own), bool) if critical is None else critical
+        pairs = np.column_stack((self._own.repeat(self._partner.shape[1]), self._partner.ravel()))
+        pairs = np.where(critical[pairs[:, 1:]] & ~critical[pairs[:, :1]], pairs[:, ::-1], pairs)
+        closeness = self._closeness.ravel() * np.where(critical[pairs[:, 0]], _CRITICAL_GAIN, 1.0)
+        meshed = np.flatnonzero(critical & self._closeness.any(axis=1))[:_MOST_CRITICAL]
+        both = meshed[np.column_stack(np.triu_indices(len(meshed), 1))]
+        return self._best(np.vstack((pairs, both)), np.append(closeness, np.full(len(both), _BOTH_CRITICAL)))
+
+    def triples(self, spent: Index) -> Index:
+        """Without those that hold a pair which is `spent`, or which splits the network."""
+        among = range(min(_TRIPLE_PARTNERS, self._partner.shape[1]))
+        two, three = np.array(list(combinations(among, 2)), np.int64).reshape(-1, 2).T
+        sets = np.column_stack(
+            (self._own.repeat(len(two)), self._partner[:, two].ravel(), self._partner[:, three].ravel())
+        )
+        line, nth = np.nonzero(self._closeness > 0.998)
+        known = np.append(self._key(spent), self._key(np.column_stack((line, self._partner[line, nth]))))
+        fresh = ~np.any([np.isin(self._key(sets[:, pair]), known) for pair in combinations(range(3), 2)], axis=0)
+        return self._best(sets[fresh], (self._closeness[:, two] * self._closeness[:, three]).ravel()[fresh])
+
+
+def with_one_more(probe: Probe, parents: Trials) -> Trials:
+    """Losing trials with one more branch out that makes them worse, among those that carry power to higher prices.
+
+    Such a branch may be far from the limit that binds, and still make the loss many times as likely.
+    """
+    lines, parents = lines_of(probe), probe.reduced(parents)
+    mw, gap = probe.price_gaps(parents, lines.branch)
+    rating_mw = probe.grid.rating_mw[lines.branch]
+    score = (gap * np.sqrt(rating_mw.clip(max=max(probe.grid.total_mw.max(), 1.0)))).round(3)
+    component = probe.view.space.component
+    is_out = np.zeros((len(mw), len(probe.view.space.names)), bool)
+    is_out[parents.points.owner, component[parents.points.mode]] = True
+    score[is_out[:, component[lines.mode]]] = 0.0
+    best = np.argsort(-score, axis=1, kind="stable")[:, :_CHILDREN]
+    parent, nth = np.nonzero(np.take_along_axis(score, best, 1))
+    points, stress = parents.take(parent)
+    sets = np.column_stack((points.sets(np.diff(points.start).max(initial=0)), lines.mode[best[parent, nth]]))
+    children = Trials(Draws.of_sets(points.load, sets), stress)
+    return children.take(np.flatnonzero(STILL_LOST * probe.shed_mw(children) > mw[parent]))

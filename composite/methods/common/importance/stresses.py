@@ -1,0 +1,158 @@
+"""Stresses for the search: hours of high load, with units out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from composite.scenario.draws import NONE, Draws
+from composite_networks.arrays import Array, Index
+
+from .failure_modes import MOST_FORCED, Probe, Trials
+from .lines import Lines
+from .topology import shift_factors
+
+# A directed pattern has up to so many units, which take this share of the reserve and are no rarer than exp(-nats).
+_DIRECTED_UNITS, _DIRECTED_RESERVE, _DIRECTED_NATS = 10, 0.8, 18.0
+_STRESS_POINTS = 256
+# Loads are moved by an amount that no round figure meets, since the duals of a tie depend on the order of the rows.
+_OFF_ROUND = 1.0 + np.pi * 1e-4
+
+
+class Patterns(NamedTuple):
+    """Stresses without a branch out. The units of a row come in the order in which they are taken out."""
+
+    load: Index
+    stress: Array
+    units: Index
+
+    def take(self, chosen: Index) -> Patterns:
+        return Patterns(self.load[chosen], self.stress[chosen], self.units[chosen])
+
+    def shortened(self, share: float | Array) -> Patterns:
+        count = np.floor((self.units != NONE).sum(axis=1) * share)
+        return self._replace(units=np.where(np.arange(self.units.shape[1]) < count[:, None], self.units, NONE))
+
+
+class Stresses:
+    def __init__(self, probe: Probe) -> None:
+        self.probe, self.view, self.space = probe, probe.view, probe.view.space
+        self._random = np.random.default_rng(0)
+        self._mw = self.view.lost_mw.sum(axis=1).round(6)
+        """By mode of the space."""
+        parts = self.view.scenario.components
+        has_branch = np.append(parts.has_branch[parts.component], False)[self.view.mode]
+        self.units = np.flatnonzero((self._mw > 0) & ~has_branch & ~self.space.constant)
+        """The modes that take only capacity away."""
+        self.points = self._stress_points()
+        self.highest = self._highest_safe()
+        self.base = self.all_up(self.points, np.minimum(self.highest, _OFF_ROUND))
+        """Each of the points with every unit up, at a load that the intact network carries."""
+
+    def _stress_points(self) -> Index:
+        """The system's peak first; then the peak of each shape, and the high loads at which a resource gives least."""
+        net_mw, features, shapes = self.view.net_mw.round(6), self.view.features, self.probe.grid.levels.shape[1]
+        usable = self.space.load_probability > 0
+        falling = np.flatnonzero(usable)[np.argsort(-net_mw[usable], kind="stable")]
+        high = falling[: max(len(falling) // 20, 1)]
+        points = np.concatenate(
+            (falling[features[:shapes, falling].argmax(axis=1)], high[features[shapes:, high].argmin(axis=1)])
+        )
+        if self.probe.grid.shift_rad.any() or self.probe.ac:
+            points = np.append(points, falling[-1])
+        points, count = np.unique(points[points != falling[0]], return_counts=True)
+        return np.append(falling[0], points[np.argsort(-count, kind="stable")[:_STRESS_POINTS]])
+
+    def trials(self, patterns: Patterns, out: Index | None = None) -> Trials:
+        always = np.flatnonzero(self.space.constant)
+        sets = (np.tile(always, (len(patterns.load), 1)), patterns.units, *(() if out is None else (out,)))
+        return Trials(Draws.of_sets(patterns.load, np.hstack(sets)), patterns.stress)
+
+    def all_up(self, load: Index, stress: float | Array = _OFF_ROUND) -> Patterns:
+        return Patterns(load, np.full(len(load), stress), np.zeros((len(load), 0), np.int64))
+
+    def _reserve_mw(self, patterns: Patterns) -> Array:
+        return -self.probe.grid.deficit_mw(self.probe.states(self.trials(patterns)))
+
+    def _highest_safe(self) -> Array:
+        """By stress point, about the largest factor on the load that the intact network carries."""
+        factors = np.array([1.25, 1.12, 1.05, 1.0, 0.95, 0.9, 0.82, 0.72, 0.6, 0.45, 0.3]) * _OFF_ROUND
+        tried = self.all_up(self.points.repeat(len(factors)), np.tile(factors, len(self.points)))
+        safe = self.probe.shed_mw(self.trials(tried)).reshape(-1, len(factors)) <= 0
+        return np.where(safe.any(axis=1), factors[safe.argmax(axis=1)], _OFF_ROUND)
+
+    def _within(self, base: Patterns, units: Index, share: float | Array) -> Patterns:
+        """With those of these units that fit in a share of the reserve, each component once."""
+        room_mw = (share * self._reserve_mw(base))[:, None]
+        component = np.where(units == NONE, NONE, self.space.component[units])
+        order = np.argsort(component, axis=1, kind="stable")
+        again = np.zeros(units.shape, bool)
+        np.put_along_axis(again, order[:, 1:], np.diff(np.take_along_axis(component, order, 1), axis=1) == 0, 1)
+        mw = np.append(self._mw, 0.0)[units]
+        usable = (units != NONE) & ~again & (mw < room_mw)
+        usable &= np.cumsum(mw * usable, axis=1) < room_mw
+        order = np.argsort(~usable, axis=1, kind="stable")[:, : usable.sum(axis=1).max(initial=0)]
+        return base._replace(units=np.take_along_axis(np.where(usable, units, NONE), order, 1))
+
+    def at_random(self, shares: Array) -> Patterns:
+        """Likely outages and large ones come early. Every other pattern is at the system's peak."""
+        odds = np.sqrt(self.space.probability[self.units] * self._mw[self.units])
+        times = self._random.exponential(size=(len(shares), len(odds))) / odds
+        nth = np.arange(len(shares))
+        base = self.base.take(np.where(nth % 2, nth // 2 % len(self.points), 0))
+        return self._within(base, self.units[np.argsort(times, axis=1)], shares)
+
+    def directed(self, lines: Lines) -> Patterns:
+        """Two for each line: one for each end as the receiving one."""
+        grid, units, features = self.probe.grid, self.units, self.view.features[:, self.points]
+        lost = csr_array(self.view.lost_mw[units].multiply(1.0 / self._mw[units, None]))
+        nats = 0.5 - np.log(self.space.probability[units])
+        weight = np.bincount(grid.bus_node, np.abs(grid.base_mw) + 1e-9, grid.nodes)
+        by_shape = csr_array((grid.base_mw, (grid.bus_node, grid.shape)), (grid.nodes, grid.levels.shape[1]))
+        first, most = self.view.scenario.supply.first_unit, min(_DIRECTED_UNITS, len(units))
+        point, chosen = np.zeros((2, len(lines.mode)), np.int64), np.full((2, len(lines.mode), most), NONE)
+        for rows, factors in shift_factors(grid, lines.branch) if most or len(self.points) > 1 else ():
+            factors -= (factors @ weight / weight.sum())[:, None]
+            of_units = (factors.take(grid.unit_node, axis=1) @ lost.T).round(4)
+            for side, sign in enumerate((1.0, -1.0)):
+                if len(self.points) > 1:
+                    near = np.square((sign * factors).clip(min=0))
+                    drawn = np.hstack((near @ by_shape, -near[:, grid.unit_node[first:]] * grid.unit_mw[first:]))
+                    point[side, rows] = (drawn @ features).round(3).argmax(axis=1)
+                rank = -np.square((sign * of_units).clip(min=0)) * np.sqrt(self._mw[units]) / nats
+                best = np.argpartition(rank, most - 1, axis=1)[:, :most] if most else rank.astype(np.int64)
+                best = np.take_along_axis(best, np.argsort(np.take_along_axis(rank, best, 1), axis=1), 1)
+                helps = (np.take_along_axis(rank, best, 1) < 0) & (np.cumsum(nats[best], axis=1) < _DIRECTED_NATS)
+                chosen[side, rows] = np.where(helps, units[best], NONE)
+        return self._within(self.base.take(point.ravel()), chosen.reshape(point.size, most), _DIRECTED_RESERVE)
+
+    def survived(self, patterns: Patterns, losing: list[Trials]) -> Patterns:
+        """Shortened until the intact network carries them. Those that it did not are added to `losing`."""
+        units, doubtful = patterns.units.copy(), np.flatnonzero((patterns.units != NONE).any(axis=1))
+        for share in (0.7, 0.6, 0.5, 0.0):
+            tried = patterns._replace(units=units).take(doubtful)
+            fails = np.flatnonzero(self.probe.shed_mw(self.trials(tried)) > 0)
+            losing.append(self.trials(tried.take(fails)))
+            doubtful = doubtful[fails]
+            units[doubtful] = tried.take(fails).shortened(share).units
+        return patterns._replace(units=units)
+
+    def around_nodes(self) -> Index:
+        """For each node with load: all its branches, all its units, and both."""
+        scenario, space, sets = self.view.scenario, self.space, set()
+        here, parts = scenario.locality(), scenario.components
+        worst = np.full(len(parts.names), NONE)
+        own = np.flatnonzero((self.view.mode >= 0) & ~space.constant)[::-1]
+        worst[parts.component[self.view.mode[own]]] = own
+        alone = (np.diff(parts.first_member) == 1) & (worst != NONE)
+        for node in np.unique(self.probe.grid.bus_node[scenario.places.of_bus[:, 0] >= 0]).tolist():
+            near = here.near[here.first_near[node] : here.first_near[node + 1]]
+            near = near[alone[near]]
+            branches, units = near[parts.has_branch[near]], near[~parts.has_branch[near]]
+            for chosen in (branches, units, near):
+                # One or two branches alone are tried anyway.
+                if (len(chosen) > 2 or not parts.has_branch[chosen].all()) and len(chosen) <= MOST_FORCED:
+                    sets.add((*worst[chosen].tolist(), *[NONE] * (MOST_FORCED - len(chosen))))
+        return np.array(sorted(sets), np.int64).reshape(-1, MOST_FORCED)
