@@ -50,6 +50,9 @@ def _sampled(tally: Tally, quantity: int, every_largest: Array, highest_weight: 
         one_event, unseen = unseen / RULE_OF_THREE, unseen + RULE_OF_THREE * own.one_event
         # A bus may shed a little in many samples, and most of its MW in a few.
         events = np.minimum(events, tally.moments(MW).events) if is_amount else events
+        # What was found at a bus says little where as much again may have been missed.
+        slight = (tally.moments(MW).mean < tally.unseen_mw) & (np.arange(len(events)) > 0)
+        events = np.where(slight, events.clip(max=1.0), events)
     estimate = own.estimate(one_event, events=events, unseen=unseen, within=(0.0, largest))
     if not (tally.control and quantity in (MW, COST)):
         return estimate

@@ -43,7 +43,7 @@ def convergence(scenario: Scenario, tally: Tally, largest: Array, highest_weight
     unsolved_mw = unsolved_reach(tally, largest, exact=highest_weight is None)[:, MW]
     is_bus, bus_cov = np.array(places.level) == "bus", options.bus_cov or SHOWN_BUS_COV
     allowed_mw = np.where(is_bus, bus_cov, options.cov) * edns.value
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         needed = np.where(edns.trusted & (edns.value > 0), (edns.std_error / allowed_mw) ** 2, np.inf)
         borne = np.zeros(len(needed))
         if tally.heaviest_mw is not None and highest_weight is not None:

@@ -33,8 +33,8 @@ _DC_DRAWS, _FIRST_DC_BLOCK = 12, 2**47
 # The least and the most share of the draws that serves the buses. They get all that the system's EENS can spare, whose
 # relative variance is about the last.
 _FOR_BUSES, _SYSTEM_VARIANCE = (0.3, 0.85), 1.5
-_BUS_COV_EFFORT = 6.0
-# A run has at least so many draws for each bus whose risk is known to matter.
+_BUS_COV_EFFORT = 3.0
+# After a thorough search, a run has at least so many draws for each bus whose risk is known to matter.
 _DRAWS_A_BUS = 30
 
 
@@ -66,7 +66,8 @@ def _observed(sampler: Sampler, observer: Observer, batch: Batch) -> tuple[Tally
 
 def _least_draws(fit: Fit) -> int:
     own = fit.views[0]
-    return max(STATE_LIMITS.least, _DRAWS_A_BUS * int((own.parts.bus_mw.sum(axis=0) > own.negligible_mw).sum()))
+    wanted = _DRAWS_A_BUS * int((own.parts.bus_mw.sum(axis=0) > own.negligible_mw).sum())
+    return max(STATE_LIMITS.least, wanted * own.is_thorough)
 
 
 def _fitted(space: Space, seed: int, run: Run) -> tuple[Fit, Searched]:
@@ -79,7 +80,9 @@ def _fitted(space: Space, seed: int, run: Run) -> tuple[Fit, Searched]:
         losses = scenario.fast.evaluate(drawn.draws(view).states(scenario))
         return worth_by_target(scenario, losses, drawn.points.size, drawn.weights)
 
-    fit.views[0].search(_BUS_COV_EFFORT if options.bus_cov else 1.0)
+    # On a large network the search costs more than the draws do, so it follows the precision that is asked for.
+    work = 1.0 if options.bus_cov else float(np.clip(0.01 / options.cov, 0.4, 4.0))
+    fit.views[0].search(_BUS_COV_EFFORT if options.bus_cov else 1.0, work)
     searched = Searched.of(fit.views[0], run.workers)
     draws = _least_draws(fit) if not options.bus_cov else _least_draws(fit) / (_DRAWS_A_BUS * options.bus_cov**2) * 2
     fit.for_buses = float(np.clip(1.0 - _SYSTEM_VARIANCE / options.cov**2 / draws, *_FOR_BUSES))
@@ -107,7 +110,7 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
         )
         with closing(stages):
             for part, missed in stages:
-                unseen_mw = missed @ fit.views[0].parts.bus_mw + scenario.places.negligible_bus_mw / 2
+                unseen_mw = missed @ fit.views[0].parts.bus_mw + fit.views[0].unsearched_mw
                 yield replace(part, unseen_mw=unseen_mw @ scenario.places.matrix)
 
     highest_weight = None if scenario.is_certain else sampler.highest_weight

@@ -45,6 +45,8 @@ _HEAVY, _FEW, _MOST_EXPLAINED = 4.0, 6, 400
 _KEPT_FOR_SYSTEM, _KEPT_FOR_BUS, _KEPT_STAGES = 2000, 40, 3
 # So many modes at a time are tried with one more branch out, within this work over the network's size.
 _MOST_PARENTS, _PARENT_WORK = 100, 150_000
+# What a short search and a thorough one may miss at a bus, in multiples of its negligible risk.
+_UNSEARCHED = 25.0, 0.25
 # About this share of a part's draws lose load.
 _HIT_RATE = 0.25
 # The mixture is fitted again after this many blocks, and then each time that the draws have doubled.
@@ -62,6 +64,7 @@ class ViewModes:
         self.view, self._bands, grid = view, bands, view.scenario.grid
         self.probes = [Probe(view, workers), *([Probe(view, workers, ac=True)] if grid.ac else [])]
         self.negligible_mw = view.scenario.places.negligible_bus_mw.clip(min=1e-300)
+        self.is_thorough = False
         self.modes = copper_plate(grid)
         """A row a part."""
         self.parts, self._known = priced(view, bands, self.modes)[0], self.modes.key
@@ -87,13 +90,20 @@ class ViewModes:
         fits &= ~tilts | (np.cumsum(tilts & fits) * parts.mw.shape[1] <= _MOST_ENTRIES)
         return np.sort(order[fits])
 
-    def search(self, effort: float) -> None:
+    def search(self, effort: float, work: float = 1.0) -> None:
         """At the workers' deadline it keeps what it has found."""
         found = [self.modes]
         with suppress(Stopped):
             for probe in self.probes:
-                found.extend(Search(probe, effort).run())
+                search = Search(probe, effort, work)
+                found.extend(search.run())
+                self.is_thorough |= search.is_thorough
         self.add(found)
+
+    @property
+    def unsearched_mw(self) -> Array:
+        """By bus, an allowance for the EDNS of the ways to fail that the search has not found."""
+        return self.negligible_mw * _UNSEARCHED[self.is_thorough]
 
     def explain(self, heavy: Trials, bus: Index, parents: Trials) -> None:
         """Add the modes of heavy draws, and those of some others with one more branch out."""

@@ -21,26 +21,32 @@ from .stresses import Patterns, Stresses
 
 # A search has so many trials a branch, within this much work (trials times nodes and branches), or else the last.
 _TRIALS_PER_BRANCH, _WORK, _LEAST_PER_BRANCH = 120, 2.0e8, 4
-_AC_COST = 30
+_AC_COST, _THOROUGH_PAIRS = 30, 8
+# A short search passes over the sets around a node that are less likely than this.
+_SHORT_LEAST_PROBABILITY = 1e-9
 _RANDOM_PATTERNS = 24
 # Trials are read together up to this much work, since a reading has a fixed cost.
 _READ_TOGETHER = 2_000_000
 
 
 class Search:
-    def __init__(self, probe: Probe, effort: float) -> None:
+    """`effort` scales the trials, and `work` only their cap on a large network."""
+
+    def __init__(self, probe: Probe, effort: float, work: float = 1.0) -> None:
         self.probe, self.lines, self.stresses = probe, lines_of(probe), Stresses(probe)
         self._size, count = probe.grid.nodes + probe.grid.branches, max(len(self.lines.mode), 20)
         if probe.ac:
             self.budget = int(effort * min(_TRIALS_PER_BRANCH * count, _WORK / self._size / _AC_COST) / 4)
         else:
             self.budget = int(
-                effort * max(min(_TRIALS_PER_BRANCH * count, _WORK / self._size), _LEAST_PER_BRANCH * count)
+                effort * max(min(_TRIALS_PER_BRANCH * count, work * _WORK / self._size), _LEAST_PER_BRANCH * count)
             )
         self._critical = np.zeros(len(self.lines.mode), bool)
+        self.is_thorough = not len(self.lines.mode)
+        """Whether it has tried enough pairs for a bus without a mode to count as safe."""
 
     def _tried(self, patterns: Patterns, sets: Index, without_mw: Array | float = 0.0) -> tuple[Array, Trials]:
-        """The MW shed with these lines out, and the trials that need them all to shed clearly more than `without_mw`."""
+        """The MW shed with these lines out, and the trials that need them to shed clearly more than `without_mw`."""
         probe, out, as_trials = self.probe, self.lines.mode[sets], self.stresses.trials
         mw, priced = probe.shed(as_trials(patterns, out))
         losing = np.flatnonzero(STILL_LOST * mw > without_mw + BUS_LOSS_MW)
@@ -64,6 +70,15 @@ class Search:
         each = stresses.all_up(stresses.points[:1].repeat(len(units)))._replace(units=units)
         return [stresses.trials(patterns) for patterns in (stresses.all_up(stresses.points), each, deep)]
 
+    def _directed_singles(self, patterns: Patterns, losing: list[Trials]) -> tuple[Patterns, Array, Trials]:
+        """Each line under its two patterns, which are shortened where they lose load without it."""
+        line = np.tile(np.arange(len(self.lines.mode)), 2)[:, None]
+        mw = self.probe.shed_mw(self.stresses.trials(patterns, self.lines.mode[line]))
+        patterns, again = self.stresses.survived(patterns, losing, mw > 0), np.flatnonzero(mw)
+        mw[again], trials = self._tried(patterns.take(again), line[again])
+        self._critical[line[mw > 0]] = True
+        return patterns, mw, trials
+
     def _singles(self, rounds: int, at_random: Patterns) -> Iterator[Trials]:
         """At the highest load that the intact network carries, and under random patterns."""
         stresses, every = self.stresses, np.arange(len(self.lines.mode))[:, None]
@@ -76,7 +91,9 @@ class Search:
     def _together(self, directed: Patterns, alone_mw: Array, most: int) -> Iterator[Trials]:
         """Up to so many pairs and triples, each under the two patterns of its first line."""
         close, count = CloseSets(self.probe, self.lines), len(self.lines.mode)
-        pairs = close.pairs(self._critical)[: int(0.8 * most)]
+        every = close.pairs(self._critical)
+        pairs = every[: most if most < 4 * count else int(0.8 * most)]
+        self.is_thorough = len(pairs) >= min(len(every), _THOROUGH_PAIRS * count)
         sides = np.append(pairs[:, 0], pairs[:, 0] + count)
         mw, trials = self._tried(directed.take(sides), np.vstack((pairs, pairs)), alone_mw[sides])
         yield trials
@@ -92,19 +109,22 @@ class Search:
             yield probe.reduced(reduce(Trials.plus, losing))
             yield self._tried(stresses.base.take(np.zeros(min(count, self.budget), np.int64)), every[: self.budget])[1]
             return
-        directed = stresses.survived(stresses.directed(self.lines), losing)
-        at_random = stresses.survived(stresses.at_random(np.linspace(0.95, 0.3, _RANDOM_PATTERNS)), losing)
-        yield probe.reduced(reduce(Trials.plus, losing)) if probe.ac else reduce(Trials.plus, losing)
-        around = stresses.around_nodes()
+        rounds, is_short = min(self.budget // (10 * count + 1), _RANDOM_PATTERNS), self.budget < 16 * count
+        around = stresses.around_nodes(_SHORT_LEAST_PROBABILITY * is_short)
         yield probe.reduced(stresses.trials(stresses.base.take(np.zeros(len(around), np.int64)), around))
-        if not count:
-            return
-        alone_mw, trials = self._tried(directed, np.vstack((every, every)))
-        self._critical = alone_mw.reshape(2, count).any(axis=0)
+        directed, *large = stresses.directed(self.lines, with_large=not is_short)
+        directed, alone_mw, trials = self._directed_singles(directed, losing)
         yield trials
-        rounds = min(self.budget // (16 * count), _RANDOM_PATTERNS)
-        yield from self._singles(rounds, at_random)
-        yield from self._together(directed, alone_mw, max(self.budget - (4 + rounds) * count, 4 * count) // 2)
+        for patterns in large:
+            yield self._directed_singles(patterns, losing)[2]
+        at_random = stresses.survived(stresses.at_random(np.linspace(0.98, 0.5, _RANDOM_PATTERNS)), losing)
+        yield probe.reduced(reduce(Trials.plus, losing)) if probe.ac else reduce(Trials.plus, losing)
+        if count and not is_short:
+            yield from self._singles(rounds, at_random)
+        if count:
+            yield from self._together(
+                directed, alone_mw, max(self.budget - (2 if is_short else 5 + rounds) * count, 2 * count) // 2
+            )
 
     def run(self) -> Iterator[FailureModes]:
         """The likeliest kinds first, so that a deadline loses least."""

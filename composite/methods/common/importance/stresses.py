@@ -8,14 +8,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from composite.scenario.draws import NONE, Draws
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Index, Mask
 
 from .failure_modes import MOST_FORCED, Probe, Trials
 from .lines import Lines
 from .topology import shift_factors
 
 # A directed pattern has up to so many units, which take this share of the reserve and are no rarer than exp(-nats).
-_DIRECTED_UNITS, _DIRECTED_RESERVE, _DIRECTED_NATS = 10, 0.8, 18.0
+_DIRECTED_UNITS, _DIRECTED_RESERVE, _DIRECTED_NATS = 10, 0.95, 20.0
 _STRESS_POINTS = 256
 # Loads are moved by an amount that no round figure meets, since the duals of a tie depend on the order of the rows.
 _OFF_ROUND = 1.0 + np.pi * 1e-4
@@ -46,6 +46,7 @@ class Stresses:
         has_branch = np.append(parts.has_branch[parts.component], False)[self.view.mode]
         self.units = np.flatnonzero((self._mw > 0) & ~has_branch & ~self.space.constant)
         """The modes that take only capacity away."""
+        self._nats = 0.5 - np.log(self.space.probability[self.units])
         self.points = self._stress_points()
         self.highest = self._highest_safe()
         self.base = self.all_up(self.points, np.minimum(self.highest, _OFF_ROUND))
@@ -98,40 +99,55 @@ class Stresses:
 
     def at_random(self, shares: Array) -> Patterns:
         """Likely outages and large ones come early. Every other pattern is at the system's peak."""
-        odds = np.sqrt(self.space.probability[self.units] * self._mw[self.units])
-        times = self._random.exponential(size=(len(shares), len(odds))) / odds
-        nth = np.arange(len(shares))
+        nth, mw = np.arange(len(shares)), self._mw[self.units]
+        odds = np.sqrt(self.space.probability[self.units]) * mw ** np.where(nth % 3, 2.0, 0.5)[:, None]
+        times = self._random.exponential(size=odds.shape) / odds
         base = self.base.take(np.where(nth % 2, nth // 2 % len(self.points), 0))
         return self._within(base, self.units[np.argsort(times, axis=1)], shares)
 
-    def directed(self, lines: Lines) -> Patterns:
-        """Two for each line: one for each end as the receiving one."""
-        grid, units, features = self.probe.grid, self.units, self.view.features[:, self.points]
-        lost = csr_array(self.view.lost_mw[units].multiply(1.0 / self._mw[units, None]))
-        nats = 0.5 - np.log(self.space.probability[units])
+    def _likeliest(self, rank: Array) -> Index:
+        """For each row, the units of lowest rank below 0, as far as they are likely enough to be out together."""
+        most = min(_DIRECTED_UNITS, len(self.units))
+        best = np.argpartition(rank, most - 1, axis=1)[:, :most] if most else rank.astype(np.int64)
+        best = np.take_along_axis(best, np.argsort(np.take_along_axis(rank, best, 1), axis=1), 1)
+        helps = (np.take_along_axis(rank, best, 1) < 0) & (np.cumsum(self._nats[best], axis=1) < _DIRECTED_NATS)
+        return np.where(helps, self.units[best], NONE)
+
+    def directed(self, lines: Lines, with_large: bool) -> list[Patterns]:
+        """Two for each line, one for each end as the receiving one: the nearest units out, and then the largest."""
+        grid, mw, features = self.probe.grid, self._mw[self.units], self.view.features[:, self.points]
+        lost, first = (
+            csr_array(self.view.lost_mw[self.units].multiply(1.0 / mw[:, None])),
+            self.view.scenario.supply.first_unit,
+        )
         weight = np.bincount(grid.bus_node, np.abs(grid.base_mw) + 1e-9, grid.nodes)
         by_shape = csr_array((grid.base_mw, (grid.bus_node, grid.shape)), (grid.nodes, grid.levels.shape[1]))
-        first, most = self.view.scenario.supply.first_unit, min(_DIRECTED_UNITS, len(units))
-        point, chosen = np.zeros((2, len(lines.mode)), np.int64), np.full((2, len(lines.mode), most), NONE)
-        for rows, factors in shift_factors(grid, lines.branch) if most or len(self.points) > 1 else ():
-            factors -= (factors @ weight / weight.sum())[:, None]
-            of_units = (factors.take(grid.unit_node, axis=1) @ lost.T).round(4)
+        point = np.zeros((2, len(lines.mode)), np.int64)
+        chosen = np.full((1 + with_large, *point.shape, min(_DIRECTED_UNITS, len(mw))), NONE)
+        for rows, factors in shift_factors(grid, lines.branch) if len(mw) or len(self.points) > 1 else ():
+            mean = (factors * weight).sum(axis=1, keepdims=True) / weight.sum()
+            of_units = ((factors.take(grid.unit_node, axis=1) - mean) @ lost.T).round(4)
             for side, sign in enumerate((1.0, -1.0)):
                 if len(self.points) > 1:
-                    near = np.square((sign * factors).clip(min=0))
+                    near = np.square((sign * (factors - mean)).clip(min=0))
                     drawn = np.hstack((near @ by_shape, -near[:, grid.unit_node[first:]] * grid.unit_mw[first:]))
                     point[side, rows] = (drawn @ features).round(3).argmax(axis=1)
-                rank = -np.square((sign * of_units).clip(min=0)) * np.sqrt(self._mw[units]) / nats
-                best = np.argpartition(rank, most - 1, axis=1)[:, :most] if most else rank.astype(np.int64)
-                best = np.take_along_axis(best, np.argsort(np.take_along_axis(rank, best, 1), axis=1), 1)
-                helps = (np.take_along_axis(rank, best, 1) < 0) & (np.cumsum(nats[best], axis=1) < _DIRECTED_NATS)
-                chosen[side, rows] = np.where(helps, units[best], NONE)
-        return self._within(self.base.take(point.ravel()), chosen.reshape(point.size, most), _DIRECTED_RESERVE)
+                relief = (sign * of_units).clip(min=0)
+                chosen[0, side, rows] = self._likeliest(-np.square(relief) * np.sqrt(mw) / self._nats)
+                if with_large:
+                    # A line that carries power out of a pocket binds when the largest units elsewhere are out.
+                    chosen[1, side, rows] = self._likeliest(
+                        -np.sqrt((sign * of_units + 0.01).clip(min=0)) * mw / self._nats
+                    )
+        base = self.base.take(point.ravel())
+        return [self._within(base, units.reshape(point.size, chosen.shape[-1]), _DIRECTED_RESERVE) for units in chosen]
 
-    def survived(self, patterns: Patterns, losing: list[Trials]) -> Patterns:
+    def survived(self, patterns: Patterns, losing: list[Trials], among: Mask | bool = True) -> Patterns:
         """Shortened until the intact network carries them. Those that it did not are added to `losing`."""
-        units, doubtful = patterns.units.copy(), np.flatnonzero((patterns.units != NONE).any(axis=1))
-        for share in (0.7, 0.6, 0.5, 0.0):
+        units, doubtful = patterns.units.copy(), np.flatnonzero((patterns.units != NONE).any(axis=1) & among)
+        for share in (0.85, 0.75, 0.6, 0.0):
+            if not len(doubtful):
+                break
             tried = patterns._replace(units=units).take(doubtful)
             fails = np.flatnonzero(self.probe.shed_mw(self.trials(tried)) > 0)
             losing.append(self.trials(tried.take(fails)))
@@ -139,7 +155,7 @@ class Stresses:
             units[doubtful] = tried.take(fails).shortened(share).units
         return patterns._replace(units=units)
 
-    def around_nodes(self) -> Index:
+    def around_nodes(self, least_probability: float) -> Index:
         """For each node with load: all its branches, all its units, and both."""
         scenario, space, sets = self.view.scenario, self.space, set()
         here, parts = scenario.locality(), scenario.components
@@ -155,4 +171,5 @@ class Stresses:
                 # One or two branches alone are tried anyway.
                 if (len(chosen) > 2 or not parts.has_branch[chosen].all()) and len(chosen) <= MOST_FORCED:
                     sets.add((*worst[chosen].tolist(), *[NONE] * (MOST_FORCED - len(chosen))))
-        return np.array(sorted(sets), np.int64).reshape(-1, MOST_FORCED)
+        found = np.array(sorted(sets), np.int64).reshape(-1, MOST_FORCED)
+        return found[np.append(space.probability, 1.0)[found].prod(axis=1) >= least_probability]
