@@ -13,7 +13,7 @@ from composite_solvers.states import AC_CAUSES, CAUSES
 
 from .breakdown import Breakdown
 from .estimates import largest_values, mean
-from .moments import Moments
+from .moments import RULE_OF_THREE, Moments
 from .tally import Tally
 
 
@@ -23,22 +23,28 @@ class _Estimator:
     def __init__(self, scenario: Scenario, tally: Tally, highest_weight: float | None) -> None:
         self.hours, self.samples, self.exact = scenario.demand.hours, tally.samples, highest_weight is None
         self.unit = f"MWh/{scenario.demand.period}"
+        self.in_years = scenario.options.method == "sequential"
         self.system = tally.sums[0, : 2 * QUANTITIES].reshape(2, QUANTITIES)
         # The parts of EENS take the system's correction by the control variate, so that they still add up to it.
         edns = self.system[:1, MW] / tally.samples
         self.corrected = 1.0 - tally.control.correction(edns, False)[0][0] / edns[0] if tally.control else 1.0
 
-    def __call__(self, name: str, sums: Array, like: int = MW) -> dict[str, Array]:
-        """A value and its error. Where events are few, one more would be like the system's."""
-        own = Moments(self.samples, *sums)
-        error = own.std_error(Moments(self.samples, *self.system[:, like]).one_event)
+    def __call__(self, name: str, sums: Array, like: int = MW, least_error: Array | float = 0.0) -> dict[str, Array]:
+        """A value and its error. An event that was missed would be like the system's."""
+        own, one_event = Moments(self.samples, *sums), Moments(self.samples, *self.system[:, like]).one_event
+        error = own.std_error(one_event)
+        if not self.in_years:
+            # A row can have many light draws and still miss its share of the heavy ones, so a count of its events is
+            # no guide. Two errors always reach the rule-of-three bound.
+            error = np.maximum(error, np.hypot(np.maximum(own.spread, least_error), RULE_OF_THREE / 2 * one_event))
         return {
             name: self.hours * own.mean * (self.corrected if like == MW else 1.0),
             f"{name}_std_error": self.hours * error * (not self.exact),
         }
 
-    def parts(self, labels: dict[str, object], sums: Array) -> pd.DataFrame:
-        return pd.DataFrame(labels | self("EENS", sums) | {"unit": self.unit, "share": sums[0] / self.system[0, MW]})
+    def parts(self, labels: dict[str, object], sums: Array, least_error: Array | float = 0.0) -> pd.DataFrame:
+        eens = self("EENS", sums, least_error=least_error)
+        return pd.DataFrame(labels | eens | {"unit": self.unit, "share": sums[0] / self.system[0, MW]})
 
 
 def by_worst_bus(table: pd.DataFrame) -> pd.DataFrame:
@@ -92,10 +98,13 @@ def _component_table(scenario: Scenario, while_out: Array, estimate: _Estimator)
     up = components.up(components.probability)
     out, per_up = 1.0 - up, np.divide(1.0, up, out=np.full(len(up), np.nan), where=up > 0)
     saved = (while_out[0] - out * total) * per_up, (while_out[1] * (1 - 2 * out) + out**2 * squares) * per_up**2
-    table = estimate.parts({"component": components.names, "probability": out}, while_out)
-    if scenario.options.method == "sequential":
+    # A component is out in some losses by chance alone. That much error stays, however few of them were sampled.
+    by_chance = np.sqrt(out * up * squares) / estimate.samples
+    table = estimate.parts({"component": components.names, "probability": out}, while_out, by_chance)
+    if estimate.in_years:
         return _ranked(table, "EENS")  # That estimate holds for single states, and not for years.
-    return _ranked(table.assign(**estimate("EENS_saved", np.array(saved))), "EENS_saved")
+    savings = estimate("EENS_saved", np.array(saved), least_error=by_chance * per_up)
+    return _ranked(table.assign(**savings), "EENS_saved")
 
 
 def _relief_tables(scenario: Scenario, relief: Array, estimate: _Estimator) -> dict[str, pd.DataFrame]:

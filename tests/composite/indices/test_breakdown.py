@@ -130,3 +130,35 @@ def test_the_summary_says_why(weak):
     text = repr(weak)
     assert "Causes: capacity deficiency 5" in text and "Worst contingencies: G23 G24" in text
     assert f"A MW more rating on {weak.tables['branch_relief']['branches'][0]} saves" in text
+
+
+@pytest.fixture(scope="module")
+def enumerated_rbts():
+    return composite.assess("rbts", method="enumeration", order=4).tables
+
+
+def errors_off(results, exact, table, column):
+    """How many of its own standard errors each row of each run is from the exact value."""
+    label = exact[table].columns[0]
+    rows = pd.concat([result.tables[table] for result in results]).set_index(label)
+    return (rows[column] - exact[table].set_index(label)[column][rows.index]).abs() / rows[f"{column}_std_error"]
+
+
+def test_a_component_that_was_never_out_in_a_loss_has_no_confident_saving():
+    plain = {"samples": 50_000, "variance_reduction": False}
+    rows = pd.concat([composite.assess("rbts", seed=seed, **plain).tables["components"] for seed in range(4)])
+    unseen = rows.query("EENS == 0 and component.str.startswith('L')")
+    assert len(unseen) and (unseen["EENS_saved_std_error"] > unseen["EENS_saved"].abs()).all()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"samples": 50_000, "variance_reduction": False}, {"cov": 0.05}, {"method": "sequential", "years": 100}],
+    ids=["plain", "sampling", "sequential"],
+)
+def test_sparse_rows_hold_their_intervals(enumerated_rbts, options):
+    results = [composite.assess("rbts", seed=seed, workers=1, **options) for seed in range(20)]
+    columns = [("hours", "EENS"), ("causes", "EENS"), ("components", "EENS"), ("components", "EENS_saved")]
+    for table, column in columns[: 3 if "years" in options else 4]:
+        off = errors_off(results, enumerated_rbts, table, column)
+        assert (off < 1.96).mean() >= 0.9 and off.max() < 6, (table, column)
