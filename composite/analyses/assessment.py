@@ -10,7 +10,7 @@ from composite.execution.cluster import connected
 from composite.execution.workers import Workers
 from composite.methods.analytical.method import by_convolution
 from composite.methods.common.audit import audit
-from composite.methods.common.findings import Findings, Progress, Run
+from composite.methods.common.findings import Findings, Progress, Run, check_progress
 from composite.methods.enumeration.method import by_enumeration
 from composite.methods.sampling.method import by_sampling
 from composite.methods.sequential.method import by_simulation
@@ -70,6 +70,7 @@ def assess(
     6
     """
     started = time.perf_counter()
+    check_progress(progress)
     scenario = build_scenario(system, Options.checked(**options))
     return assess_scenario(scenario, progress, started, alone=True)[0]
 

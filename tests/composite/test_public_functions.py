@@ -86,3 +86,12 @@ def test_an_unknown_option_is_named_with_the_nearest_or_with_all(function):
         function("rbts", peak=190)
     with pytest.raises(composite.InputError, match=r"^zzz is not an option here. They are .*peak_mw, "):
         function("rbts", zzz=1)
+
+
+@pytest.mark.parametrize("progress", [3, True, "bar"])
+@pytest.mark.parametrize(
+    "function", [one for one in FUNCTIONS if "progress" in inspect.signature(one).parameters], ids=name_of
+)
+def test_progress_that_cannot_be_called_is_refused(function, progress):
+    with pytest.raises(composite.InputError, match=rf"^progress must be a function .* not {progress!r}\.$"):
+        function("rbts", progress=progress)

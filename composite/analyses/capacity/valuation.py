@@ -13,7 +13,7 @@ import pandas as pd
 from composite.analyses.records import input_warnings, log_warnings, run_record, unsolved_warnings
 from composite.execution.workers import Workers
 from composite.indices.frequency import why_no_frequency
-from composite.methods.common.findings import Progress, Run
+from composite.methods.common.findings import Progress, Run, check_progress
 from composite.methods.common.precision import seed_of
 from composite.methods.sequential.method import table_warnings
 from composite.options import CapacityOptions, Options
@@ -123,7 +123,9 @@ class _Valuer:
         self.plate = scenario
         self.exact = None
         if self.valued and options.failures != "branches":
-            plate = options.model_copy(update={"network": "copperplate", "failures": "units", "evaluator": "fast"})
+            # This value is only for comparison, so it does not take the time of an evaluator that serves as a check.
+            quickest = Options.model_fields["evaluator"].default
+            plate = options.model_copy(update={"network": "copperplate", "failures": "units", "evaluator": quickest})
             self.plate = build_scenario(system, plate)
             try:
                 quick = options.method != "analytical"
@@ -251,6 +253,7 @@ def capacity_value(
     9.0
     """
     started = time.perf_counter()
+    check_progress(progress)
     system, scenario, choices, names, labels = checked_question(system, of, **options)
     chosen = scenario.options
     with Workers(scenario.threads) as workers:

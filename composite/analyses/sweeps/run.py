@@ -18,7 +18,7 @@ import pandas as pd
 from composite.analyses.records import log_warnings, version
 from composite.execution.cluster import connected
 from composite.execution.workers import available_cores
-from composite.methods.common.findings import Progress
+from composite.methods.common.findings import Progress, check_progress
 from composite.methods.common.precision import seed_of
 from composite.options import Options
 from composite.options.keywords import AssessKeywords, with_options
@@ -220,6 +220,7 @@ def sweep(
     >>> swept.ranking["scenario"].tolist()
     ['peak_mw=175', 'peak_mw=195']
     """
+    check_progress(progress)
     if isinstance(system, str | PathLike) and fspath(system).lower().endswith(".toml"):
         study = read_study(expanded(system))
     else:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from composite.execution.workers import Workers
 from composite.scenario.draws import Draws
+from composite_networks.errors import InputError
 
 from .importance.failure_modes import FailureModes
 
@@ -24,6 +25,11 @@ class Progress(NamedTuple):
     done: float
     counted: str = "states"
     """What the samples are."""
+
+
+def check_progress(progress: object) -> None:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function that takes a Progress, such as print, not {progress!r}.")
 
 
 @dataclass(frozen=True, kw_only=True)

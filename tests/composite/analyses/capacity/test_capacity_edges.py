@@ -108,6 +108,23 @@ def test_pilots_leave_the_reference_evaluator_alone(rbts, monkeypatch):
     assert 0 < max(sizes) <= 20
 
 
+def test_the_copper_plate_beside_a_value_leaves_the_reference_evaluator_alone(rbts, monkeypatch):
+    branches = []
+
+    class Noting(FastEvaluator):
+        def __init__(self, grid):
+            branches.append(grid.branches)
+            super().__init__(grid)
+
+    monkeypatch.setattr("composite_solvers.dc.reference.ReferenceEvaluator", Noting)
+    options = {"method": "sequential", "years": 20, "peak_mw": 220, "seed": 1}
+    checked, default = (
+        composite.capacity_value(rbts, UNIT, **options, **how) for how in ({"evaluator": "reference"}, {})
+    )
+    assert set(branches) == {len(rbts.branches)}
+    assert checked.table["copperplate_mw"][0] == default.table["copperplate_mw"][0] > 0
+
+
 @pytest.mark.parametrize("load", [[0, 0, 0, 1], [0, 0.1, 0, 1]], ids=str)
 @pytest.mark.parametrize("options", [PLATE, {}], ids=["exact", "sampled"])
 def test_flat_growth_reaches_hours_with_no_load(load, options):
