@@ -55,7 +55,13 @@ def command_for(study):
 
 
 def agrees(shown, printed):
-    """The same words, and estimates within their errors: digits may differ between versions of the libraries."""
+    """The same words, and estimates within their errors: digits may differ between versions of the libraries.
+
+    A line that ends in … is the start of the printed one, whose rest may depend on the draws.
+    """
+    if shown.endswith(" …"):
+        shown = shown.removesuffix(" …")
+        printed = " ".join(printed.split()[: len(shown.split())])
     if NUMBER.sub("0", shown).split() != NUMBER.sub("0", printed).split():
         return False
     ours, theirs = (np.array(ESTIMATE.findall(line), float).reshape(-1, 2) for line in (shown, printed))

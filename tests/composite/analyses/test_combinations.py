@@ -72,7 +72,7 @@ OPTIONS = {
     "order": 1,
     "min_probability": 0.01,
     "cov": 0.5,
-    "bus_cov": 0.005,
+    "bus_cov": 0.008,
     "saving_cov": 0.02,
     "audit": 1,
     "max_samples": 3,

@@ -162,9 +162,12 @@ def test_sampling_converges_to_it(case):
     ).indices
     found = exact(case, **options).indices
     pd.testing.assert_frame_equal(found[["place", "index", "unit"]], sampled[["place", "index", "unit"]])
-    seen = sampled["note"] == ""
-    assert seen.sum() > 40
+    eens = found[found["index"] == "EENS"].set_index("place")["value"]
+    matters = found["place"].isin(eens.index[eens > 1e-4 * eens[""]]) & found["value"].notna()
+    seen, bounded = sampled["note"] == "", sampled["upper_bound"].notna()
+    assert seen[matters].all()
     assert ((found["value"] - sampled["value"]).abs() <= 4 * sampled["std_error"])[seen].all()
+    assert found["value"].between(sampled["lower_bound"], sampled["upper_bound"])[bounded].all()
 
 
 def test_load_uncertainty_and_a_loss_that_never_ends():
