@@ -19,6 +19,7 @@ from composite_solvers.states import Curtailments
 
 # The share of the losing states that try one more failure. A state of a small network is cheap, so more of those do.
 _TRIED_SHARE, _SMALL_NETWORK = 0.25, 16
+_SELDOM_TRIED = 0.1
 
 
 def why_no_frequency(scenario: Scenario) -> str:
@@ -135,11 +136,31 @@ def after_a_failure(
     return *_neighbours(scenario, tried.draws, tried.of, losing.size), rate
 
 
-def one_step_before(scenario: Scenario, losing: Draws) -> tuple[Shed, Index, float]:
-    """`_neighbours` with the same outages at the load of the step before, and the steps an hour."""
+def _may_have_begun(scenario: Scenario, losing: Draws, losses: Curtailments) -> Mask:
+    """Whether the step to its load is likely to have begun a loss: the load rose, and a limit or unit bears on it."""
+    grid, row = scenario.grid, scenario.loads.row[losing.load]
+    if grid.levels.shape[1] > 1 or scenario.supply.resources or not shortcuts.safe_at_lower_load(scenario):
+        return np.ones(losing.size, bool)
+    bearing = np.ones(grid.nodes + grid.branches)
+    bearing[: grid.nodes] = np.bincount(grid.unit_node, minlength=grid.nodes) > 0
+    now, before = grid.levels[row, 0], grid.levels[row - 1, 0]
+    return (now > before) & ((before <= 0) | (abs(losses.relief) @ bearing > 0) | (losses.cause_mw[:, 0] > 0))
+
+
+def one_step_before(
+    scenario: Scenario, losing: Draws, losses: Curtailments, chance: np.random.Generator | None
+) -> tuple[Shed, Index, Array]:
+    """`_neighbours` with the same outages at the load of the step before, and the steps an hour that each stands for.
+
+    With `chance`, only some of the steps that seldom begin a loss are tried.
+    """
     in_order = scenario.demand.kind == "series" and not why_no_frequency(scenario)
-    before = _neighbours(scenario, losing, np.arange(losing.size * in_order), losing.size, steps_back=1)
-    return *before, in_order / scenario.demand.step_h
+    rate = np.full(losing.size, in_order / scenario.demand.step_h)
+    if in_order and chance is not None:
+        seldom = ~_may_have_begun(scenario, losing, losses)
+        rate[seldom] *= (chance.random(losing.size) < _SELDOM_TRIED)[seldom] / _SELDOM_TRIED
+    tried = np.flatnonzero(rate)
+    return *_neighbours(scenario, losing.take(tried), tried, losing.size, steps_back=1), rate
 
 
 def transition_rates(scenario: Scenario, draws: Draws) -> tuple[Array, Array]:

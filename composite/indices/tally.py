@@ -86,7 +86,7 @@ def _sums(
     by_rates: bool,
 ) -> Array:
     places, states = scenario.places, losing.states(scenario)
-    before, row_before, step_rate = one_step_before(scenario, losing)
+    before, row_before, step_rate = one_step_before(scenario, losing, losses, chance)
     after, row_after, failure_rate = after_a_failure(scenario, losing, losses, chance)
     departure_rate, recovery_rate = transition_rates(scenario, losing)
     cost = np.zeros(len(places.of_bus)) if places.cost_per_kwh is None else places.cost_per_kwh

@@ -39,8 +39,8 @@ class Losing(NamedTuple):
     """-1 where nothing is lost then."""
     failure_rate: Array
     """Per hour, the failures that this one stands for; 0 where none was tried."""
-    step_rate: float
-    """Load steps per hour; 0 where the load has no order in time."""
+    step_rate: Array
+    """Per hour, the load steps that this one stands for; 0 where none was tried."""
     weight: Array
     departure_rate: Array
     """Per hour: repairs plus failures."""
@@ -92,7 +92,7 @@ def _book(ledger: Ledger, losing: Losing, r: int, place: int, recovery: float) -
     mw, weight = ledger.mw[place], losing.weight[r]
     threshold = BUS_LOSS_MW if place else 0.0
     loss = weight if mw > threshold else 0.0
-    entering = losing.step_rate if ledger.mw_before[place] <= threshold else 0.0
+    entering = losing.step_rate[r] if ledger.mw_before[place] <= threshold else 0.0
     # The recovery rate subtracts every failure, so one that ends the loss has to be added twice.
     ending = 2.0 * losing.failure_rate[r] if ledger.mw_after[place] <= threshold else 0.0
     moving = recovery + losing.resource_rate[r] + ending if losing.by_rates else 0.0

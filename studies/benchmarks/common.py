@@ -32,8 +32,8 @@ def case(name: str) -> composite.System:
     rts79 = composite.load("rts79")
     if name == "rts79_weak":
         return replace(rts79, name=name, branches=rts79.branches.assign(rating_mva=0.6 * rts79.branches["rating_mva"]))
-    if name == "texas2000":
-        return replace(composite.load(Path(__file__).with_name(name)), load=rts79.load)
+    if (folder := Path(__file__).parents[1] / "cases" / name).is_dir():
+        return replace(composite.load(folder), load=rts79.load)
     return composite.load(name)
 
 

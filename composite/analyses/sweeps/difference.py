@@ -37,6 +37,7 @@ from composite.results.assessment import Result
 from composite.scenario import Scenario, build_scenario
 from composite_networks.arrays import Array, Index
 from composite_networks.errors import InputError
+from composite_solvers.states import SYSTEM_LOSS_MW
 
 from .unsolved import IN_DOUBT, allowing_for, doubt_apart
 
@@ -123,17 +124,21 @@ def _by_failure_mode(
 ) -> Generator[tuple[_Sums, float | None], None, None]:
     """Batch by batch, with the EDNS of the modes that the draws may have missed."""
     fit = Fit(Space(variants), seed, workers, np.array([negligible_mw]))
+    # A small mode may be the only one in which the two differ.
+    counts, fit.evenly = np.zeros(2), 0.7
     for own, side in zip(fit.views, sides, strict=True):
-        own.add([side.modes]) if side.modes else own.search(effort=1.0)
+        if side.modes is None:
+            own.search(effort=1.0)
+        else:
+            own.add([side.modes])
 
     def differing(sample: Sample) -> tuple[Index, csr_array]:
         lost = (view.scenario.fast.evaluate(view.states(sample.draws(view))) for view in fit.space.views)
-        mw = np.abs(
-            difference(
-                *(csr_array(worth_mw(sides[0].scenario, one, sample.points.size)[None]) for one in lost)
-            ).toarray()[0]
-        )
-        return np.flatnonzero(mw), csr_array(mw[mw > 0, None])
+        before, after = (worth_mw(sides[0].scenario, one, sample.points.size) for one in lost)
+        mw = np.abs(difference(csr_array(before[None]), csr_array(after[None])).toarray()[0])
+        differs = np.flatnonzero(mw > SYSTEM_LOSS_MW)
+        counts[:] += len(differs), np.count_nonzero(before + after)
+        return differs, csr_array(mw[differs, None])
 
     def stage(observer: Observer, batches: Iterable[Batch]) -> Generator[tuple[_Sums, Evidence], None, None]:
         pool = StatePool(fit.sampler, workers)
@@ -144,10 +149,12 @@ def _by_failure_mode(
             mw = csr_array((np.abs(saved) / kept.weight)[differs, None])
             yield sums, observer(kept.sample, differs, kept.weight[differs], mw)
 
-    fit.pilot(differing)
+    fit.pilot(differing, brief=all(side.modes is not None for side in sides))
+    # The pilot draws all modes about alike, so it tells what share of them the change touches.
+    touched = min((counts[0] + RULE_OF_THREE) / max(counts[1], 1.0), 1.0)
     with closing(fit.in_stages(StatePool(fit.sampler, workers).batches(limit), stage)) as stages:
         for sums, missed in stages:
-            yield sums, missed @ np.concatenate([own.parts.risk_mw for own in fit.views]) + negligible_mw / 2
+            yield sums, touched * missed @ np.concatenate([own.parts.risk_mw for own in fit.views]) + negligible_mw / 4
 
 
 def _estimate(sums: _Sums, unseen_mw: float | None) -> Estimate:
@@ -168,7 +175,7 @@ def _paired(base: Side, other: Side) -> tuple[Estimate, str]:
     own = max(side.result.run["samples"] for side in sides if side.result.run["method"] == options.method)
     by_mode = options.method == "sampling" and options.variance_reduction
     limit = options.fixed_size or options.max_samples or (_MOST_DRAWS if by_mode else _MOST_PLAIN * own)
-    least = 256 if options.method == "sequential" else 8 * BLOCK
+    least = 256 if options.method == "sequential" else 4 * BLOCK
     if by_mode:
         parts = _by_failure_mode(sides, variants, seed, workers, limit, negligible_mw)
     else:

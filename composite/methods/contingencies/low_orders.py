@@ -9,6 +9,7 @@ from composite.execution.workers import Workers
 from composite.methods.common.importance.failure_modes import Probe
 from composite.methods.common.importance.lines import CloseSets, lines_of
 from composite.methods.common.importance.space import Space
+from composite.methods.common.importance.topology import ShiftFactors
 from composite.methods.common.paired import SystemVariant
 from composite.scenario import Scenario
 from composite.scenario.draws import NONE
@@ -37,7 +38,11 @@ def _pairs(scenario: Scenario, modes: Index, workers: Workers) -> tuple[Index, l
         return pairs[owners[:, 0] != owners[:, 1]], []
     probe = Probe(Space([SystemVariant(scenario)], cut_tables=False).views[0], workers)
     lines = lines_of(probe)
-    return np.sort(lines.mode[CloseSets(probe, lines).pairs()[: _PAIRS_A_BRANCH * len(lines.mode)]]), [_FEW_PAIRS]
+    return np.sort(
+        lines.mode[
+            CloseSets(probe, lines, ShiftFactors(probe.grid, lines.branch)).pairs()[: _PAIRS_A_BRANCH * len(lines.mode)]
+        ]
+    ), [_FEW_PAIRS]
 
 
 def low_order_table(scenario: Scenario, workers: Workers) -> tuple[pd.DataFrame, list[str]]:

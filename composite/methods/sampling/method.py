@@ -32,7 +32,7 @@ from composite_solvers.states import Curtailments
 _DC_DRAWS, _FIRST_DC_BLOCK = 12, 2**47
 # The least and the most share of the draws that serves the buses. They get all that the system's EENS can spare, whose
 # relative variance is about the last.
-_FOR_BUSES, _SYSTEM_VARIANCE = (0.3, 0.85), 1.5
+_FOR_BUSES, _SYSTEM_VARIANCE = (0.2, 0.85), 1.5
 _BUS_COV_EFFORT = 3.0
 # After a thorough search, a run has at least so many draws for each bus whose risk is known to matter.
 _DRAWS_A_BUS = 30
@@ -67,7 +67,7 @@ def _observed(sampler: Sampler, observer: Observer, batch: Batch) -> tuple[Tally
 def _least_draws(fit: Fit) -> int:
     own = fit.views[0]
     wanted = _DRAWS_A_BUS * int((own.parts.bus_mw.sum(axis=0) > own.negligible_mw).sum())
-    return max(STATE_LIMITS.least, wanted * own.is_thorough)
+    return max(STATE_LIMITS.least, wanted) if own.is_thorough else STATE_LIMITS.least // 2
 
 
 def _fitted(space: Space, seed: int, run: Run) -> tuple[Fit, Searched]:

@@ -173,6 +173,8 @@ class Probe:
 
     def reduced(self, trials: Trials, bus: Index | None = None) -> Trials:
         """Those that lose load, each without the forcible outages that its loss does not need."""
+        if not len(trials.stress):
+            return trials
         mw = self.shed_mw(trials, bus)
         losing = np.flatnonzero(mw > BUS_LOSS_MW)
         (points, stress), mw, bus = trials.take(losing), mw[losing], None if bus is None else bus[losing]

@@ -44,11 +44,11 @@ _HEAVY, _FEW, _MOST_EXPLAINED = 4.0, 6, 400
 # The losing draws that are kept of a stage, for the system and for each bus, and the stages that are kept.
 _KEPT_FOR_SYSTEM, _KEPT_FOR_BUS, _KEPT_STAGES = 2000, 40, 3
 # So many modes at a time are tried with one more branch out, within this work over the network's size.
-_MOST_PARENTS, _PARENT_WORK = 100, 150_000
+_MOST_PARENTS, _PARENT_WORK = 100, 100_000
 # What a short search and a thorough one may miss at a bus, in multiples of its negligible risk.
 _UNSEARCHED = 25.0, 0.25
-# About this share of a part's draws lose load.
-_HIT_RATE = 0.25
+# At least about this share of a part's draws lose load.
+_HIT_RATE = 0.5
 # The mixture is fitted again after this many blocks, and then each time that the draws have doubled.
 _FIRST_STAGE = 16
 # Where no bus is a target, this much of the prior still goes by the buses, which keeps small modes in sight.
@@ -142,10 +142,12 @@ class Fit:
         self.space, self._workers, self._least_mw, self.for_buses = space, workers, least_mw, for_buses
         self._bands, self._plain = LoadBands(space.load_probability), Sampler(space, seed)
         self.views = [ViewModes(view, self._bands, workers) for view in space.views]
+        self.evenly = 0.0
+        """The share of the prior that goes to all parts alike."""
         self._evidence: list[Evidence] = []
         self.sampler, self._had_turn = self._plain, np.zeros(0, np.uint64)
         grid = space.views[0].scenario.grid
-        self._parents_a_round = min(_MOST_PARENTS, _PARENT_WORK // (grid.nodes + grid.branches)) * (grid.nodes > 1)
+        self._parents_a_round = min(_MOST_PARENTS, _PARENT_WORK // (grid.nodes + grid.branches))
 
     def _mix(self, for_buses: float, evenly: float = 0.0) -> None:
         parts = Priced.join([own.parts.without_buses() for own in self.views])
@@ -173,14 +175,16 @@ class Fit:
             ((term * losses[target] > _HEAVY * total[target]) | (losses[target] < _FEW)) & (borne > 1e-4)
         )
         heavy = heavy[np.argsort(-(borne * np.where(target, 1.0, 10.0))[heavy].astype(np.float32), kind="stable")]
-        heavy = heavy[np.sort(np.unique(draw[heavy], return_index=True)[1])][:_MOST_EXPLAINED]
+        heavy = heavy[np.sort(np.unique(draw[heavy], return_index=True)[1])][
+            : max(min(_MOST_EXPLAINED, self._parents_a_round * 4), 50)
+        ]
         return draw[heavy], target[heavy].astype(np.int64)
 
     def _parents(self, evidence: Evidence) -> Index:
         """For each of the largest modes that force one outage at most and have had no turn, its draw of least loss."""
         mixture, points = self.sampler.distribution, evidence.points
         assert mixture is not None
-        if not points.size or not self._parents_a_round:
+        if not points.size or self.space.views[0].scenario.grid.nodes == 1:
             return np.zeros(0, np.int64)
         part = mixture.likeliest_part(points)
         key = np.concatenate([own.modes.key for own in self.views])[part]
@@ -193,16 +197,17 @@ class Fit:
         self._had_turn = np.append(self._had_turn, key[chosen])
         return chosen
 
-    def _learn(self, evidence: Evidence) -> None:
+    def _learn(self, evidence: Evidence, *, explain: bool = True) -> None:
         """Add the modes of a stage's heavy draws, and share the next stage's draws anew."""
         self._evidence = [*self._evidence, evidence][-_KEPT_STAGES:]
-        draw, target = self._heavy(evidence)
-        heavy, parents = (
-            Trials(evidence.points.take(own), np.ones(len(own))) for own in (draw, self._parents(evidence))
-        )
-        for own in self.views:
-            own.explain(heavy, target - 1, parents)
-        self._mix(self.for_buses or _SMALL_MODES)
+        if explain:
+            draw, target = self._heavy(evidence)
+            heavy, parents = (
+                Trials(evidence.points.take(own), np.ones(len(own))) for own in (draw, self._parents(evidence))
+            )
+            for own in self.views:
+                own.explain(heavy, target - 1, parents)
+        self._mix(self.for_buses or _SMALL_MODES, self.evenly)
 
     def _observer(self, samples: int) -> Observer:
         """For a stage of this many draws."""
@@ -212,20 +217,26 @@ class Fit:
         kept = np.where(np.arange(len(self._least_mw)), _KEPT_FOR_BUS, _KEPT_FOR_SYSTEM)
         return Observer(np.maximum(last.mass @ last.mw, self._least_mw).clip(min=1e-300) * samples / kept)
 
-    def pilot(self, measure: Callable[[Sample], tuple[Index, csr_array]]) -> None:
-        """`measure` gives the draws that matter, and their MW by target. These draws count in no estimate."""
+    def pilot(self, measure: Callable[[Sample], tuple[Index, csr_array]], *, brief: bool = False) -> None:
+        """`measure` gives the draws that matter, and their MW by target. These draws count in no estimate.
+
+        A `brief` pilot is for modes that have had one: it only shares the draws.
+        """
 
         def observe(block: int) -> Evidence:
             sample = self.sampler.draw(block, BLOCK)
             losing, mw = measure(sample)
             return Observer(None)(sample, losing, sample.weights(losing), mw)
 
+        is_thorough = all(own.is_thorough for own in self.views) and not brief
         self._mix(0.6, evenly=0.5)
         with suppress(Stopped):
-            for number in range(3):
+            for number in range(3 if is_thorough else 1):
                 first, before = _FIRST_PILOT_BLOCK + _MOST_PILOT_BLOCKS * number, self._parts
-                blocks = min(1 + 3 * before // (2 * BLOCK), _MOST_PILOT_BLOCKS)
-                self._learn(reduce(Evidence.plus, self._workers.map(observe, range(first, first + blocks))))
+                blocks = min(1 + before // (BLOCK * (2 if is_thorough or brief else 5) // 3), _MOST_PILOT_BLOCKS)
+                self._learn(
+                    reduce(Evidence.plus, self._workers.map(observe, range(first, first + blocks))), explain=not brief
+                )
                 if number and self._parts < (1 + _STILL_FINDING) * before + 10:
                     break
 

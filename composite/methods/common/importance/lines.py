@@ -12,7 +12,7 @@ from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.states import gather
 
 from .failure_modes import STILL_LOST, Probe, Trials
-from .topology import partners
+from .topology import ShiftFactors, partners
 
 _PARTNERS, _TRIPLE_PARTNERS, _CHILDREN = 40, 8, 24
 # A critical line's pairs count as this many times closer, and two critical lines as this close.
@@ -38,10 +38,10 @@ def lines_of(probe: Probe) -> Lines:
 class CloseSets:
     """Lines that back each other up. A set is a row of positions among the lines, and the most promising come first."""
 
-    def __init__(self, probe: Probe, lines: Lines) -> None:
+    def __init__(self, probe: Probe, lines: Lines, shifts: ShiftFactors) -> None:
         space = probe.view.space
         self._component, self._chance = space.component[lines.mode], space.probability[lines.mode]
-        self._partner, self._closeness = partners(probe.grid, lines.branch, _PARTNERS)
+        self._partner, self._closeness = partners(shifts, _PARTNERS)
         self._own = np.arange(len(lines.mode))
 
     def _best(self, sets: Index, closeness: Array) -> Index:

@@ -97,10 +97,12 @@ def priced(view: View, bands: LoadBands, modes: FailureModes) -> tuple[Priced, I
     part, mode = np.arange(size).repeat(np.diff(by_mode.indptr)), by_mode.indices
     component = np.append(space.component, NONE)[forced]
     decided = space.constant[mode].copy()
-    is_out = decided.copy()
+    # A g that forces a radial branch has already counted the units that it strands.
+    has_units = np.append(view.scenario.components.lost_mw, 0.0)[view.mode] > 0
+    is_out = decided & has_units[mode]
     for k in range(int((forced != NONE).sum(axis=1).max(initial=0))):
         decided |= component[part, k] == space.component[mode]
-        is_out |= forced[part, k] == mode
+        is_out |= (forced[part, k] == mode) & has_units[mode]
     constant_mw = modes.constant_mw + of_resources @ (grid.unit_mw[first:] - view.gain_mw)
     level_mw = (level_mw + (constant_mw + np.bincount(part, by_mode.data * is_out, size))[:, None]).round(3)
     free = ~decided & (np.abs(by_mode.data) > 1e-3)

@@ -8,7 +8,7 @@ follow, the likeliest and closest first, as far as the effort allows.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -18,13 +18,14 @@ from composite_solvers.states import BUS_LOSS_MW
 from .failure_modes import STILL_LOST, FailureModes, Probe, Trials
 from .lines import CloseSets, lines_of
 from .stresses import Patterns, Stresses
+from .topology import ShiftFactors
 
 # A search has so many trials a branch, within this much work (trials times nodes and branches), or else the last.
-_TRIALS_PER_BRANCH, _WORK, _LEAST_PER_BRANCH = 120, 2.0e8, 4
+_TRIALS_PER_BRANCH, _WORK, _LEAST_PER_BRANCH = 100, 1.8e8, 4
 _AC_COST, _THOROUGH_PAIRS = 30, 8
 # A short search passes over the sets around a node that are less likely than this.
 _SHORT_LEAST_PROBABILITY = 1e-9
-_RANDOM_PATTERNS = 24
+_RANDOM_PATTERNS, _DEEP_WORK = 24, 200_000
 # Trials are read together up to this much work, since a reading has a fixed cost.
 _READ_TOGETHER = 2_000_000
 
@@ -44,6 +45,10 @@ class Search:
         self._critical = np.zeros(len(self.lines.mode), bool)
         self.is_thorough = not len(self.lines.mode)
         """Whether it has tried enough pairs for a bus without a mode to count as safe."""
+
+    @cached_property
+    def _shifts(self) -> ShiftFactors:
+        return ShiftFactors(self.probe.grid, self.lines.branch)
 
     def _tried(self, patterns: Patterns, sets: Index, without_mw: Array | float = 0.0) -> tuple[Array, Trials]:
         """The MW shed with these lines out, and the trials that need them to shed clearly more than `without_mw`."""
@@ -66,7 +71,9 @@ class Search:
     def _intact(self) -> list[Trials]:
         """Units out with every branch in: none, each alone, and at random up to well beyond the reserve."""
         stresses, units = self.stresses, self.stresses.units[: self.budget, None]
-        deep = stresses.at_random(np.linspace(0.3, 1.7, min(max(self.budget // 25, 16), 300)))
+        deep = stresses.at_random(
+            np.linspace(0.3, 1.6, int(np.clip(min(self.budget / 25, _DEEP_WORK / self._size), 16, 300)))
+        )
         each = stresses.all_up(stresses.points[:1].repeat(len(units)))._replace(units=units)
         return [stresses.trials(patterns) for patterns in (stresses.all_up(stresses.points), each, deep)]
 
@@ -90,15 +97,21 @@ class Search:
 
     def _together(self, directed: Patterns, alone_mw: Array, most: int) -> Iterator[Trials]:
         """Up to so many pairs and triples, each under the two patterns of its first line."""
-        close, count = CloseSets(self.probe, self.lines), len(self.lines.mode)
+        close, count = CloseSets(self.probe, self.lines, self._shifts), len(self.lines.mode)
         every = close.pairs(self._critical)
-        pairs = every[: most if most < 4 * count else int(0.8 * most)]
-        self.is_thorough = len(pairs) >= min(len(every), _THOROUGH_PAIRS * count)
-        sides = np.append(pairs[:, 0], pairs[:, 0] + count)
-        mw, trials = self._tried(directed.take(sides), np.vstack((pairs, pairs)), alone_mw[sides])
+        self.is_thorough = 0.8 * most >= min(len(every), _THOROUGH_PAIRS * count)
+        pairs = every[: int((0.8 if self.is_thorough else 1.5) * most)]
+        # A short search takes units out only for the pairs of critical lines.
+        stressed = pairs if self.is_thorough else pairs[self._critical[pairs[:, 0]]][: most // 10]
+        sides = np.append(stressed[:, 0], stressed[:, 0] + count)
+        mw, trials = self._tried(directed.take(sides), np.vstack((stressed, stressed)), alone_mw[sides])
         yield trials
+        if not self.is_thorough:
+            sides = pairs[:, 0] + count * (directed.load[pairs[:, 0]] == self.stresses.points[0])
+            yield self._tried(directed.take(sides).shortened(0.0), pairs)[1]
+            return
         # Three branches are out so seldom that only the mildest stress counts.
-        triples = close.triples(pairs[(mw.reshape(2, -1) > 0).all(axis=0)])[: min(most - len(pairs), most // 3)]
+        triples = close.triples(stressed[(mw.reshape(2, -1) > 0).all(axis=0)])[: min(most - len(pairs), most // 3)]
         sides, mild = np.append(triples[:, 0], triples[:, 0] + count), directed._replace(units=directed.units[:, :1])
         yield self._tried(mild.take(sides), np.vstack((triples, triples)))[1]
 
@@ -112,7 +125,7 @@ class Search:
         rounds, is_short = min(self.budget // (10 * count + 1), _RANDOM_PATTERNS), self.budget < 16 * count
         around = stresses.around_nodes(_SHORT_LEAST_PROBABILITY * is_short)
         yield probe.reduced(stresses.trials(stresses.base.take(np.zeros(len(around), np.int64)), around))
-        directed, *large = stresses.directed(self.lines, with_large=not is_short)
+        directed, *large = stresses.directed(self._shifts, with_large=not is_short)
         directed, alone_mw, trials = self._directed_singles(directed, losing)
         yield trials
         for patterns in large:
@@ -123,7 +136,7 @@ class Search:
             yield from self._singles(rounds, at_random)
         if count:
             yield from self._together(
-                directed, alone_mw, max(self.budget - (2 if is_short else 5 + rounds) * count, 2 * count) // 2
+                directed, alone_mw, max(self.budget - (3 if is_short else 5 + rounds) * count, count) // 2
             )
 
     def run(self) -> Iterator[FailureModes]:

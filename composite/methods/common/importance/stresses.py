@@ -11,12 +11,13 @@ from composite.scenario.draws import NONE, Draws
 from composite_networks.arrays import Array, Index, Mask
 
 from .failure_modes import MOST_FORCED, Probe, Trials
-from .lines import Lines
-from .topology import shift_factors
+from .topology import ShiftFactors
 
 # A directed pattern has up to so many units, which take this share of the reserve and are no rarer than exp(-nats).
 _DIRECTED_UNITS, _DIRECTED_RESERVE, _DIRECTED_NATS = 10, 0.95, 20.0
 _STRESS_POINTS = 256
+# A reserve counts only as far as the mean outage, so many standard deviations and the largest unit.
+_DEVIATIONS = 6.0
 # Loads are moved by an amount that no round figure meets, since the duals of a tie depend on the order of the rows.
 _OFF_ROUND = 1.0 + np.pi * 1e-4
 
@@ -86,7 +87,9 @@ class Stresses:
 
     def _within(self, base: Patterns, units: Index, share: float | Array) -> Patterns:
         """With those of these units that fit in a share of the reserve, each component once."""
-        room_mw = (share * self._reserve_mw(base))[:, None]
+        chance, own_mw = self.space.probability[self.units], self._mw[self.units]
+        likely_mw = chance @ own_mw + _DEVIATIONS * np.sqrt(chance @ own_mw**2) + own_mw.max(initial=0)
+        room_mw = np.minimum(share * self._reserve_mw(base), share * likely_mw)[:, None]
         component = np.where(units == NONE, NONE, self.space.component[units])
         order = np.argsort(component, axis=1, kind="stable")
         again = np.zeros(units.shape, bool)
@@ -113,7 +116,7 @@ class Stresses:
         helps = (np.take_along_axis(rank, best, 1) < 0) & (np.cumsum(self._nats[best], axis=1) < _DIRECTED_NATS)
         return np.where(helps, self.units[best], NONE)
 
-    def directed(self, lines: Lines, with_large: bool) -> list[Patterns]:
+    def directed(self, shifts: ShiftFactors, with_large: bool) -> list[Patterns]:
         """Two for each line, one for each end as the receiving one: the nearest units out, and then the largest."""
         grid, mw, features = self.probe.grid, self._mw[self.units], self.view.features[:, self.points]
         lost, first = (
@@ -122,9 +125,9 @@ class Stresses:
         )
         weight = np.bincount(grid.bus_node, np.abs(grid.base_mw) + 1e-9, grid.nodes)
         by_shape = csr_array((grid.base_mw, (grid.bus_node, grid.shape)), (grid.nodes, grid.levels.shape[1]))
-        point = np.zeros((2, len(lines.mode)), np.int64)
+        point = np.zeros((2, len(shifts.branches)), np.int64)
         chosen = np.full((1 + with_large, *point.shape, min(_DIRECTED_UNITS, len(mw))), NONE)
-        for rows, factors in shift_factors(grid, lines.branch) if len(mw) or len(self.points) > 1 else ():
+        for rows, factors in shifts if len(mw) or len(self.points) > 1 else ():
             mean = (factors * weight).sum(axis=1, keepdims=True) / weight.sum()
             of_units = ((factors.take(grid.unit_node, axis=1) - mean) @ lost.T).round(4)
             for side, sign in enumerate((1.0, -1.0)):

@@ -11,9 +11,10 @@ from scipy.sparse.csgraph import depth_first_order
 from composite_networks.arrays import Array, Index
 from composite_solvers.dc.kernels.flow import build_network, sensitivities
 from composite_solvers.grid import Grid
+from composite_solvers.stopping import checkpoint
 
-# The entries of a dense block of sensitivities.
-_BLOCK_ENTRIES = 2_000_000
+# The entries of a dense block of sensitivities, and of all the blocks where they are kept.
+_BLOCK_ENTRIES, _KEPT_ENTRIES = 500_000, 12_000_000
 _RADIAL = 1e-7
 
 
@@ -52,35 +53,46 @@ def beyond_bridges(grid: Grid, unit_mw: Array) -> csr_array:
     return csr_array((shares, (np.array(rows, np.int64), np.array(units, np.int64))), (grid.branches, grid.units))
 
 
-def shift_factors(grid: Grid, branches: Index) -> Iterator[tuple[slice, Array]]:
+class ShiftFactors:
     """Some of these branches at a time: their flows per MW injected at each node, apart from a constant.
 
     Where the network cannot be factorised, a branch feels only its own ends.
     """
-    built, step = build_network(grid), max(_BLOCK_ENTRIES // max(grid.nodes, len(branches)), 1)
-    for first in range(0, len(branches), step):
-        chosen = branches[first : first + step]
-        if built:
-            factors = sensitivities(built[0], chosen).take(built[1], axis=1)
-        else:
-            factors = 0.25 * (np.arange(grid.nodes) == grid.from_node[chosen, None])
-            factors -= 0.25 * (np.arange(grid.nodes) == grid.to_node[chosen, None])
-        yield slice(first, first + len(chosen)), factors
+
+    def __init__(self, grid: Grid, branches: Index) -> None:
+        self.grid, self.branches, self._built = grid, branches, build_network(grid)
+        self._kept = list(self._blocks()) if grid.nodes * len(branches) <= _KEPT_ENTRIES else None
+
+    def __iter__(self) -> Iterator[tuple[slice, Array]]:
+        return self._blocks() if self._kept is None else iter(self._kept)
+
+    def _blocks(self) -> Iterator[tuple[slice, Array]]:
+        grid, step = self.grid, max(_BLOCK_ENTRIES // max(self.grid.nodes, len(self.branches)), 1)
+        for first in range(0, len(self.branches), step):
+            checkpoint()
+            chosen = self.branches[first : first + step]
+            if self._built:
+                factors = sensitivities(self._built[0], chosen).take(self._built[1], axis=1)
+            else:
+                factors = 0.25 * (np.arange(grid.nodes) == grid.from_node[chosen, None])
+                factors -= 0.25 * (np.arange(grid.nodes) == grid.to_node[chosen, None])
+            yield slice(first, first + len(chosen)), factors
 
 
-def partners(grid: Grid, branches: Index, most: int) -> tuple[Index, Array]:
+def partners(shifts: ShiftFactors, most: int) -> tuple[Index, Array]:
     """A row for each of these branches: the positions of the others that back it up most, and how closely.
 
     That is LODF(a, b) · LODF(b, a), which is 1 for two that together split the network, and 0 for a radial branch.
     """
+    grid, branches = shifts.grid, shifts.branches
     tail, head, susceptance = grid.from_node[branches], grid.to_node[branches], np.abs(grid.susceptance_mw[branches])
     most, spare = min(most, len(branches)), np.empty(len(branches))
-    for rows, factors in shift_factors(grid, branches):
+    for rows, factors in shifts:
         own = np.arange(len(factors))
         spare[rows] = np.abs(1.0 - factors[own, tail[rows]] + factors[own, head[rows]])
     per_spare = np.divide((spare > _RADIAL) & (tail != head), spare.clip(min=_RADIAL))
     partner, closeness = np.empty((len(branches), most), np.int64), np.empty((len(branches), most))
-    for rows, factors in shift_factors(grid, branches):
+    for rows, factors in shifts:
         single = factors.astype(np.float32)
         score = np.square(single.take(tail, axis=1) - single.take(head, axis=1)) * (susceptance * per_spare).astype(
             np.float32
