@@ -45,7 +45,7 @@ def by_place(result: composite.Result) -> pd.DataFrame:
 
 
 def compared(runs: Iterable[pd.DataFrame], expected: pd.DataFrame) -> pd.DataFrame:
-    """A row an estimate: the runs whose interval `holds`, of how many `runs`, and their mean over the expected value."""
+    """A row an estimate: in how many of the `runs` its interval `holds`, and their mean over the expected value."""
     runs = [run.loc[expected.index] for run in runs]
     values, errors = (np.array([run[column] for run in runs], float) for column in ("value", "std_error"))
     distance = (values - expected["value"].to_numpy()) / np.hypot(errors, expected["std_error"].to_numpy())
@@ -127,7 +127,7 @@ def long_run(system: composite.System) -> pd.DataFrame:
 
 def print_row(name: str, table: pd.DataFrame) -> None:
     share = table["holds"] / table["runs"]
-    system, buses = share["system"], share.drop("system")
+    system, buses = share["system"], share[share.index.get_level_values(0) != "system"]
     cells = [
         f"{system['EENS']:.0%}",
         f"{system['EDLC']:.0%}",

@@ -20,8 +20,8 @@ from .draw import BLOCK, Drawn, stream, uniform
 # θ lies on a fixed ladder, from 1e-6 to 1e3 per MW. Unlike a root, a rung cannot move with the order of the rows.
 _LADDER = 2.0 ** (np.arange(-80, 41) / 4)
 RUNGS = len(_LADDER)
-# The bands after one that adds less than this share to a part's risk keep its θ.
-_FAINT = 1e-4
+# A band whose mean loss is under this share of a part's, or under this many MW, keeps the θ of the band before it.
+_FAINT, _NOTHING_MW = 1e-4, 1e-18
 
 
 class Columns(NamedTuple):
@@ -167,18 +167,19 @@ def price(arrays: Columns, mw: NDArray[np.float32], most_mw: Array, prices: Pric
             known[k] = np.nan
         own, rung, step = mw[m], RUNGS // 2, 4
         theta = log_normaliser = total = 0.0
-        faint = False
+        faint_level = -most_mw[m]
         for band in range(prices.theta.shape[1]):
             level, chance = prices.level_mw[m, band], prices.band_probability[m, band]
-            if chance > 0 and level + most_mw[m] > 0 and not faint:
+            if chance > 0 and level > faint_level:
                 rung, step = _best_rung(columns, own, level, rung, known, step), 1
-                if theta != _LADDER[rung]:
-                    theta = _LADDER[rung]
-                    log_normaliser = _log_normaliser(columns, own, theta)
-                width = np.sqrt(2.0 * np.pi * (known[RUNGS + rung] + 2.0 / theta**2))
+                width = np.sqrt(2.0 * np.pi * (known[RUNGS + rung] + 2.0 / _LADDER[rung] ** 2))
                 prices.mean_mw[m, band] = np.exp(min(_objective(columns, own, level, rung, known), 50.0)) / width
                 total += chance * prices.mean_mw[m, band]
-                faint = prices.mean_mw[m, band] < _FAINT * total
+                if prices.mean_mw[m, band] < max(_FAINT * total, _NOTHING_MW):
+                    faint_level = level
+                elif theta != _LADDER[rung]:
+                    theta = _LADDER[rung]
+                    log_normaliser = _log_normaliser(columns, own, theta)
             prices.theta[m, band], prices.log_normaliser[m, band] = theta, log_normaliser
 
 

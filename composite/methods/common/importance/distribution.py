@@ -97,7 +97,7 @@ class ImportanceDistribution:
     def likeliest_part(self, points: Draws) -> Index:
         """Every draw meets a part, since the copper plate's forces nothing."""
         ratios = self.ratios(points)
-        density = (ratios.data * self.share[ratios.indices]).astype(np.float32)
+        density = np.log1p(ratios.data * self.share[ratios.indices]).astype(np.float32)
         most = np.flatnonzero(
             density == np.maximum.reduceat(density, ratios.indptr[:-1]).repeat(np.diff(ratios.indptr))
         )

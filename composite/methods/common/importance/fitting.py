@@ -40,7 +40,7 @@ _LEAST_OF_SYSTEM, _LEAST_OF_BUS = 1e-6, 2e-4
 # Every draw meets the parts that force nothing, so there are few of those. The rest are capped by memory.
 _MOST_UNFORCED, _MOST_ENTRIES, _PRICED_AT_ONCE = 300, 30_000_000, 4096
 # A draw is heavy where it bears this many times what its target's other losses do, or is one of so few.
-_HEAVY, _FEW, _MOST_EXPLAINED = 4.0, 6, 400
+_HEAVY, _FEW = 3.0, 6
 # The losing draws that are kept of a stage, for the system and for each bus, and the stages that are kept.
 _KEPT_FOR_SYSTEM, _KEPT_FOR_BUS, _KEPT_STAGES = 2000, 40, 3
 # So many modes at a time are tried with one more branch out, within this work over the network's size.
@@ -166,18 +166,18 @@ class Fit:
         self.sampler = self._plain.with_distribution(mixture)
 
     def _heavy(self, evidence: Evidence) -> tuple[Index, Index]:
-        """The draws that bear too much of a target, the worst first, and that target."""
+        """The draws that bear too much of a target's MW or of its hours, the worst first, and that target."""
         target, draw, targets = evidence.mw.indices, evidence.owner, evidence.mw.shape[1]
-        term, count = evidence.weight[draw] * evidence.mw.data, evidence.stands_for[draw]
-        total, losses = np.bincount(target, term * count, targets), np.bincount(target, count, targets)
-        borne = term / np.maximum(total, self._least_mw * evidence.samples)[target]
-        heavy = np.flatnonzero(
-            ((term * losses[target] > _HEAVY * total[target]) | (losses[target] < _FEW)) & (borne > 1e-4)
+        weight, count = evidence.weight[draw], evidence.stands_for[draw]
+        losses, total_mw = (np.bincount(target, count * each, targets) for each in (1.0, weight * evidence.mw.data))
+        matters = total_mw / np.maximum(total_mw, self._least_mw * evidence.samples).clip(min=1e-300)
+        share = np.maximum(
+            weight * evidence.mw.data / total_mw[target], weight / np.bincount(target, count * weight)[target]
         )
+        borne = share * matters[target]
+        heavy = np.flatnonzero(((share * losses[target] > _HEAVY) | (losses[target] < _FEW)) & (borne > 1e-4))
         heavy = heavy[np.argsort(-(borne * np.where(target, 1.0, 10.0))[heavy].astype(np.float32), kind="stable")]
-        heavy = heavy[np.sort(np.unique(draw[heavy], return_index=True)[1])][
-            : max(min(_MOST_EXPLAINED, self._parents_a_round * 4), 50)
-        ]
+        heavy = heavy[np.sort(np.unique(draw[heavy], return_index=True)[1])][: max(4 * self._parents_a_round, 50)]
         return draw[heavy], target[heavy].astype(np.int64)
 
     def _parents(self, evidence: Evidence) -> Index:

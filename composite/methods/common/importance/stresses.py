@@ -48,6 +48,8 @@ class Stresses:
         self.units = np.flatnonzero((self._mw > 0) & ~has_branch & ~self.space.constant)
         """The modes that take only capacity away."""
         self._nats = 0.5 - np.log(self.space.probability[self.units])
+        # A table is tried at its lowest output, however rare, since the milder states follow from that.
+        self._nats[self.space.component[self.units] >= self.space.first_table] = 2.0
         self.points = self._stress_points()
         self.highest = self._highest_safe()
         self.base = self.all_up(self.points, np.minimum(self.highest, _OFF_ROUND))
