@@ -85,6 +85,7 @@ class ViewModes:
         worth[0] = np.inf  # The copper plate also serves for what is not known.
         order = np.argsort(-worth.astype(np.float32), kind="stable")
         order = order[worth[order] >= 1]
+        order = order[np.sort(np.unique(parts.traits()[order], axis=0, return_index=True)[1])]
         unforced, tilts = parts.forced[order, 0] == NONE, parts.tilts[order]
         fits = ~unforced | (np.cumsum(unforced) <= _MOST_UNFORCED)
         fits &= ~tilts | (np.cumsum(tilts & fits) * parts.mw.shape[1] <= _MOST_ENTRIES)

@@ -63,6 +63,23 @@ class Priced:
         }
         return cls(bus_mw=csr_array(vstack([one.bus_mw for one in parts], format="csr")), **dense)
 
+    def traits(self) -> Array:
+        """A row a part, which is the same for parts that all but draw the same states for the same buses."""
+        with np.errstate(divide="ignore"):
+            sizes = np.round(10 * np.log(np.column_stack((self.risk_mw, self.chance))))
+        # Weights that differ from column to column tell apart the modes of two like areas.
+        tilted = np.zeros(self.size)
+        tilted[self.tilts] = np.einsum("pc,c", self.mw, np.sqrt(np.arange(1, self.mw.shape[1] + 1)))
+        at_buses = csr_array(self.bus_mw > 0) @ np.sqrt(np.arange(1, self.bus_mw.shape[1] + 1))
+        return np.column_stack(
+            (
+                np.sort(self.forced),
+                sizes,
+                np.round(np.where(self.forced[:, 0] == NONE, 30, 3) * np.arcsinh(tilted / 50)),
+                at_buses.round(6),
+            )
+        )
+
     def without_buses(self) -> Priced:
         return replace(self, bus_mw=csr_array((self.size, 0)))
 

@@ -102,7 +102,9 @@ class Search:
         self.is_thorough = 0.8 * most >= min(len(every), _THOROUGH_PAIRS * count)
         pairs = every[: int((0.8 if self.is_thorough else 1.5) * most)]
         # A short search takes units out only for the pairs of critical lines.
-        stressed = pairs if self.is_thorough else pairs[self._critical[pairs[:, 0]]][: most // 10]
+        stressed = pairs[self._critical[pairs[:, 0]]][: most // 10]
+        if self.is_thorough:  # What effort is left goes to the patterns of the second lines.
+            stressed = np.vstack((pairs, pairs[: int(0.8 * most) - len(pairs), ::-1]))
         sides = np.append(stressed[:, 0], stressed[:, 0] + count)
         mw, trials = self._tried(directed.take(sides), np.vstack((stressed, stressed)), alone_mw[sides])
         yield trials
