@@ -12,25 +12,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from benchmarks.systems import REINFORCEMENTS, case, reinforcements
 
 import composite
 
 EXPECTED = Path(__file__).parents[1] / "tests" / "expected"
 CASES = ("rbts", "rts79", "rts79_weak", "secure73", "secure500")
-# Each is a second circuit beside this branch, or so many MW of rating on it. The savings run from large to very small.
-REINFORCEMENTS = {
-    "rbts": ["L9", "L1", "L2", "L3", "L4", "L5", "L8", ("L1", 110), ("L2", 100), ("L3", 100)],
-    "secure500": ["L243", "L261", "L303", "L232", "L433", "L45", "L2", "L105", "L353", ("L251", 400)],
-}
-
-
-def case(name: str) -> composite.System:
-    rts79 = composite.load("rts79")
-    if name == "rts79_weak":
-        return replace(rts79, name=name, branches=rts79.branches.assign(rating_mva=0.6 * rts79.branches["rating_mva"]))
-    if (folder := Path(__file__).with_name("cases") / name).is_dir():
-        return replace(composite.load(folder), load=rts79.load)
-    return composite.load(name)
 
 
 def reference(name: str) -> pd.DataFrame:
@@ -55,15 +42,6 @@ def compared(runs: Iterable[pd.DataFrame], expected: pd.DataFrame) -> pd.DataFra
 
 def indices(system: composite.System, expected: pd.DataFrame, seeds: Iterable[int], **options: Any) -> pd.DataFrame:
     return compared((by_place(composite.assess(system, seed=seed, **options)) for seed in seeds), expected)
-
-
-def reinforcements(name: str) -> list[dict[str, Any]]:
-    return [
-        {"name": f"{one} doubled", "branch.new.like": one}
-        if isinstance(one, str)
-        else {"name": "{} at {} MW".format(*one), f"branch.{one[0]}.rating_mva": one[1]}
-        for one in REINFORCEMENTS[name]
-    ]
 
 
 def saved(name: str, **options: Any) -> pd.DataFrame:
@@ -133,10 +111,10 @@ def print_row(name: str, table: pd.DataFrame) -> None:
         f"{system['EDLC']:.0%}",
         f"{len(buses) // 2}",
         f"{buses.mean():.1%}",
-        f"{buses.min():.0%}",
+        "{:.0%}, {} {}".format(buses.min(), *buses.idxmin()),
     ]
     cells += [f"{table['ratio']['system', index] - 1:+.2%}" for index in ("EENS", "EDLC")]
-    print(f"| `{name}` | " + " | ".join(cells) + f" |  worst: {buses.idxmin()}", flush=True)
+    print(f"| `{name}` | " + " | ".join(cells) + " |", flush=True)
 
 
 def main(part: str = "", seeds: str = "100") -> None:

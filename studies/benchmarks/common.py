@@ -1,4 +1,4 @@
-"""What the benchmarks share: the cases, one core, the clock and the table."""
+"""What the benchmarks share: one core, the clock and the table."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -26,15 +25,6 @@ from composite_solvers.states import States
 
 T = TypeVar("T")
 TIES = 4
-
-
-def case(name: str) -> composite.System:
-    rts79 = composite.load("rts79")
-    if name == "rts79_weak":
-        return replace(rts79, name=name, branches=rts79.branches.assign(rating_mva=0.6 * rts79.branches["rating_mva"]))
-    if (folder := Path(__file__).parents[1] / "cases" / name).is_dir():
-        return replace(composite.load(folder), load=rts79.load)
-    return composite.load(name)
 
 
 def tiled(system: composite.System, copies: int) -> composite.System:

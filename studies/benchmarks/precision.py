@@ -6,7 +6,8 @@ baseline's is its cost a state times the plain samples that the precision needs,
 
 from statistics import mean
 
-from common import baseline_seconds, case, print_row, timed, use_one_core, warm_up
+from common import baseline_seconds, print_row, timed, use_one_core, warm_up
+from systems import case
 
 import composite
 

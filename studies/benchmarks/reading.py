@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
-from common import case, print_row, tiled
+from common import print_row, tiled
+from systems import case
 
 import composite
 from composite.results.output.spreadsheets import as_csv

@@ -8,7 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 
-from common import case, in_turns, print_row, tiled, timed, use_one_core, warm_up
+from common import in_turns, print_row, tiled, timed, use_one_core, warm_up
+from systems import case
 
 import composite
 

@@ -3,7 +3,8 @@
 The engine's time is a whole `assess`: set-up, sampling, evaluation, accumulation and the result.
 """
 
-from common import baseline_seconds, case, plain_states, print_row, timed, use_one_core, warm_up
+from common import baseline_seconds, plain_states, print_row, timed, use_one_core, warm_up
+from systems import case
 
 import composite
 

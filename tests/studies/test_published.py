@@ -1,9 +1,7 @@
 """The reproduction studies, where a published figure is exact or an independent calculation gives the answer."""
 
-import importlib
 from collections.abc import Callable
 from math import sqrt
-from pathlib import Path
 from types import ModuleType
 
 import numpy as np
@@ -12,12 +10,6 @@ import pytest
 import composite
 
 Importer = Callable[[str], ModuleType]
-
-
-@pytest.fixture
-def study(monkeypatch: pytest.MonkeyPatch) -> Importer:
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "studies")
-    return importlib.import_module
 
 
 @pytest.mark.parametrize(

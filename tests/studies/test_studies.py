@@ -1,26 +1,24 @@
 """Quick versions of the studies."""
 
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 
-STUDIES = Path(__file__).parents[2] / "studies"
+
+@pytest.mark.parametrize(("case", "seeds"), [("rbts", 25), ("rts79", 25), ("rts79_weak", 25), ("secure73", 16)])
+def test_intervals_cover_the_reference(study, case, seeds):
+    error_bars = study("error_bars")
+    table = error_bars.indices(error_bars.case(case), error_bars.reference(case), range(seeds), cov=0.05, workers=1)
+    share = table["holds"] / table["runs"]
+    assert len(share) >= 6 and share["system"].min() >= 0.8 and share.mean() >= 0.92 and share.min() >= 0.6
+    np.testing.assert_allclose(table["ratio"]["system"], 1.0, atol=0.025)
 
 
-def study(name):
-    return runpy.run_path(str(STUDIES / f"{name}.py"))
+def test_intervals_cover_the_exact_savings(study):
+    table = study("error_bars").savings("rbts", range(4))
+    assert len(table) == 10 and table["holds"].sum() >= 0.85 * table["runs"].sum()
 
 
-@pytest.mark.parametrize("case", ["rbts", "rts79", "rts79_weak"])
-def test_intervals_cover_the_reference(case):
-    covered = study("error_bars")["deviations"](case, range(25), cov=0.02).abs() < 1.96
-    # At a true 95 %, an estimate misses more than 5 of 25 once in a thousand.
-    assert covered.shape[1] >= 6 and covered.sum().min() >= 20
-
-
-def test_tindemans_and_strbac():
-    table = study("tindemans_strbac")["compare"](cov=0.005)
+def test_tindemans_and_strbac(study):
+    table = study("tindemans_strbac").compare(cov=0.005)
     error = np.hypot(table["published_std_error"], table["ours_std_error"])
     assert ((table["ours"] - table["published"]).abs() < 3.5 * error).all()

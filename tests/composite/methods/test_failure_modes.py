@@ -1,0 +1,133 @@
+"""Failure modes: that each is a bound, what it is worth, and that the search finds those that matter."""
+
+from dataclasses import replace
+from itertools import combinations, product
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import composite
+from brute_force import exact_indices
+from composite.execution.workers import Workers
+from composite.kernels.tilts import RUNGS, Columns, Prices, price
+from composite.methods.common.importance.topology import ShiftFactors, beyond_bridges, partners
+from composite.methods.contingencies.linear_losses import search_modes
+from composite.options import Options
+from composite.scenario import build_scenario
+from composite.scenario.draws import NONE, Draws
+from random_networks import FEATURES, random_system
+from small_grids import grid_of, small_system
+
+
+def graph_without(grid, *out):
+    graph = nx.MultiGraph((grid.from_node[k], grid.to_node[k]) for k in range(grid.branches) if k not in out)
+    graph.add_nodes_from(range(grid.nodes))
+    return graph
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_bridges_and_cut_pairs_against_networkx(seed):
+    grid = grid_of(random_system(seed))
+    unit_mw, load_mw = 10 * grid.unit_mw, np.bincount(grid.bus_node, grid.base_mw)
+    stranded = beyond_bridges(grid, unit_mw).toarray()
+    for k in range(grid.branches):
+        sides = [list(side) for side in nx.connected_components(graph_without(grid, k))]
+        beyond = min(sides, key=lambda side: load_mw[side].sum()) if len(sides) > 1 else []
+        there = np.isin(grid.unit_node, beyond)
+        assert stranded[k] @ unit_mw == pytest.approx(max(unit_mw[there].sum() - load_mw[beyond].sum(), 0))
+        assert not stranded[k, ~there].any()
+
+    partner, closeness = partners(ShiftFactors(grid, np.arange(grid.branches)), grid.branches)
+    by_pair = np.take_along_axis(closeness, np.argsort(partner, axis=1), axis=1)
+    meshed = [k for k in range(grid.branches) if nx.is_connected(graph_without(grid, k))]
+    assert np.flatnonzero(by_pair.any(axis=1)).tolist() == meshed
+    for a, b in combinations(meshed, 2):
+        assert (by_pair[a, b] > 0.998) != nx.is_connected(graph_without(grid, a, b))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_price_is_near_the_exact_mean_and_its_normaliser_is_exact(seed):
+    random, count = np.random.default_rng(seed), 12
+    chance, mw = random.uniform(0.02, 0.1, count), random.uniform(20, 120, (1, count)).astype(np.float32)
+    own, cap = np.arange(count), np.log(19 * (1 - chance) / chance)
+    columns = Columns(count, np.arange(count + 1), 1 - chance, own, chance, cap, own)
+    level_mw = -np.array([[0.1, 0.25, 0.4, 0.55]]) * mw.sum(dtype=float)
+    found = Prices(level_mw, np.array([[1e-3, 1e-2, 0.1, 0.889]]), *np.zeros((3, 1, 4)))
+    price(columns, mw, mw.sum(axis=1, dtype=float), found, np.empty(2 * RUNGS))
+    out = np.array(list(product((0, 1), repeat=count)))
+    exact = np.where(out, chance, 1 - chance).prod(axis=1) @ (out @ mw.T + level_mw).clip(min=0)
+    np.testing.assert_allclose(found.mean_mw[0], exact, rtol=0.25)
+    odds = np.exp(np.minimum(found.theta.T * mw, cap))
+    np.testing.assert_allclose(found.log_normaliser[0], np.log(1 - chance + chance * odds).sum(axis=1), rtol=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_every_state_with_a_modes_branches_out_sheds_at_least_its_bound(seed):
+    scenario = build_scenario(random_system(seed, ["damage_costs", "joined_buses"][: seed % 3]), Options())
+    modes, grid, parts = search_modes(scenario, Workers(1)).modes, scenario.grid, scenario.components
+    random, units = np.random.default_rng(seed), np.flatnonzero(~parts.has_branch)
+    mode = np.arange(modes.size).repeat(20)
+    sets = np.hstack((modes.out[mode], np.where(random.random((len(mode), len(units))) < 0.25, units, NONE)))
+    states = Draws.of_sets(np.zeros(len(mode), np.int64), sets).states(scenario)
+    out_mw = np.zeros((len(mode), grid.units + grid.branches))
+    out_mw[np.arange(len(mode)).repeat(np.diff(states.start)), states.element] = 1.0
+    bound_mw = modes.constant_mw[mode] + modes.load_mw[mode] @ grid.levels[0]
+    bound_mw += (modes.unit_price[mode].toarray() * out_mw[:, : grid.units]) @ grid.unit_mw
+    shed_mw = scenario.fast.evaluate(states).total_mw(len(mode))
+    assert (bound_mw < shed_mw + 1e-2).all()
+    assert modes.size > 10 and np.mean(np.abs(bound_mw - shed_mw)[shed_mw > 0] < 1e-2) > 0.05
+
+
+def reliable_ring():
+    """Secure against any one outage, so that each bus's risk is that of its own rare pairs and triples."""
+    lines = [(1, 2, 200), (2, 3, 200), (3, 4, 200), (4, 1, 200), (1, 5, 100), (5, 3, 100), (5, 4, 100)]
+    system = small_system([0, 50, 20, 60, 5], [(1, 500)], lines)
+    rates = [1e-3, 2e-3, 1e-3, 3e-4, 4e-3, 4e-3, 4e-3]
+    return replace(
+        system,
+        generators=system.generators.assign(forced_outage_rate=0.0),
+        branches=system.branches.assign(forced_outage_rate=rates),
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_bus_cov_resolves_every_bus_of_a_secure_network(seed):
+    system = reliable_ring()
+    result, exact = composite.assess(system, bus_cov=0.02, cov=0.05, seed=seed), exact_indices(system)
+    assert result.run["converged"]
+    assert result.run["load_buses"] == {"cov": 0.02, "resolved": 4, "negligible": 0, "unresolved": 0}
+    found = result.indices.query("level == 'bus' and index == 'EENS' and value > 0")
+    expected = exact.loc[found["place"].astype(int), "EENS"].to_numpy()
+    assert len(found) == 4 and expected.max() > 100 * expected.min()
+    assert (found["std_error"] <= 0.02 * found["value"]).all()
+    assert (abs(found["value"] - expected) < 4 * found["std_error"]).all()
+
+
+def test_a_run_that_is_capped_says_how_many_buses_it_left():
+    result = composite.assess("rts79", bus_cov=0.001, cov=0.1, max_samples=8192, seed=1)
+    assert not result.run["converged"] and result.run["load_buses"]["unresolved"] > 5
+    assert any("bus_cov of 0.001" in text for text in result.run["warnings"])
+
+
+def test_the_small_buses_of_the_rts():
+    """Bus 6 loses load when both its lines are out, and bus 14 in a deficit too."""
+    rows = composite.assess("rts79", seed=1, bus_cov=0.1).indices.query("level == 'bus' and index == 'EENS'")
+    rows = rows.set_index(rows["place"].astype(int))
+    for bus, expected in {6: 0.526, 14: 2.85}.items():
+        assert rows.at[bus, "std_error"] < 0.1 * expected
+        assert rows.at[bus, "value"] == pytest.approx(expected, abs=3.5 * rows.at[bus, "std_error"] + 0.005)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_order_of_the_rows_changes_no_digit(seed):
+    system = random_system(seed, [name for name in FEATURES if name != "joined_buses"])
+    tables = {
+        name: getattr(system, name).sample(frac=1, random_state=0) for name in ("buses", "generators", "branches")
+    }
+    one, other = (
+        composite.assess(each, samples=8192, seed=1, workers=workers).buses["EENS"].sort_index()
+        for each, workers in ((system, 1), (replace(system, **tables), 2))
+    )
+    pd.testing.assert_series_equal(one, other, rtol=1e-6)
