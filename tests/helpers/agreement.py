@@ -7,8 +7,11 @@ import pandas as pd
 
 
 def expected_indices(run):
-    """The place, index, value and standard error of each expected result of a run."""
-    rows = pd.read_csv(Path(__file__).parents[1] / "expected" / "indices.csv").query("run == @run")
+    """The place, index, value and standard error of each expected result of a run, from the more precise table."""
+    folder, key = Path(__file__).parents[1] / "expected", ["run", "place", "index"]
+    rows = pd.read_csv(folder / "indices.csv", index_col=key)
+    rows.update(pd.read_csv(folder / "by_bus.csv", index_col=key))
+    rows = rows.reset_index().query("run == @run")
     assert len(rows) >= 6
     return [("" if place == "system" else int(place), *rest) for _, place, *rest in rows.itertuples(index=False)]
 

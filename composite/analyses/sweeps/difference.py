@@ -39,6 +39,7 @@ from composite_networks.arrays import Array, Index
 from composite_networks.errors import InputError
 from composite_solvers.states import SYSTEM_LOSS_MW
 
+from .touched import changed_buses
 from .unsolved import IN_DOUBT, allowing_for, doubt_apart
 
 INDICES = ("EENS", "EDLC", "EDC")
@@ -126,11 +127,12 @@ def _by_failure_mode(
     fit = Fit(Space(variants), seed, workers, np.array([negligible_mw]))
     # A small mode may be the only one in which the two differ.
     counts, fit.evenly = np.zeros(2), 0.7
+    changed = changed_buses(*(side.scenario.system for side in sides))
     for own, side in zip(fit.views, sides, strict=True):
         if side.modes is None:
             own.search(effort=1.0)
-        else:
-            own.add([side.modes])
+        nodes = side.scenario.grid.bus_node[side.scenario.system.buses.index.isin(changed)]
+        own.add([side.modes or own.modes, *own.near(nodes)])
 
     def differing(sample: Sample) -> tuple[Index, csr_array]:
         lost = (view.scenario.fast.evaluate(view.states(sample.draws(view))) for view in fit.space.views)

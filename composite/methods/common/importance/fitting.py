@@ -45,6 +45,8 @@ _HEAVY, _FEW = 3.0, 6
 _KEPT_FOR_SYSTEM, _KEPT_FOR_BUS, _KEPT_STAGES = 2000, 40, 3
 # So many modes at a time are tried with one more branch out, within this work over the network's size.
 _MOST_PARENTS, _PARENT_WORK = 100, 100_000
+# A change at more nodes than this is too wide for a search around it.
+_MOST_NODES = 12
 # What a short search and a thorough one may miss at a bus, in multiples of its negligible risk.
 _UNSEARCHED = 25.0, 0.25
 # At least about this share of a part's draws lose load.
@@ -100,6 +102,11 @@ class ViewModes:
                 found.extend(search.run())
                 self.is_thorough |= search.is_thorough
         self.add(found)
+
+    def near(self, nodes: Index) -> list[FailureModes]:
+        """From a closer search around some nodes, where those are few."""
+        search = Search(self.probes[0], 1.0) if 0 < len(nodes) <= _MOST_NODES else None
+        return [search.near(nodes)] if search and len(search.lines.mode) else []
 
     @property
     def unsearched_mw(self) -> Array:

@@ -64,17 +64,33 @@ class CloseSets:
         both = meshed[np.column_stack(np.triu_indices(len(meshed), 1))]
         return self._best(np.vstack((pairs, both)), np.append(closeness, np.full(len(both), _BOTH_CRITICAL)))
 
-    def triples(self, spent: Index) -> Index:
-        """Without those that hold a pair which is `spent`, or which splits the network."""
-        among = range(min(_TRIPLE_PARTNERS, self._partner.shape[1]))
-        two, three = np.array(list(combinations(among, 2)), np.int64).reshape(-1, 2).T
-        sets = np.column_stack(
-            (self._own.repeat(len(two)), self._partner[:, two].ravel(), self._partner[:, three].ravel())
-        )
+    def _with_partners(self, lines: Index, size: int, among: int) -> tuple[Index, Array]:
+        """Each line followed by `size` of its closest partners, in every way, and how close they all are to it."""
+        nth = np.array(list(combinations(range(min(among, self._partner.shape[1])), size)), np.int64).reshape(-1, size)
+        sets = np.column_stack((lines.repeat(len(nth)), self._partner[lines][:, nth].reshape(-1, size)))
+        return sets, self._closeness[lines][:, nth].prod(axis=2).ravel()
+
+    def _is_fresh(self, sets: Index, spent: Index) -> Mask:
+        """Whether a set holds no pair which is `spent`, or which splits the network."""
         line, nth = np.nonzero(self._closeness > 0.998)
         known = np.append(self._key(spent), self._key(np.column_stack((line, self._partner[line, nth]))))
-        fresh = ~np.any([np.isin(self._key(sets[:, pair]), known) for pair in combinations(range(3), 2)], axis=0)
-        return self._best(sets[fresh], (self._closeness[:, two] * self._closeness[:, three]).ravel()[fresh])
+        pairs = combinations(range(sets.shape[1]), 2)
+        return np.asarray(~np.any([np.isin(self._key(sets[:, pair]), known) for pair in pairs], axis=0))
+
+    def triples(self, spent: Index) -> Index:
+        sets, closeness = self._with_partners(self._own, 2, _TRIPLE_PARTNERS)
+        fresh = self._is_fresh(sets, spent)
+        return self._best(sets[fresh], closeness[fresh])
+
+    def loading(self, size: int, lines: Index | None = None, spent: Index | None = None) -> Index:
+        """A row has a line that stays in, and then so many others whose outages load it."""
+        among = _PARTNERS if size == 1 else _TRIPLE_PARTNERS
+        sets, closeness = self._with_partners(self._own if lines is None else lines, size, among)
+        out = sets[:, 1:]
+        value = self._chance[out].prod(axis=1) ** 0.25 * closeness
+        value *= (np.diff(np.sort(self._component[out]), axis=1) != 0).all(axis=1)
+        value *= spent is None or self._is_fresh(out, spent)
+        return sets[np.argsort(-value.astype(np.float32), kind="stable")[: np.count_nonzero(value)]]
 
 
 def with_one_more(probe: Probe, parents: Trials) -> Trials:

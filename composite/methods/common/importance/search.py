@@ -23,6 +23,8 @@ from .topology import ShiftFactors
 # A search has so many trials a branch, within this much work (trials times nodes and branches), or else the last.
 _TRIALS_PER_BRANCH, _WORK, _LEAST_PER_BRANCH = 100, 1.8e8, 4
 _AC_COST, _THOROUGH_PAIRS = 30, 8
+# At least so many pairs a line are tried under the patterns of a third line. A change is searched around so many lines.
+_LEAST_LOADING, _MOST_NEAR = 2, 6
 # A short search passes over the sets around a node that are less likely than this.
 _SHORT_LEAST_PROBABILITY = 1e-9
 _RANDOM_PATTERNS, _DEEP_WORK = 24, 200_000
@@ -49,6 +51,10 @@ class Search:
     @cached_property
     def _shifts(self) -> ShiftFactors:
         return ShiftFactors(self.probe.grid, self.lines.branch)
+
+    @cached_property
+    def _close(self) -> CloseSets:
+        return CloseSets(self.probe, self.lines, self._shifts)
 
     def _tried(self, patterns: Patterns, sets: Index, without_mw: Array | float = 0.0) -> tuple[Array, Trials]:
         """The MW shed with these lines out, and the trials that need them to shed clearly more than `without_mw`."""
@@ -97,7 +103,7 @@ class Search:
 
     def _together(self, directed: Patterns, alone_mw: Array, most: int) -> Iterator[Trials]:
         """Up to so many pairs and triples, each under the two patterns of its first line."""
-        close, count = CloseSets(self.probe, self.lines, self._shifts), len(self.lines.mode)
+        close, count = self._close, len(self.lines.mode)
         every = close.pairs(self._critical)
         self.is_thorough = 0.8 * most >= min(len(every), _THOROUGH_PAIRS * count)
         pairs = every[: int((0.8 if self.is_thorough else 1.5) * most)]
@@ -112,10 +118,32 @@ class Search:
             sides = pairs[:, 0] + count * (directed.load[pairs[:, 0]] == self.stresses.points[0])
             yield self._tried(directed.take(sides).shortened(0.0), pairs)[1]
             return
+        spent = stressed[(mw.reshape(2, -1) > 0).all(axis=0)]
         # Three branches are out so seldom that only the mildest stress counts.
-        triples = close.triples(stressed[(mw.reshape(2, -1) > 0).all(axis=0)])[: min(most - len(pairs), most // 3)]
+        triples = close.triples(spent)[: min(most - len(pairs), most // 3)]
         sides, mild = np.append(triples[:, 0], triples[:, 0] + count), directed._replace(units=directed.units[:, :1])
         yield self._tried(mild.take(sides), np.vstack((triples, triples)))[1]
+        left = max(most - len(stressed) - len(triples), _LEAST_LOADING * count)
+        yield self._loaded(directed, close.loading(2, spent=spent)[:left])
+
+    def _loaded(self, directed: Patterns, sets: Index) -> Trials:
+        """The first line of each set stays in, and lends its two patterns to the outage of the others."""
+        sides = np.append(sets[:, 0], sets[:, 0] + len(self.lines.mode))
+        return self.probe.reduced(self._tried(directed.take(sides), np.vstack((sets, sets))[:, 1:])[1])
+
+    def near(self, nodes: Index) -> FailureModes:
+        """The modes in which the lines at these nodes bind, with up to three others out.
+
+        They may be nothing to the system, and still be all that a change at those nodes saves.
+        """
+        grid, branch = self.probe.grid, self.lines.branch
+        ends = np.isin(grid.from_node[branch], nodes) * 1 + np.isin(grid.to_node[branch], nodes)
+        lines = np.argsort(-ends, kind="stable")[: min(np.count_nonzero(ends), _MOST_NEAR)]
+        losing: list[Trials] = []
+        (directed,) = self.stresses.directed(self._shifts, with_large=False)
+        directed = self.stresses.survived(directed, losing, np.tile(np.isin(np.arange(len(ends)), lines), 2))
+        losing += [self._loaded(directed, self._close.loading(size, lines)) for size in (1, 2, 3)]
+        return self.probe.modes(reduce(Trials.plus, losing))
 
     def _trials(self) -> Iterator[Trials]:
         probe, stresses, count = self.probe, self.stresses, len(self.lines.mode)
