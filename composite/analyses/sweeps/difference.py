@@ -139,7 +139,7 @@ def _by_failure_mode(
         before, after = (worth_mw(sides[0].scenario, one, sample.points.size) for one in lost)
         mw = np.abs(difference(csr_array(before[None]), csr_array(after[None])).toarray()[0])
         differs = np.flatnonzero(mw > SYSTEM_LOSS_MW)
-        counts[:] += len(differs), np.count_nonzero(before + after)
+        counts[:] += np.array([len(differs), np.count_nonzero(before + after)])
         return differs, csr_array(mw[differs, None])
 
     def stage(observer: Observer, batches: Iterable[Batch]) -> Generator[tuple[_Sums, Evidence], None, None]:
