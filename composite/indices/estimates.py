@@ -14,6 +14,7 @@ from .moments import FEW_EVENTS, RULE_OF_THREE, Estimate, Moments
 from .tally import Tally
 
 UNSOLVED_NOTE = "The bounds allow for unsolved states."
+_UNSEARCHED = "The search for failure modes met max_seconds, so the bounds allow for any."
 # Unsolved states that could move no place's estimate by this share of its standard error call for no bounds.
 _NEGLIGIBLE = 1e-3
 # A loss that has not been seen is taken to last as long as it would if it were this share of the load.
@@ -44,6 +45,12 @@ def _sampled(tally: Tally, quantity: int, every_largest: Array, highest_weight: 
         one_event = np.minimum(one_event, own.one_event[0])
     # A loss that a bus has not seen is missing from the system's estimate too, within that one's own error.
     unseen = np.minimum(np.maximum(RULE_OF_THREE * one_event, 2.0 * own.spread[0]), RULE_OF_THREE * worst_event)
+    if tally.unsearched:
+        # Only the few draws of the true distribution could have met what the search did not reach.
+        found = own.estimate(0.0, events=0 * events, unseen=RULE_OF_THREE * worst_event, within=(0.0, largest))
+        return replace(
+            found, std_error=own.std_error(one_event, events), note=np.full(len(events), _UNSEARCHED, object)
+        )
     if tally.unseen_mw is not None and events[0] >= FEW_EVENTS:
         # Each place has had draws of its own, so the system's events say nothing of it.
         unseen = tally.unseen_mw * in_units

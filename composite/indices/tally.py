@@ -38,6 +38,8 @@ class Tally:
     """By place, the most that one sample added to its sum of MW."""
     unseen_mw: Array | None = None
     """By place, the EDNS that the samples may have missed, where the method knows of it. A later tally's is kept."""
+    unsearched: bool = False
+    """Whether the search that guides the draws was cut short."""
     unsolved_states: UnsolvedStates | None = None
     breakdown: Breakdown | None = None
     control: ControlVariate | None = None
@@ -55,6 +57,7 @@ class Tally:
             if self.heaviest_mw is None or other.heaviest_mw is None
             else np.maximum(self.heaviest_mw, other.heaviest_mw),
             unseen_mw=other.unseen_mw,
+            unsearched=other.unsearched,
             unsolved_states=self.unsolved_states + other.unsolved_states
             if self.unsolved_states and other.unsolved_states
             else self.unsolved_states or other.unsolved_states,

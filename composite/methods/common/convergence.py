@@ -58,7 +58,9 @@ def convergence(scenario: Scenario, tally: Tally, largest: Array, highest_weight
     in_doubt = (unsolved_mw > allowed_mw) & ~negligible
     resolved = is_bus & precise & ~negligible & ~in_doubt
     shortfall, lacks = max(needed[0], borne[0]), ""
-    if not needed[0] <= 1:
+    if tally.unsearched:
+        lacks = "it had searched for the ways to fail"
+    elif not needed[0] <= 1:
         lacks = f"EENS reached a cov of {options.cov:g}"
     elif borne[0] > 1:
         lacks = "no one sample bore much of EENS"

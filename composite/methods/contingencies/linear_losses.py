@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +10,9 @@ from scipy.sparse import csr_array
 from composite.execution.workers import Workers
 from composite.methods.common.importance.bands import LoadBands
 from composite.methods.common.importance.failure_modes import FailureModes
-from composite.methods.common.importance.fitting import ViewModes
 from composite.methods.common.importance.pricing import Priced
 from composite.methods.common.importance.space import Space, View
+from composite.methods.common.importance.view_modes import ViewModes
 from composite.methods.common.paired import SystemVariant
 from composite.scenario import Scenario
 from composite.scenario.draws import NONE
@@ -31,9 +30,9 @@ class Searched(NamedTuple):
     warnings: list[str]
 
     @classmethod
-    def of(cls, found: ViewModes, workers: Workers) -> Searched:
+    def of(cls, found: ViewModes) -> Searched:
         """Straight after the search."""
-        return cls(found.view, found.modes, found.parts, [_CUT_SHORT] * (time.perf_counter() > workers.deadline))
+        return cls(found.view, found.modes, found.parts, [_CUT_SHORT] * found.was_cut)
 
 
 def search_modes(scenario: Scenario, workers: Workers) -> Searched:
@@ -41,7 +40,7 @@ def search_modes(scenario: Scenario, workers: Workers) -> Searched:
     space = Space([SystemVariant(scenario)])
     found = ViewModes(space.views[0], LoadBands(space.load_probability), workers)
     found.search(1.0)
-    return Searched.of(found, workers)
+    return Searched.of(found)
 
 
 def load_features(scenario: Scenario, load: Index, resource_state: Index) -> Array:

@@ -83,7 +83,7 @@ def _fitted(space: Space, seed: int, run: Run) -> tuple[Fit, Searched]:
     # On a large network the search costs more than the draws do, so it follows the precision that is asked for.
     work = 1.0 if options.bus_cov else float(np.clip(0.01 / options.cov, 0.4, 4.0))
     fit.views[0].search(_BUS_COV_EFFORT if options.bus_cov else 1.0, work)
-    searched = Searched.of(fit.views[0], run.workers)
+    searched = Searched.of(fit.views[0])
     draws = _least_draws(fit) if not options.bus_cov else _least_draws(fit) / (_DRAWS_A_BUS * options.bus_cov**2) * 2
     fit.for_buses = float(np.clip(1.0 - _SYSTEM_VARIANCE / options.cov**2 / draws, *_FOR_BUSES))
     fit.pilot(measure)
@@ -111,7 +111,7 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
         with closing(stages):
             for part, missed in stages:
                 unseen_mw = missed @ fit.views[0].parts.bus_mw + fit.views[0].unsearched_mw
-                yield replace(part, unseen_mw=unseen_mw @ scenario.places.matrix)
+                yield replace(part, unseen_mw=unseen_mw @ scenario.places.matrix, unsearched=fit.was_cut)
 
     highest_weight = None if scenario.is_certain else sampler.highest_weight
     sampled = sample(scenario, tallies, limits, highest_weight, run)
@@ -128,6 +128,6 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
         record={"seed": seed},
         warnings=searched.warnings,
         tables=tables,
-        modes=fit.views[0].modes if fit else None,
+        modes=fit.views[0].modes if fit and not fit.was_cut else None,
         to_audit=(total.examples, sampler.draw(0, first).draws(space.views[0])) if options.audit else None,
     )

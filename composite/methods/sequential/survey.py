@@ -17,10 +17,10 @@ from composite.indices.rare_events import EventClasses, KnownEvents
 from composite.kernels.draw import BLOCK
 from composite.methods.common.importance.bands import LoadBands
 from composite.methods.common.importance.distribution import ImportanceDistribution
-from composite.methods.common.importance.fitting import ViewModes
 from composite.methods.common.importance.sampler import Sample, Sampler
 from composite.methods.common.importance.shares import prior_shares
 from composite.methods.common.importance.space import Space
+from composite.methods.common.importance.view_modes import ViewModes
 from composite.methods.common.paired import SystemVariant
 from composite.scenario.draws import NONE, Draws
 from composite.scenario.maintenance import year_rows

@@ -131,3 +131,38 @@ def test_the_order_of_the_rows_changes_no_digit(seed):
         for each, workers in ((system, 1), (replace(system, **tables), 2))
     )
     pd.testing.assert_series_equal(one, other, rtol=1e-6)
+
+
+def reliable_random_system(seed):
+    """With rare outages, so that nothing is found by luck, and often with a load that the intact network sheds."""
+    random = np.random.default_rng(seed)
+    features = [name for name in FEATURES if random.random() < 0.35]
+    system, rarer = random_system(seed, features, buses=int(random.integers(7, 11))), random.choice([30, 100])
+    generators, branches = (
+        table.assign(forced_outage_rate=table["forced_outage_rate"] / rarer)
+        for table in (system.generators, system.branches)
+    )
+    generators["capacity_mw"] *= random.choice([1, 1.4])
+    branches["rating_mva"] *= random.choice([1, 2, 3])
+    return replace(system, generators=generators, branches=branches)
+
+
+# The later ones have radial lines in a chain, a loss that hides a smaller one, and a bus that sheds only after others.
+@pytest.mark.parametrize("seed", [*range(12), 14, 35, 47, 87, 110, 263, 317])
+def test_each_bus_of_a_reliable_random_system_has_its_exact_eens(seed):
+    system = reliable_random_system(seed)
+    sampled, exact = (
+        composite.assess(system, workers=1, **options).indices.query("index == 'EENS'")
+        for options in ({"seed": 1, "cov": 0.03, "bus_cov": 0.1}, {"method": "enumeration", "order": 4})
+    )
+    lowest = np.fmin(sampled["lower_bound"], sampled["value"] - 4 * sampled["std_error"])
+    highest = np.fmax(sampled["upper_bound"], sampled["value"] + 4 * sampled["std_error"])
+    assert (lowest <= np.fmax(exact["upper_bound"], exact["value"])).all() and (exact["value"] <= highest).all()
+
+
+def test_a_search_that_is_cut_short_gives_bounds_and_does_not_converge():
+    system = reliable_ring()
+    result = composite.assess(system, seed=1, cov=0.5, max_seconds=1e-6)
+    eens = result.indices.query("level == 'system' and index == 'EENS'").iloc[0]
+    assert not result.run["converged"] and "search for failure modes" in eens["note"]
+    assert eens["lower_bound"] <= exact_indices(system).at["system", "EENS"] <= eens["upper_bound"]

@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import multivariate_normal, norm
 
 import composite
 from composite_networks.readers import from_tables
+from small_grids import small_system
 
 SEEDS = range(12)
 
@@ -39,7 +41,18 @@ def rare_tie():
     return rts_units_at_bus_0("tie", [4150], []).add(composite.Resource("tie", bus=0, capacity_mw=1400, states=table))
 
 
-@pytest.mark.parametrize(("build", "exact"), [(off_peak_town, 1269.4), (rare_tie, 225.8)], ids=["town", "tie"])
+def correlated_ties():
+    """Either carries the load. Each gives nothing once in 1,000 hours, and most often when the other does too."""
+    table = pd.DataFrame({"output_pu": [0.0, 1.0], "probability": [1e-3, 1 - 1e-3]})
+    ties = [composite.Resource(name, bus=1, capacity_mw=50, states=table) for name in ("east", "west")]
+    return small_system([50], [(1, 10)], []).add(ties, correlation=0.9)
+
+
+BOTH_TIES = multivariate_normal(cov=[[1, 0.9], [0.9, 1]]).cdf([norm.ppf(1e-3)] * 2)
+CASES = {"town": (off_peak_town, 1269.4), "tie": (rare_tie, 225.8), "ties": (correlated_ties, BOTH_TIES * 40.1 * 8760)}
+
+
+@pytest.mark.parametrize(("build", "exact"), CASES.values(), ids=CASES)
 def test_converged_runs_give_the_exact_eens(build, exact):
     system = build()
     results = [composite.assess(system, seed=seed, cov=0.05, workers=1) for seed in SEEDS]

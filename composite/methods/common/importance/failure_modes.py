@@ -30,6 +30,8 @@ from composite_solvers.states import BUS_LOSS_MW, Curtailments, States
 from .space import View
 
 MOST_FORCED = 6
+AC_COST = 30
+"""About how many DC states one AC state costs."""
 # An outage is needed if less than this share of the loss is left without it.
 STILL_LOST = 0.7
 # Duals that agree in their limits, and to within this step at every unit, are one mode.
@@ -114,14 +116,15 @@ class Probe:
     """Tries states of one variant and reads their failure modes.
 
     It sheds the least MW on the DC network, since only that LP's duals are bounds. With `ac` it solves the AC network,
-    whose prices miss what a unit does for the voltage, so that the units which a loss needs are forced too.
+    whose prices miss what a unit does for the voltage, so that the units which a loss needs are forced too. With
+    `pins` they are on a DC network as well.
     """
 
-    def __init__(self, view: View, workers: Workers, *, ac: bool = False) -> None:
+    def __init__(self, view: View, workers: Workers, *, ac: bool = False, pins: bool = False) -> None:
         self.view, self.workers, self.ac = view, workers, ac
         self.grid: Grid = view.scenario.grid
         parts = view.scenario.components
-        forcible = (parts.has_branch | ac)[parts.component] & ~parts.constant[parts.component]
+        forcible = (parts.has_branch | ac | pins)[parts.component] & ~parts.constant[parts.component]
         self.forcible: Mask = np.append(forcible, False)[view.mode]
         """By mode of the space."""
 

@@ -6,7 +6,7 @@ Whatever the fit, the weights keep every estimate unbiased, since a batch's mixt
 from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterable
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import groupby
@@ -24,31 +24,23 @@ from composite_solvers.stopping import Stopped
 
 from .bands import LoadBands
 from .distribution import TRUE_SHARE, ImportanceDistribution
-from .failure_modes import FailureModes, Probe, Trials, copper_plate
-from .lines import with_one_more
-from .pricing import Priced, priced
+from .failure_modes import Trials
+from .likely import LikelyLosses, likeliest
+from .pricing import Priced
 from .sampler import Sample, Sampler
-from .search import Search
-from .shares import Evidence, bus_parts, fitted_shares, prior_shares
-from .space import Space, View
+from .shares import Evidence, fitted_shares
+from .space import Space
+from .view_modes import ViewModes
 
 _FIRST_PILOT_BLOCK, _MOST_PILOT_BLOCKS = 2**48, 6
 # There is a third round of pilot draws where the second still adds this share to the modes.
 _STILL_FINDING = 0.1
-# A mode is dropped where it bears less than this share of the system's risk, and less than that of any bus's.
-_LEAST_OF_SYSTEM, _LEAST_OF_BUS = 1e-6, 2e-4
-# Every draw meets the parts that force nothing, so there are few of those. The rest are capped by memory.
-_MOST_UNFORCED, _MOST_ENTRIES, _PRICED_AT_ONCE = 300, 30_000_000, 4096
 # A draw is heavy where it bears this many times what its target's other losses do, or is one of so few.
 _HEAVY, _FEW = 3.0, 6
 # The losing draws that are kept of a stage, for the system and for each bus, and the stages that are kept.
 _KEPT_FOR_SYSTEM, _KEPT_FOR_BUS, _KEPT_STAGES = 2000, 40, 3
 # So many modes at a time are tried with one more branch out, within this work over the network's size.
 _MOST_PARENTS, _PARENT_WORK = 100, 100_000
-# A change at more nodes than this is too wide for a search around it.
-_MOST_NODES = 12
-# What a short search and a thorough one may miss at a bus, in multiples of its negligible risk.
-_UNSEARCHED = 25.0, 0.25
 # At least about this share of a part's draws lose load.
 _HIT_RATE = 0.5
 # The mixture is fitted again after this many blocks, and then each time that the draws have doubled.
@@ -57,69 +49,6 @@ _FIRST_STAGE = 16
 _SMALL_MODES = 0.3
 
 Answer = TypeVar("Answer")
-
-
-class ViewModes:
-    """The failure modes of one variant that are worth drawing, with their parts."""
-
-    def __init__(self, view: View, bands: LoadBands, workers: Workers) -> None:
-        self.view, self._bands, grid = view, bands, view.scenario.grid
-        self.probes = [Probe(view, workers), *([Probe(view, workers, ac=True)] if grid.ac else [])]
-        self.negligible_mw = view.scenario.places.negligible_bus_mw.clip(min=1e-300)
-        self.is_thorough = False
-        self.modes = copper_plate(grid)
-        """A row a part."""
-        self.parts, self._known = priced(view, bands, self.modes)[0], self.modes.key
-
-    def add(self, found: list[FailureModes]) -> None:
-        new = FailureModes.join(found).new(self._known)
-        self._known = np.append(self._known, new.key)
-        for first in range(0, new.size, _PRICED_AT_ONCE):
-            some = new.take(np.arange(first, min(first + _PRICED_AT_ONCE, new.size)))
-            parts, source = priced(self.view, self._bands, some)
-            parts, modes = Priced.join([self.parts, parts]), FailureModes.join([self.modes, some.take(source)])
-            kept = self._worthwhile(parts)
-            self.parts, self.modes = parts.take(kept), modes.take(kept)
-
-    def _worthwhile(self, parts: Priced) -> Index:
-        of_system = parts.risk_mw / max(parts.risk_mw.sum(), 1e-300) + parts.chance / max(parts.chance.sum(), 1e-300)
-        worth = np.maximum(of_system / _LEAST_OF_SYSTEM, bus_parts(parts, self.negligible_mw) / _LEAST_OF_BUS)
-        worth[0] = np.inf  # The copper plate also serves for what is not known.
-        order = np.argsort(-worth.astype(np.float32), kind="stable")
-        order = order[worth[order] >= 1]
-        order = order[np.sort(np.unique(parts.traits()[order], axis=0, return_index=True)[1])]
-        unforced, tilts = parts.forced[order, 0] == NONE, parts.tilts[order]
-        fits = ~unforced | (np.cumsum(unforced) <= _MOST_UNFORCED)
-        fits &= ~tilts | (np.cumsum(tilts & fits) * parts.mw.shape[1] <= _MOST_ENTRIES)
-        return np.sort(order[fits])
-
-    def search(self, effort: float, work: float = 1.0) -> None:
-        """At the workers' deadline it keeps what it has found."""
-        found = [self.modes]
-        with suppress(Stopped):
-            for probe in self.probes:
-                search = Search(probe, effort, work)
-                found.extend(search.run())
-                self.is_thorough |= search.is_thorough
-        self.add(found)
-
-    def near(self, nodes: Index) -> list[FailureModes]:
-        """From a closer search around some nodes, where those are few."""
-        search = Search(self.probes[0], 1.0) if 0 < len(nodes) <= _MOST_NODES else None
-        return [search.near(nodes)] if search and len(search.lines.mode) else []
-
-    @property
-    def unsearched_mw(self) -> Array:
-        """By bus, an allowance for the EDNS of the ways to fail that the search has not found."""
-        return self.negligible_mw * _UNSEARCHED[self.is_thorough]
-
-    def explain(self, heavy: Trials, bus: Index, parents: Trials) -> None:
-        """Add the modes of heavy draws, and those of some others with one more branch out."""
-        trials = [probe.reduced(heavy, bus) for probe in self.probes]
-        if len(parents.stress):
-            trials[0] = trials[0].plus(with_one_more(self.probes[0], parents))
-        if found := [probe.modes(own) for probe, own in zip(self.probes, trials, strict=True) if len(own.stress)]:
-            self.add(found)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,15 +82,14 @@ class Fit:
         self.evenly = 0.0
         """The share of the prior that goes to all parts alike."""
         self._evidence: list[Evidence] = []
+        self._pilot_was_cut = False
         self.sampler, self._had_turn = self._plain, np.zeros(0, np.uint64)
         grid = space.views[0].scenario.grid
         self._parents_a_round = min(_MOST_PARENTS, _PARENT_WORK // (grid.nodes + grid.branches))
 
     def _mix(self, for_buses: float, evenly: float = 0.0) -> None:
         parts = Priced.join([own.parts.without_buses() for own in self.views])
-        prior = np.concatenate([prior_shares(own.parts, own.negligible_mw, for_buses) for own in self.views]) / len(
-            self.views
-        )
+        prior = np.concatenate([own.prior_shares(for_buses) for own in self.views]) / len(self.views)
         prior = (1 - evenly) * prior + evenly / len(prior)
         mixture = ImportanceDistribution.of(self.space, self._bands, parts, prior)
         if self._evidence and (evidence := reduce(Evidence.plus, self._evidence)).points.size:
@@ -196,7 +124,7 @@ class Fit:
             return np.zeros(0, np.int64)
         part = mixture.likeliest_part(points)
         key = np.concatenate([own.modes.key for own in self.views])[part]
-        worth = np.concatenate([prior_shares(own.parts, own.negligible_mw, 0.5) for own in self.views])[part]
+        worth = np.concatenate([own.prior_shares(0.5) for own in self.views])[part]
         forced = (mixture.parts.forced[part] != NONE).sum(axis=1)
         usable = np.flatnonzero((forced <= 1) & (mixture.parts.mw_row[part] >= 0) & ~np.isin(key, self._had_turn))
         mw = evidence.mw[:, [0]].toarray().ravel().round(3)
@@ -238,15 +166,38 @@ class Fit:
 
         is_thorough = all(own.is_thorough for own in self.views) and not brief
         self._mix(0.6, evenly=0.5)
-        with suppress(Stopped):
-            for number in range(3 if is_thorough else 1):
+        try:
+            trials = likeliest(self.views[0].probes[-1])
+            within = np.full((len(trials.stress), len(self.space.table_names)), 0.5)
+            (likely,) = self._workers.map(measure, [Sample(trials.points, within, None)])
+            known = LikelyLosses(self.space, trials.take(likely[0]), likely[1])
+            for number in range(3):
                 first, before = _FIRST_PILOT_BLOCK + _MOST_PILOT_BLOCKS * number, self._parts
                 blocks = min(1 + before // (BLOCK * (2 if is_thorough or brief else 5) // 3), _MOST_PILOT_BLOCKS)
                 self._learn(
                     reduce(Evidence.plus, self._workers.map(observe, range(first, first + blocks))), explain=not brief
                 )
-                if number and self._parts < (1 + _STILL_FINDING) * before + 10:
+                is_finding = is_thorough and not (number and self._parts < (1 + _STILL_FINDING) * before + 10)
+                if not (self._pin(known) and (is_thorough or brief)) and not is_finding:
                     break
+        except Stopped:
+            self._pilot_was_cut = True
+
+    def _pin(self, known: LikelyLosses) -> bool:
+        """Give a mode of its own to each likely loss that the mixture overlooks, and say whether there was any."""
+        assert self.sampler.distribution is not None
+        trials = known.overlooked(self.sampler.distribution, self._evidence[-1], self._least_mw)
+        if not len(trials.stress):
+            return False
+        for own in self.views:
+            own.pin(trials)
+        self._mix(self.for_buses or _SMALL_MODES, self.evenly)
+        return True
+
+    @property
+    def was_cut(self) -> bool:
+        """Whether a deadline ended the search or the pilot, so that even a large mode may be missing."""
+        return self._pilot_was_cut or any(own.was_cut for own in self.views)
 
     @property
     def _parts(self) -> int:

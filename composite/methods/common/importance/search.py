@@ -15,14 +15,14 @@ import numpy as np
 from composite_networks.arrays import Array, Index
 from composite_solvers.states import BUS_LOSS_MW
 
-from .failure_modes import STILL_LOST, FailureModes, Probe, Trials
+from .failure_modes import AC_COST, STILL_LOST, FailureModes, Probe, Trials
 from .lines import CloseSets, lines_of
 from .stresses import Patterns, Stresses
 from .topology import ShiftFactors
 
 # A search has so many trials a branch, within this much work (trials times nodes and branches), or else the last.
 _TRIALS_PER_BRANCH, _WORK, _LEAST_PER_BRANCH = 100, 1.8e8, 4
-_AC_COST, _THOROUGH_PAIRS = 30, 8
+_THOROUGH_PAIRS = 8
 # At least so many pairs a line are tried under the patterns of a third line. A change is searched around so many lines.
 _LEAST_LOADING, _MOST_NEAR = 2, 6
 # A short search passes over the sets around a node that are less likely than this.
@@ -39,7 +39,7 @@ class Search:
         self.probe, self.lines, self.stresses = probe, lines_of(probe), Stresses(probe)
         self._size, count = probe.grid.nodes + probe.grid.branches, max(len(self.lines.mode), 20)
         if probe.ac:
-            self.budget = int(effort * min(_TRIALS_PER_BRANCH * count, _WORK / self._size / _AC_COST) / 4)
+            self.budget = int(effort * min(_TRIALS_PER_BRANCH * count, _WORK / self._size / AC_COST) / 4)
         else:
             self.budget = int(
                 effort * max(min(_TRIALS_PER_BRANCH * count, work * _WORK / self._size), _LEAST_PER_BRANCH * count)

@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
+from scipy.special import ndtri
 
 from composite.kernels.tilts import Columns
 from composite.methods.common.paired import SystemVariant
@@ -26,6 +27,8 @@ from .topology import beyond_bridges
 # A table with many or correlated states is cut at these shares of its probability, counted from its lowest output.
 _TABLE_EDGES = np.array([1e-6, 1e-5, 1e-4, 1e-3, 0.003, 0.01, 0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8])
 _MOST_EDGES = 24
+# The rows of a table below the first of these shares are its rare ones.
+_RARE_SHARES = np.geomspace(0.02, 1e-8, 30)
 # No tilt gives an outage higher odds than this.
 _HIGHEST_ODDS = 19.0
 _HIGH_LOADS = 32
@@ -197,7 +200,26 @@ class View:
             gain_mw += up_mw - median_mw
             for mode in range(space.first_mode[c], space.first_mode[c + 1]):
                 lost_mw[mode - first] = up_mw - mean_mw(table, space.upper[mode] - space.probability[mode] / 2)
+        if supply.copula is not None:
+            rare_gain_mw, rare_lost_mw = self._correlated_rare_mw(self.scenario.loads.row[load], capacity_mw)
+            return median_mw, gain_mw + rare_gain_mw, lost_mw + rare_lost_mw
         return median_mw, gain_mw, lost_mw
+
+    def _correlated_rare_mw(self, row: Index, capacity_mw: Array) -> tuple[Array, Array]:
+        """Correlated tables reach their rare rows by the sum of all their variables, and seldom by one alone.
+
+        So what those rows take is spread evenly along the table's normal variable, in which that sum is linear.
+        """
+        space, supply, first = self.space, self.scenario.supply, self.space.first_mode[self.space.first_table]
+        assert supply.copula is not None
+        states = (supply.resource_state(row, np.full((len(row), len(self._tables)), share)) for share in _RARE_SHARES)
+        mw = np.array([supply.output(row, own).mean(axis=0) * capacity_mw for own in states])
+        slope = np.zeros((len(space.table_names), len(capacity_mw)))
+        steepest = ((mw[0] - mw) / -ndtri(_RARE_SHARES)[:, None]).max(axis=0)
+        slope[np.ix_(self._tables, list(supply.tables))] = supply.copula * steepest[list(supply.tables)]
+        table, up = space.component[first:] - space.first_table, ndtri(1.0 - space.up[space.first_table :] / 2)
+        below_up = up[table] - ndtri(space.upper[first:] - space.probability[first:] / 2)
+        return up @ slope, below_up[:, None] * slope[table]
 
     @property
     def gain_mw(self) -> Array:

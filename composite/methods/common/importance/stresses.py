@@ -37,6 +37,21 @@ class Patterns(NamedTuple):
         return self._replace(units=np.where(np.arange(self.units.shape[1]) < count[:, None], self.units, NONE))
 
 
+def stress_points(probe: Probe) -> Index:
+    """The system's peak first; then the peak of each shape, and the high loads at which a resource gives least."""
+    net_mw, features, shapes = probe.view.net_mw.round(6), probe.view.features, probe.grid.levels.shape[1]
+    usable = probe.view.space.load_probability > 0
+    falling = np.flatnonzero(usable)[np.argsort(-net_mw[usable], kind="stable")]
+    high = falling[: max(len(falling) // 20, 1)]
+    points = np.concatenate(
+        (falling[features[:shapes, falling].argmax(axis=1)], high[features[shapes:, high].argmin(axis=1)])
+    )
+    if probe.grid.shift_rad.any() or probe.ac:
+        points = np.append(points, falling[-1])
+    points, count = np.unique(points[points != falling[0]], return_counts=True)
+    return np.append(falling[0], points[np.argsort(-count, kind="stable")[:_STRESS_POINTS]])
+
+
 class Stresses:
     def __init__(self, probe: Probe) -> None:
         self.probe, self.view, self.space = probe, probe.view, probe.view.space
@@ -50,24 +65,10 @@ class Stresses:
         self._nats = 0.5 - np.log(self.space.probability[self.units])
         # A table is tried at its lowest output, however rare, since the milder states follow from that.
         self._nats[self.space.component[self.units] >= self.space.first_table] = 2.0
-        self.points = self._stress_points()
+        self.points = stress_points(probe)
         self.highest = self._highest_safe()
         self.base = self.all_up(self.points, np.minimum(self.highest, _OFF_ROUND))
         """Each of the points with every unit up, at a load that the intact network carries."""
-
-    def _stress_points(self) -> Index:
-        """The system's peak first; then the peak of each shape, and the high loads at which a resource gives least."""
-        net_mw, features, shapes = self.view.net_mw.round(6), self.view.features, self.probe.grid.levels.shape[1]
-        usable = self.space.load_probability > 0
-        falling = np.flatnonzero(usable)[np.argsort(-net_mw[usable], kind="stable")]
-        high = falling[: max(len(falling) // 20, 1)]
-        points = np.concatenate(
-            (falling[features[:shapes, falling].argmax(axis=1)], high[features[shapes:, high].argmin(axis=1)])
-        )
-        if self.probe.grid.shift_rad.any() or self.probe.ac:
-            points = np.append(points, falling[-1])
-        points, count = np.unique(points[points != falling[0]], return_counts=True)
-        return np.append(falling[0], points[np.argsort(-count, kind="stable")[:_STRESS_POINTS]])
 
     def trials(self, patterns: Patterns, out: Index | None = None) -> Trials:
         always = np.flatnonzero(self.space.constant)
@@ -173,8 +174,8 @@ class Stresses:
             near = near[alone[near]]
             branches, units = near[parts.has_branch[near]], near[~parts.has_branch[near]]
             for chosen in (branches, units, near):
-                # One or two branches alone are tried anyway.
-                if (len(chosen) > 2 or not parts.has_branch[chosen].all()) and len(chosen) <= MOST_FORCED:
+                # One branch alone is tried anyway. Two may be radial, and then are nobody's partners.
+                if (len(chosen) > 1 or not parts.has_branch[chosen].all()) and len(chosen) <= MOST_FORCED:
                     sets.add((*worst[chosen].tolist(), *[NONE] * (MOST_FORCED - len(chosen))))
         found = np.array(sorted(sets), np.int64).reshape(-1, MOST_FORCED)
         return found[np.append(space.probability, 1.0)[found].prod(axis=1) >= least_probability]
