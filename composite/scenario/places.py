@@ -52,7 +52,7 @@ class Places:
 
 def highest_load_mw(grid: Grid, scale: float = 1.0) -> Array:
     """By bus, and 0 for one that never draws power."""
-    extremes = grid.levels.min(axis=0)[grid.shape], grid.levels.max(axis=0)[grid.shape]
+    extremes = grid.levels.extremes[:, grid.shape]
     highest = np.maximum(grid.base_mw * extremes[0], grid.base_mw * extremes[1])
     return np.maximum(np.maximum(highest * scale, 0.0) + grid.shunt_mw, 0.0) + grid.export_mw
 

@@ -108,8 +108,10 @@ class Scenario:
     @property
     def is_certain(self) -> bool:
         """Whether there is only one state."""
-        levels = self.grid.levels[self.loads.row] * self.loads.scale[:, None]
-        return bool(self.components.constant.all() and (levels == levels[0]).all() and not self.supply.varies)
+        if not self.components.constant.all() or self.supply.varies:
+            return False
+        levels, loads = self.grid.levels, self.loads
+        return not any(np.ptp(levels[loads.row, shape] * loads.scale) for shape in range(levels.shape[1]))
 
 
 def make_grid(system: System, demand: Demand, options: StateOptions) -> Grid:

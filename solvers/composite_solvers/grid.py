@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from composite_networks.arrays import Array, Index, Mask
+from composite_networks.demand.levels import LoadLevels
 from composite_networks.demand.model import Demand
 from composite_networks.system import System
 from composite_networks.tables.schema import RATINGS
@@ -38,7 +39,7 @@ class Grid:
     bus_node: Index
     base_mw: Array
     shape: Index
-    levels: Array
+    levels: LoadLevels
     shunt_mw: Array
     curtailable_share: Array
     rank: Array
@@ -184,7 +185,8 @@ def build_grid(
         return bus_node[buses.index.get_indexer(labels)]
 
     shunt_mw = buses["shunt_mw"].to_numpy(float, copy=True)
-    highest_mw = np.abs(demand.base_mw) @ np.abs(demand.levels).max(axis=0)[demand.shape] + np.abs(shunt_mw).sum()
+    highest_level = np.abs(demand.levels.extremes).max(axis=0)
+    highest_mw = np.abs(demand.base_mw) @ highest_level[demand.shape] + np.abs(shunt_mw).sum()
     capacity_mw = np.append(units["capacity_mw"].to_numpy(float), [one.capacity_mw for one in system.resources])
     export_mw = np.append(np.zeros(len(units)), [resource._most_drawn_mw for resource in system.resources])
     from_node, to_node = node(branches["from_bus"]), node(branches["to_bus"])
@@ -196,7 +198,7 @@ def build_grid(
         bus_node=bus_node,
         base_mw=np.array(demand.base_mw, np.float64),
         shape=np.array(demand.shape, np.int64),
-        levels=np.array(demand.levels, np.float64, order="C"),
+        levels=demand.levels,
         shunt_mw=shunt_mw,
         curtailable_share=np.full(len(buses), share, np.float64),
         rank=_rank(buses, shedding),

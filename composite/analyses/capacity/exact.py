@@ -93,10 +93,13 @@ class ExactRisk:
         net = net.take(np.argsort(net.mw))
         net_mw, lost_mw, cost = net.mw, self.table.lost_mw(net.mw), 0.0
         for part in load_slices(grid, places.of_bus):
-            levels = grid.levels[loads.row[:, None], grid.shape[part.buses]] * loads.scale[:, None]
-            mw = part.fraction * (levels * grid.base_mw[part.buses] + grid.shunt_mw[part.buses]).clip(min=0)
-            size_mw = mw.sum(axis=1)
-            price = np.einsum("pb,b", mw, places.cost_per_kwh[part.buses]) / np.where(size_mw > 0, size_mw, 1.0)
+            size_mw, worth = np.zeros((2, len(loads.row)))
+            for bus in part.buses.tolist():
+                level = grid.levels[loads.row, grid.shape[bus]] * loads.scale
+                mw = part.fraction * (level * grid.base_mw[bus] + grid.shunt_mw[bus]).clip(min=0)
+                size_mw += mw
+                worth += mw * places.cost_per_kwh[bus]
+            price = worth / np.where(size_mw > 0, size_mw, 1.0)
             net_mw = net_mw - size_mw[net.point]
             beyond_mw = self.table.lost_mw(net_mw)
             cost += float(np.einsum("i,i,i", lost_mw - beyond_mw, price[net.point], net.probability))

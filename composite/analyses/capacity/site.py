@@ -47,7 +47,9 @@ class Site:
         """By state, whether injections outweigh its loads, so that flat growth does not just scale them."""
         if self.choices.growth != "flat" or self._total_mw.min() > 0:
             return np.zeros(states.size, bool)
-        return ((self._total_mw <= 0) & self.scenario.demand.levels.any(axis=1))[states.row]
+        levels = self.scenario.demand.levels
+        has_load = np.asarray(levels.table.any(axis=1))[levels.table_row]
+        return ((self._total_mw <= 0) & has_load)[states.row]
 
     def _with_more_load(self, states: States, mw: float) -> States:
         """No load falls below zero. An hour with none to share the MW by shares them as the peak hour does."""

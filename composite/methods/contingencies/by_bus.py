@@ -84,7 +84,7 @@ def bus_losses(curve: LoadCurve, linear: LinearLosses, chosen: Candidates, knots
     directions, axis_of = np.unique(linear.direction[chosen.mode], return_inverse=True)
     axes, (position, point) = [], np.zeros((2, size, knots), np.int64)
     for k, direction in enumerate(directions):
-        values = linear.terms[np.argmax(linear.direction == direction)] @ linear.features
+        (values,) = linear.features.combined(linear.terms[[np.argmax(linear.direction == direction)]])
         axes.append(_Axis(values, scenario.loads.probability))
         position[axis_of == k] = axes[k].knots(depth[axis_of == k], knots)
         point[axis_of == k] = axes[k].point[position[axis_of == k]]
@@ -118,6 +118,8 @@ def bus_losses(curve: LoadCurve, linear: LinearLosses, chosen: Candidates, knots
     mw = np.take_along_axis(mw, same[own], 1)
     for k, axis in enumerate(axes):
         mean[axis_of[own] == k] = axis.mean(position[own[axis_of[own] == k]], mw[axis_of[own] == k])
-    mean[cut_off[own]] = scenario.grid.base_mw[bus[cut_off[own]]] * (linear.features[0] @ scenario.loads.probability)
+    loads = scenario.loads
+    mean_level = (scenario.grid.levels[loads.row, 0] * loads.scale) @ loads.probability
+    mean[cut_off[own]] = scenario.grid.base_mw[bus[cut_off[own]]] * mean_level
     every_point = is_new.sum(axis=1) == len(scenario.loads.row)
     return BusLosses(csr_array((mean, (own, bus)), (size, buses)), ~cut_off & ~every_point, unsolved)

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from composite.execution.workers import Workers
 from composite.methods.common.importance.bands import LoadBands
 from composite.methods.common.importance.failure_modes import FailureModes
+from composite.methods.common.importance.features import LoadFeatures
 from composite.methods.common.importance.pricing import Priced
 from composite.methods.common.importance.space import Space, View
 from composite.methods.common.importance.view_modes import ViewModes
@@ -43,10 +44,10 @@ def search_modes(scenario: Scenario, workers: Workers) -> Searched:
     return Searched.of(found)
 
 
-def load_features(scenario: Scenario, load: Index, resource_state: Index) -> Array:
+def load_features(scenario: Scenario, load: Index, resource_state: Index) -> LoadFeatures:
     """A column for each of these load points: the level of each load shape, and each resource's output per unit."""
     row, scale = scenario.loads.row[load], scenario.loads.scale[load]
-    return np.vstack((scenario.grid.levels[row].T * scale, scenario.supply.output(row, resource_state).T))
+    return LoadFeatures.of(scenario, row, scale, scenario.supply.output(row, resource_state))
 
 
 class LinearLosses:
@@ -75,11 +76,11 @@ class LinearLosses:
         loads = curve.loads
         self.features = load_features(curve, np.arange(len(loads.row)), loads.resource_state)
         bands = LoadBands(loads.probability)
-        self.direction, level_mw = bands.levels(self.terms, self.features.astype(np.float32))
+        self.direction, level_mw = bands.levels(self.terms, self.features)
         ends = np.array([order[[0, -1]] for order in bands.order])[self.direction]
         self.worst_point: Index = ends[:, 0]
-        self._best_point = ends[:, 1]
-        self.worst_mw: Array = self.constant_mw + (self.terms * self.features.T[self.worst_point]).sum(axis=1)
+        self._lightest_mw = self.constant_mw + (self.terms * self.features.at(ends[:, 1]).T).sum(axis=1)
+        self.worst_mw: Array = self.constant_mw + (self.terms * self.features.at(self.worst_point).T).sum(axis=1)
         """g at that point, with nothing out."""
         self._level_mw = level_mw + self.constant_mw[:, None]
         self._level_mw[:, 0] = self.worst_mw
@@ -100,6 +101,5 @@ class LinearLosses:
     def losing_range(self, mode: Index, sets: Index) -> Array:
         """The share of the load's range, from its worst end, in which g is positive; all of it where it never is."""
         worst_mw = self.worst_mw[mode] + self.added_mw(mode, sets)
-        lightest_mw = self.constant_mw[mode] + (self.terms[mode] * self.features.T[self._best_point[mode]]).sum(axis=1)
-        share = worst_mw / (self.worst_mw[mode] - lightest_mw).clip(min=1e-9)
+        share = worst_mw / (self.worst_mw[mode] - self._lightest_mw[mode]).clip(min=1e-9)
         return np.where(worst_mw > 0, share.clip(max=1.0), 1.0)

@@ -75,7 +75,7 @@ def with_other_outages_mw(linear: LinearLosses, sets: Index, aims: Candidates) -
     (draws, probability), modes = _sample(linear, aims), _modes_of(linear, sets)
     used = np.unique(np.concatenate(modes))
     mw, is_out = linear.outage_mw[used].toarray(), draws.incidence(len(components.component)).tocsc()
-    features = load_features(scenario, draws.load, draws.resource_state_in(scenario))
+    features = load_features(scenario, draws.load, draws.resource_state_in(scenario)).at(np.arange(draws.size))
     # Each has a row a failure mode and a column a draw.
     all_up = (linear.constant_mw[used, None] + linear.terms[used] @ features).astype(np.float32)
     as_drawn = all_up + (is_out @ mw.T).T.astype(np.float32, order="C")

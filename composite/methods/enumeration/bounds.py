@@ -54,10 +54,12 @@ class Bounds:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self._largest = scenario, largest_values(scenario)
         grid, loads, places = scenario.grid, scenario.loads, scenario.places
-        by_row = np.bincount(loads.row, loads.probability * loads.scale, len(grid.levels))
+        table = grid.levels.table
+        by_row = np.bincount(grid.levels.table_row[loads.row], loads.probability * loads.scale, len(table))
         bus_mw = grid.shunt_mw.clip(min=0) + grid.export_mw
         for sign in (1, -1):
-            bus_mw += (sign * grid.base_mw).clip(min=0) * (by_row @ (sign * grid.levels).clip(min=0))[grid.shape]
+            mean_level = np.array([by_row @ (sign * level).clip(min=0) for level in table.T])
+            bus_mw += (sign * grid.base_mw).clip(min=0) * mean_level[grid.shape]
         self._resource_rate = sum(table.probability @ table.rise_rate for table in scenario.supply.tables.values())
         """The most that the resources' states can add to a state's mean recovery rate, or take from it."""
         self._mean_mw = bus_mw @ places.matrix

@@ -21,6 +21,7 @@ from composite_networks.tables.times import Times
 from composite_networks.units import HOURS_PER_YEAR
 from composite_networks.wording import did_you_mean, listed
 
+from .levels import LoadLevels
 from .series_calendar import MONTH_DAYS, calendar
 
 
@@ -33,8 +34,8 @@ class Demand:
     """By bus, its load at a level of 1."""
     shape: Index
     """By bus, the column of `levels` that it follows."""
-    levels: Array
-    """Rows by shapes, C-contiguous. A series keeps all its rows, in order, whatever months are chosen."""
+    levels: LoadLevels
+    """Rows by shapes. A series keeps all its rows, in order, whatever months are chosen."""
     probability: Array
     """By row. Sums to 1, and is 0 outside the chosen months."""
     step_h: float
@@ -149,7 +150,7 @@ def build_demand(
         kind="peak",
         base_mw=base_mw,
         shape=shape,
-        levels=levels,
+        levels=LoadLevels.of(levels),
         probability=np.ones(1),
         step_h=1.0,
         hours=HOURS_PER_YEAR,

@@ -27,7 +27,7 @@ def _grouped_by(column: str, resources: Sequence[Resource]) -> list[Resource]:
 def _rows(demand: Demand, rows: Index, probability: Array) -> Demand:
     """The load with these rows in place of its own, and the same hours."""
     month, hour = (None if values is None else values[rows] for values in (demand.month, demand.hour))
-    return replace(demand, levels=demand.levels[rows], probability=probability, month=month, hour=hour, time=None)
+    return replace(demand, levels=demand.levels.take(rows), probability=probability, month=month, hour=hour, time=None)
 
 
 def _constant_series(demand: Demand, resources: Sequence[Resource]) -> Demand:

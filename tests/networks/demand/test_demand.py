@@ -13,7 +13,7 @@ def system(case):
 
 
 def bus_mw(demand):
-    return demand.base_mw * demand.levels[:, demand.shape]
+    return demand.base_mw * demand.levels.table[:, demand.shape]
 
 
 def test_the_rts_year():
@@ -30,7 +30,7 @@ def test_peak(system):
     demand = build_demand(system, peak_mw=200)
     assert (demand.kind, demand.hours, demand.peak_mw) == ("peak", 8760, 200)
     assert demand.base_mw.tolist() == [0, 120, 60, 20]
-    assert demand.levels.tolist() == [[1]]
+    assert demand.levels.table.tolist() == [[1]]
 
 
 def test_steps_are_renormalised(system, csv_file):

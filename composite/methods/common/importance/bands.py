@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from composite_networks.arrays import Array, Index
 
+from .features import LoadFeatures
+
 BANDS = 36
 # Band k ends at this share of the probability, counted from the highest load.
 _EDGES = np.geomspace(1e-4, 1.0, BANDS)[:-1]
@@ -28,7 +30,7 @@ class LoadBands:
         self.band: list[NDArray[np.uint8]] = []
         """By direction and load point."""
 
-    def _add(self, values: Array, sketch: Array) -> None:
+    def _add(self, values: NDArray[np.floating], sketch: NDArray[np.floating]) -> None:
         order = np.argsort(-(values / max(np.abs(values).max(), 1e-30)).round(4), kind="stable")
         band = np.empty(len(order), np.uint8)
         band[order] = np.searchsorted(_EDGES, np.cumsum(self._probability[order]) - self._probability[order] / 2)
@@ -36,7 +38,7 @@ class LoadBands:
         self.band.append(band)
         self._sketches = np.vstack((self._sketches, sketch))
 
-    def _directions(self, values: Array) -> Index:
+    def _directions(self, values: NDArray[np.floating]) -> Index:
         sketch = values[:, self._sketched] - values[:, self._sketched].mean(axis=1, keepdims=True)
         size = np.linalg.norm(sketch, axis=1)
         varies = size > 1e-5 * np.abs(values[:, self._sketched]).max(axis=1)
@@ -49,7 +51,7 @@ class LoadBands:
             best = np.maximum(best, sketch @ self._sketches[-1])
         return (sketch @ self._sketches.T).round(4).argmax(axis=1)
 
-    def levels(self, terms: Array, features: Array) -> tuple[Index, Array]:
+    def levels(self, terms: Array, features: LoadFeatures) -> tuple[Index, Array]:
         """For each function `terms @ features`: its direction, and its level in each band."""
         scale = np.abs(terms).max(axis=1, initial=1e-30)
         unit = (terms / scale[:, None]).round(4) + 0.0
@@ -58,9 +60,9 @@ class LoadBands:
         )
         first, kind = np.sort(first), np.argsort(np.argsort(first))[kind]
         direction, level = np.zeros(len(first), np.int64), np.zeros((len(first), BANDS))
-        step = max(_MOST_ENTRIES // features.shape[1], 1)
+        step = max(_MOST_ENTRIES // features.points, 1)
         for start in range(0, len(first), step):
-            values = unit[first[start : start + step]].astype(np.float32) @ features
+            values: NDArray[np.floating] = features.combined(unit[first[start : start + step]]).astype(np.float32)
             own = direction[start : start + step] = self._directions(values)
             for d in np.unique(own).tolist():
                 bands, begins = np.unique(self.band[d][self.order[d]], return_index=True)

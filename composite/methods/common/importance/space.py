@@ -22,6 +22,7 @@ from composite.scenario.draws import Draws
 from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.states import States
 
+from .features import LoadFeatures
 from .topology import beyond_bridges
 
 # A table with many or correlated states is cut at these shares of its probability, counted from its lowest output.
@@ -168,11 +169,11 @@ class View:
         return self.states(Draws.of_sets(self.load, np.zeros((len(self.load), 0), np.int64)))
 
     @cached_property
-    def features(self) -> Array:
+    def features(self) -> LoadFeatures:
         """A column a load point: the level of each load shape, and then each resource's median output per unit."""
         states, resources = self._intact, len(self.scenario.supply.resources)
-        levels = self.scenario.grid.levels[states.row].T.astype(np.float32) * states.scale.astype(np.float32)
-        return np.vstack((levels, states.available.reshape(states.size, resources).T.astype(np.float32)))
+        output = states.available.reshape(states.size, resources)
+        return LoadFeatures.of(self.scenario, states.row, states.scale, output)
 
     @cached_property
     def net_mw(self) -> Array:

@@ -39,13 +39,12 @@ class Patterns(NamedTuple):
 
 def stress_points(probe: Probe) -> Index:
     """The system's peak first; then the peak of each shape, and the high loads at which a resource gives least."""
-    net_mw, features, shapes = probe.view.net_mw.round(6), probe.view.features, probe.grid.levels.shape[1]
+    net_mw, features = probe.view.net_mw.round(6), probe.view.features
     usable = probe.view.space.load_probability > 0
     falling = np.flatnonzero(usable)[np.argsort(-net_mw[usable], kind="stable")]
     high = falling[: max(len(falling) // 20, 1)]
-    points = np.concatenate(
-        (falling[features[:shapes, falling].argmax(axis=1)], high[features[shapes:, high].argmin(axis=1)])
-    )
+    least_output = high[features.output[high].astype(np.float32).argmin(axis=0)]
+    points = np.concatenate((features.shape_peaks(falling), least_output))
     if probe.grid.shift_rad.any() or probe.ac:
         points = np.append(points, falling[-1])
     points, count = np.unique(points[points != falling[0]], return_counts=True)
@@ -121,7 +120,7 @@ class Stresses:
 
     def directed(self, shifts: ShiftFactors, with_large: bool) -> list[Patterns]:
         """Two for each line, one for each end as the receiving one: the nearest units out, and then the largest."""
-        grid, mw, features = self.probe.grid, self._mw[self.units], self.view.features[:, self.points]
+        grid, mw, features = self.probe.grid, self._mw[self.units], self.view.features.at(self.points)
         lost, first = (
             csr_array(self.view.lost_mw[self.units].multiply(1.0 / mw[:, None])),
             self.view.scenario.supply.first_unit,

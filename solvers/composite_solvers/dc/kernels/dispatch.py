@@ -25,6 +25,8 @@ class Plant(NamedTuple):
     shape: Index
     shunt_mw: Array
     levels: Array
+    level_row: Index
+    """By row of the load, its row of `levels`."""
     unit_node: SmallIndex
     unit_load: Index
     """For a unit that can draw power, the load at its bus."""
@@ -70,7 +72,8 @@ def build_plant(grid: Grid, place: Index) -> tuple[Plant, Dispatch]:
         base_mw=grid.base_mw[load_bus],
         shape=grid.shape[load_bus],
         shunt_mw=grid.shunt_mw[load_bus],
-        levels=grid.levels,
+        levels=grid.levels.table,
+        level_row=grid.levels.table_row,
         unit_node=unit_node.astype(np.int32),
         unit_load=load_of_bus[grid.unit_bus],
         unit_mw=grid.unit_mw.copy(),
@@ -95,7 +98,7 @@ def blend(load: float, preferred: float, capacity: float) -> tuple[float, float]
 def read_state(plant: Plant, now: Dispatch, states: States, s: int) -> None:
     for node in range(plant.nodes):
         now.load[node], now.capacity[node] = 0.0, plant.capacity[node]
-    level = row(plant.levels, states.row[s])
+    level = row(plant.levels, plant.level_row[states.row[s]])
     scale = states.scale[s]
     for k in range(plant.loads):
         mw = plant.base_mw[k] * level[plant.shape[k]] * scale + plant.shunt_mw[k]

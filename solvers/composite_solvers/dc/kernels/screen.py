@@ -95,7 +95,7 @@ def _change(plant: Plant, states: States, k: int, a: float, b: float) -> tuple[i
 def _far_from_ratings(screen: Screen, plant: Plant, states: States, s: int, a: float, b: float) -> bool:
     """Whether the flows keep within the ratings even if the largest of every term meet on one branch."""
     last = screen.width
-    level = row(plant.levels, states.row[s])
+    level = row(plant.levels, plant.level_row[states.row[s]])
     worst = screen.constant[last] + a * screen.of_preferred[last] + b * screen.of_capacity[last]
     for shape in range(screen.shapes):
         worst += abs(level[shape] * states.scale[s]) * row(screen.of_shape, shape)[last]
@@ -109,8 +109,9 @@ def _far_from_ratings(screen: Screen, plant: Plant, states: States, s: int, a: f
 def _within_ratings(screen: Screen, plant: Plant, states: States, s: int, a: float, b: float) -> bool:
     for k in range(screen.width):
         screen.loading[k] = screen.constant[k] + a * screen.of_preferred[k] + b * screen.of_capacity[k]
+    level = row(plant.levels, plant.level_row[states.row[s]])
     for shape in range(screen.shapes):
-        _add(screen, row(plant.levels, states.row[s])[shape] * states.scale[s], row(screen.of_shape, shape))
+        _add(screen, level[shape] * states.scale[s], row(screen.of_shape, shape))
     for k in range(states.start[s], states.start[s + 1]):
         node, mw = _change(plant, states, k, a, b)
         _add(screen, mw, row(screen.per_mw, node))
@@ -132,7 +133,7 @@ def clears(screen: Screen, plant: Plant, states: States, s: int) -> bool:
         load -= plant.unit_mw[unit] * min(states.available[k], 0.0)
         capacity -= lost
         preferred -= lost * plant.preferred[plant.unit_node[unit]]
-    level, scale = row(plant.levels, states.row[s]), states.scale[s]
+    level, scale = row(plant.levels, plant.level_row[states.row[s]]), states.scale[s]
     for shape in range(screen.shapes):
         load += screen.shape_mw[shape] * level[shape] * scale
     if not 0.0 <= load <= capacity:
