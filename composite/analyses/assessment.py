@@ -38,10 +38,7 @@ def _bus_names(scenario: Scenario) -> dict[Any, str]:
 
 def _run_warnings(record: dict[str, Any]) -> list[str]:
     treatment = "The indices count their least loss, and the upper bounds count them as total loss."
-    warnings = unsolved_warnings(record["unsettled_probability"], treatment)
-    if "audit" in record and not record["audit"]["agrees"]:
-        warnings.append(f"The audit found a difference of {record['audit']['largest_difference_mw']:.3g} MW.")
-    return warnings
+    return unsolved_warnings(record["unsettled_probability"], treatment)
 
 
 @with_options(Options)
@@ -96,12 +93,13 @@ def assess_scenario(
         "unsettled_probability": found.unsolved_probability,
         **found.record,
     }
+    of_audit: list[str] = []
     if chosen.audit and found.to_audit and not found.interrupted:
         try:
-            record["audit"] = audit(scenario, *found.to_audit)
+            record["audit"], of_audit = audit(scenario, *found.to_audit)
         except KeyboardInterrupt:
             warnings += log_warnings(["The audit was interrupted. The indices are complete."])
-    record["warnings"] = warnings + log_warnings(found.warnings + _run_warnings(record))
+    record["warnings"] = warnings + log_warnings(found.warnings + _run_warnings(record) + of_audit)
     record["seconds"] = time.perf_counter() - started
     result = Result(
         indices=found.indices,

@@ -167,4 +167,4 @@ class CurtailmentLP:
         changed = np.flatnonzero(np.abs(weight - self._weight) > 1e-13 * weight)
         for b in changed:
             self._program.set_coefficient(self._rows["even"].start + b, self._columns["level"].start, -weight[b])
-        self._weight[changed] = weight[changed]
+            self._weight[b] = weight[b]

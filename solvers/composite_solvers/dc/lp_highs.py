@@ -1,6 +1,8 @@
 """One persistent HiGHS model that minimises objectives in turn, each among the ties of those before."""
 
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -11,9 +13,14 @@ from composite_networks.arrays import Array, Index, Mask
 TIE = 1e-7
 """A reduced cost or dual no larger than this is zero."""
 _FEASIBLE = 1e-8
+_ERROR = highspy.HighsStatus.kError
+_ONE_THREAD = {"output_flag": False, "threads": 1}
+_ANY_THREADS = 0
 _OPTIONS = {
     "output_flag": False,
-    "threads": 1,
+    # The scheduler that is there, which `_scheduler` sees to. The simplex is serial in any.
+    "threads": _ANY_THREADS,
+    "parallel": "off",
     "solver": "simplex",
     # Well inside TIE, so that what the solver lets pass is never read as a multiplier.
     "primal_feasibility_tolerance": _FEASIBLE,
@@ -29,13 +36,43 @@ _RETRIES = ((True, _PRIMAL, _FEASIBLE), (False, _DUAL, _FEASIBLE), (True, _PRIMA
 
 
 class UnsolvedError(Exception):
-    """HiGHS found no optimum, even from a cold start."""
+    """HiGHS refused the problem, or found no optimum even from a cold start."""
 
 
 class Optimum(NamedTuple):
     value: Array
     reduced_cost: Array
     dual: Array
+
+
+def _new_solver(options: Mapping[str, Any]) -> highspy.Highs:
+    highs = highspy.Highs()
+    for option, value in options.items():
+        if highs.setOptionValue(option, value) == _ERROR:
+            raise RuntimeError(f"HiGHS {highs.version()} does not take the option {option} = {value!r}.")
+    return highs
+
+
+def _accepted(status: highspy.HighsStatus) -> None:
+    """After a change that it refuses, HiGHS would solve the problem as it was before."""
+    if status == _ERROR:
+        raise UnsolvedError
+
+
+@contextmanager
+def _scheduler(empty: highspy.Highs) -> Iterator[None]:
+    """Work in the user's task scheduler if there is one, or else in one of a single thread that is then taken away.
+
+    HiGHS keeps a scheduler for each calling thread, sized by the first solve there, and refuses any later solve that
+    asks for another size. `empty` has no model and asks for one thread: it starts a scheduler, or is refused.
+    """
+    is_users = False
+    try:
+        is_users = empty.run() == _ERROR
+        yield
+    finally:
+        if not is_users:
+            highspy.Highs.resetGlobalScheduler(False)
 
 
 class Program:
@@ -52,10 +89,9 @@ class Program:
         lp.row_lower_, lp.row_upper_ = self.row_lower, self.row_upper
         lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
         lp.a_matrix_.value_ = matrix.data
-        self._highs = highspy.Highs()
-        for option, value in _OPTIONS.items():
-            self._highs.setOptionValue(option, value)
-        self._highs.passModel(lp)
+        self._highs = _new_solver(_OPTIONS)
+        self._empty = _new_solver(_ONE_THREAD)
+        self._model_status = self._highs.passModel(lp)
         self._home: highspy.HighsBasis | None = None
 
     def mark_home(self) -> None:
@@ -69,7 +105,7 @@ class Program:
             self._highs.setBasis(self._home)
 
     def set_coefficient(self, row: int, column: int, value: float) -> None:
-        self._highs.changeCoeff(row, column, value)
+        _accepted(self._highs.changeCoeff(row, column, value))
 
     def minimise(self, cost: Array) -> Optimum:
         """Solve, then fix each variable with a reduced cost, which leaves only the optimal solutions.
@@ -78,12 +114,14 @@ class Program:
         Inequality rows with a dual are the caller's to hold.
         """
         highs = self._highs
-        highs.changeColsCost(len(cost), self._columns, cost)
-        highs.changeColsBounds(len(cost), self._columns, self.lower, self.upper)
-        highs.changeRowsBounds(len(self._rows), self._rows, self.row_lower, self.row_upper)
+        _accepted(self._model_status)
+        _accepted(highs.changeColsCost(len(cost), self._columns, cost))
+        _accepted(highs.changeColsBounds(len(cost), self._columns, self.lower, self.upper))
+        _accepted(highs.changeRowsBounds(len(self._rows), self._rows, self.row_lower, self.row_upper))
         start = highs.getBasis()
-        if not (self._run() or any(self._retry(start, *retry) for retry in _RETRIES)):
-            raise UnsolvedError
+        with _scheduler(self._empty):
+            if not (self._run() or any(self._retry(start, *retry) for retry in _RETRIES)):
+                raise UnsolvedError
         solution = highs.getSolution()
         optimum = Optimum(np.array(solution.col_value), np.array(solution.col_dual), np.array(solution.row_dual))
         self.fix(np.abs(optimum.reduced_cost) > TIE, optimum)
@@ -105,8 +143,8 @@ class Program:
         return solved
 
     def _run(self) -> bool:
-        self._highs.run()
-        solved = self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        # A run that is refused leaves the model's status as it was.
+        solved = self._highs.run() != _ERROR and self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         if not solved:
             self._highs.clearSolver()
         return solved

@@ -13,6 +13,7 @@ from composite.indices import unsolved
 from composite.scenario.draws import Draws
 from composite_solvers.ac.fast import FastAcEvaluator
 from composite_solvers.dc.fast import FastEvaluator
+from composite_solvers.dc.lp_highs import Program, UnsolvedError
 from composite_solvers.least_loss import LeastLoss
 from random_networks import FEATURES, random_ac_system, random_states
 from small_grids import grid_of, named_states, small_system
@@ -154,3 +155,15 @@ def test_a_saving_allows_for_unsolved_states_that_differ(method):
     assert saved["lower_bound"] <= 0 and saved["upper_bound"] >= 0.9 * 8760 * 180 * 9e-4
     # On shared draws, the states that are unsolved on both sides cancel.
     assert ("could move the saving" in rows.loc["line", "note"]) == (method == "enumeration")
+
+
+def test_an_audit_with_unsolved_states_does_not_agree(monkeypatch):
+    def fail(self, cost):
+        raise UnsolvedError
+
+    monkeypatch.setattr(Program, "minimise", fail)
+    run = composite.assess("rbts", seed=1, samples=2000, audit=4).run
+    assert run["audit"]["unsettled"] >= run["audit"]["losing_states"] == 2
+    assert not run["audit"]["agrees"]
+    assert run["warnings"][-1].startswith(f"The audit could not compare {run['audit']['unsettled']} of its 4 states")
+    assert not any("difference" in warning for warning in run["warnings"])
