@@ -1,3 +1,9 @@
+import errno
+import io
+import os
+import tempfile
+from pathlib import Path
+from traceback import extract_stack
 from types import SimpleNamespace
 
 import pytest
@@ -20,3 +26,28 @@ def hl2(capsys, monkeypatch, tmp_path):
         return SimpleNamespace(status=stop.value.code, out=out, err=err)
 
     return call
+
+
+@pytest.fixture
+def denied(monkeypatch):
+    """Denies new files and folders within a folder as a Windows ACL does, which `os.access` does not see.
+
+    There, `tempfile` takes each refusal for a name in use, and tries two thousand million others.
+    """
+    folders = []
+
+    def guarded(real, creates):
+        def call(path, *arguments, **keywords):
+            is_within = not isinstance(path, int) and set(folders) & set(Path(os.fsdecode(path)).absolute().parents)
+            if is_within and creates(*arguments, **keywords):
+                assert not any(frame.filename == tempfile.__file__ for frame in extract_stack()), "This would hang."
+                raise PermissionError(errno.EACCES, "Permission denied", os.fspath(path))
+            return real(path, *arguments, **keywords)
+
+        return call
+
+    monkeypatch.setattr(tempfile, "_O_TMPFILE_WORKS", False, raising=False)
+    monkeypatch.setattr(os, "mkdir", guarded(os.mkdir, lambda *_, **__: True))
+    monkeypatch.setattr(os, "open", guarded(os.open, lambda flags, *_, **__: flags & os.O_CREAT))
+    monkeypatch.setattr(io, "open", guarded(io.open, lambda mode="r", *_, **__: set(mode) & set("wxa")))
+    return folders.append

@@ -2,16 +2,43 @@
 
 Numba notices a change in a kernel's own file only. But the routines that a kernel calls, the global constants that they
 read and the order of its named tuples' fields are compiled in too, from whichever module.
+
+Numba's files also have no checksum, and share an index that machines saving at once can leave pointing to each other's
+code. Here each file stands alone, and one that cannot be used is compiled again.
 """
 
 import hashlib
+import linecache
+import logging
+import pickle
+import sys
+import threading
+from contextlib import suppress
 from numbers import Number
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
+import llvmlite
+import numba
 import numpy as np
-from numba import types
-from numba.core.caching import FunctionCache, NullCache
+from numba import config, types
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.misc.appdirs import AppDirs
+
+from composite_networks.writing import write_whole
+
+_COMPILER = (
+    sys.implementation.cache_tag,
+    getattr(sys, "abiflags", ""),
+    numba.__version__,
+    llvmlite.__version__,
+    np.__version__,
+)
+_CHECKSUM_BYTES = 16
+_warned = threading.Lock()
 
 
 def _describe_code(code: CodeType, function: FunctionType, seen: set[Any]) -> Any:
@@ -44,6 +71,53 @@ def _describe(value: Any, seen: set[Any], attributes: tuple[str, ...] = ()) -> A
     return value if isinstance(value, Number | np.generic | str | types.Type) else getattr(value, "__name__", None)
 
 
+def _digest(value: Any) -> str:
+    return hashlib.blake2b(repr(value).encode(), digest_size=6).hexdigest()
+
+
+def _folders(source: Path) -> tuple[Path, Path]:
+    """Where the kernels of a source file may be, the preferred folder first. These are Numba's own choices."""
+    own = f"{source.parent.name}_{_digest(str(source.parent))}"
+    preferred = Path(config.CACHE_DIR, own) if config.CACHE_DIR else source.parent / "__pycache__"
+    return preferred, Path(AppDirs(appname="numba", appauthor=False).user_cache_dir, own)
+
+
+class _Entry(NamedTuple):
+    """One kernel, for one list of argument types on one type of machine. Its file is a checksum and then a pickle."""
+
+    paths: list[Path]
+    identity: bytes
+    """The checksum covers this too, so that a stale file or another machine's fails it as a damaged one does."""
+
+    def _checksum(self, pickled: bytes) -> bytes:
+        return hashlib.blake2b(self.identity + pickled, digest_size=_CHECKSUM_BYTES).digest()
+
+    def read(self) -> bytes | None:
+        for path in self.paths:
+            with suppress(OSError):
+                data = path.read_bytes()
+                checksum, pickled = data[:_CHECKSUM_BYTES], data[_CHECKSUM_BYTES:]
+                if checksum == self._checksum(pickled):
+                    return pickled
+        return None
+
+    def write(self, pickled: bytes) -> None:
+        failures = []
+        for path in self.paths:
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                write_whole(path, self._checksum(pickled) + pickled)
+                return
+            except OSError as error:
+                failures.append(f"{path.parent} ({error.strerror})")
+        if _warned.acquire(blocking=False):
+            logging.getLogger("composite").warning(
+                "Compiling will be repeated in later runs, as kernels cannot be saved in %s. "
+                "Set NUMBA_CACHE_DIR to a folder that can be written.",
+                " or ".join(failures),
+            )
+
+
 class KernelCache(NullCache):
     """The name is worked out at a kernel's first call: importing costs nothing, and every global is defined by then."""
 
@@ -51,17 +125,22 @@ class KernelCache(NullCache):
         self._function = function
         self._settings = settings
 
-    def _files(self, argument_types: Any) -> Any:
-        described = repr((self._settings, _describe([self._function, argument_types], set())))
-        digest = hashlib.blake2b(described.encode(), digest_size=6).hexdigest()
-        self._function.__qualname__ = f"{self._function.__name__}_{digest}"
-        try:
-            return FunctionCache(self._function)
-        except RuntimeError:  # No folder for the cache is writable.
-            return NullCache()
+    def _entry(self, argument_types: Any, codegen: Any) -> _Entry:
+        function = self._function
+        digest = _digest((self._settings, _describe([function, argument_types], set())))
+        # The compiled symbols take this name, so two versions of a kernel cannot be confused in one process.
+        function.__qualname__ = f"{function.__name__}_{digest}"
+        source = Path(function.__code__.co_filename).absolute()
+        name = f"{source.stem}.{function.__qualname__}-{_digest((_COMPILER, codegen.magic_tuple()))}.kernel"
+        lines = linecache.getlines(function.__code__.co_filename, function.__globals__)
+        return _Entry([folder / name for folder in _folders(source)], repr((name, lines)).encode())
 
     def load_overload(self, argument_types: Any, context: Any) -> Any:
-        return self._files(argument_types).load_overload(argument_types, context)
+        context.refresh()
+        pickled = self._entry(argument_types, context.codegen()).read()
+        return None if pickled is None else CompileResult._rebuild(context, *pickle.loads(pickled))
 
     def save_overload(self, argument_types: Any, compiled: Any) -> None:
-        self._files(argument_types).save_overload(argument_types, compiled)
+        # Code that holds an address of this process is of no use to another.
+        if not compiled.library.has_dynamic_globals:
+            self._entry(argument_types, compiled.codegen).write(serialize.dumps(compiled._reduce()))

@@ -21,7 +21,7 @@ def main() -> None:
             return timed(subprocess.run, [sys.executable, *arguments], **how)[1]
 
         cold = seconds(RUN)
-        kernels = sorted(path.name.partition("-")[0].rpartition("_")[0] for path in Path(cache).rglob("*.nbi"))
+        kernels = sorted(path.name.partition("-")[0].rpartition("_")[0] for path in Path(cache).rglob("*.kernel"))
         warm, imports = (median(seconds(arguments) for _ in range(5)) for arguments in (RUN, IMPORTS))
     print_row("Cold", "Warm", "Imports alone", "Warm / imports", header=True)
     print_row(f"{cold:.0f} s", f"{warm:.2f} s", f"{imports:.2f} s", f"{warm / imports:.2f}×")
