@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from composite.results.assessment import Result
-from composite.results.output import folders
+from composite.results.output import folders, staging
 from composite.results.output.spreadsheets import as_csv
 from composite.study.study import Study, read_study
 from composite_networks.building.case_tables import as_written, case_tables
@@ -26,6 +25,7 @@ from composite_networks.wording import listed
 
 STUDY_FILE = "study.toml"
 _NOTES_FILE = "notes.txt"
+_BUSES_FILE = "buses.csv"
 
 _SIZES = {"resource": ["capacity_mw"], "storage": [column.name for column in STORAGE.columns]}
 
@@ -101,31 +101,22 @@ def _differences(given: Any, read: Any, place: str) -> Iterator[str]:
         yield place
 
 
-@contextmanager
-def _all_or_nothing(folder: Path, files: Mapping[str, bytes]) -> Iterator[None]:
-    """Write new files, and take them away again after any failure."""
-    made: list[Path] = []
-    try:
-        for name, data in files.items():
-            path = folder / name
-            for parent in (parent for parent in reversed(path.parents) if not parent.exists()):
-                parent.mkdir()
-                made.append(parent)
-            with path.open("xb") as file:
-                made.append(path)
-                file.write(data)
-        yield
-    except BaseException:
-        for path in reversed(made):
-            path.rmdir() if path.is_dir() else path.unlink()
-        raise
+def _check_empty(folder: Path) -> list[Path]:
+    """A table that was there already would join the case, even if nothing overwrote it.
 
-
-def _check_empty(folder: Path) -> None:
-    """A table that was there already would join the case, even if nothing overwrote it."""
+    Gives what a killed conversion left there, which may be replaced.
+    """
     folders.check_writable(folder, Result._KIND)
-    if held := sorted(path.name for path in folder.glob("[!.]*")):
-        raise InputError(f"{folder}: holds {listed(held)}, and nothing is overwritten. Give a new or empty folder.")
+    left = staging.left_by_a_kill(folder)
+
+    def is_left(path: Path) -> bool:
+        within = set(path.iterdir()) if path.is_dir() else {path}
+        return bool(within) and within <= left
+
+    held = sorted(folder.glob("[!.]*"))
+    if others := [path.name for path in held if not is_left(path)]:
+        raise InputError(f"{folder}: holds {listed(others)}, and nothing is overwritten. Give a new or empty folder.")
+    return held
 
 
 def convert(study: Study, folder: Path) -> tuple[Path, tuple[str, ...]]:
@@ -137,14 +128,17 @@ def convert(study: Study, folder: Path) -> tuple[Path, tuple[str, ...]]:
         table = read_load(options.pop("load"), system.buses)
         system = replace(system, load=table.frame, notes=system.notes + table.notes)
     files = _files(system, options, study.valuation)
-    case = folder / STUDY_FILE if STUDY_FILE in files else folder
-    with _all_or_nothing(folder, files):
+    record = json.dumps({"files": {name: staging.digest(data) for name, data in files.items()}})
+    with staging.staged(folder, {**files, staging.RECORD: record.encode()}) as hidden:
         try:
-            read = read_study(case).system() if STUDY_FILE in files else load(folder.absolute())
+            read = read_study(hidden / STUDY_FILE).system() if STUDY_FILE in files else load(hidden.absolute())
         except InputError as error:
             raise InputError(
                 f"{system.name} cannot be carried over, as its tables would not read back: {error}"
             ) from error
         if lost := list(_differences(system, read, "")):
             raise InputError(f"{system.name}: a case folder cannot carry over {listed(lost)}. Nothing was written.")
-    return case, system.notes
+        # The buses go last: without them, no part of a case can be taken for the whole.
+        names = sorted({Path(name).parts[0] for name in files} - {_BUSES_FILE})
+        staging.move_out(hidden, [*names, _BUSES_FILE], replaced=_check_empty(folder))
+    return folder / STUDY_FILE if STUDY_FILE in files else folder, system.notes

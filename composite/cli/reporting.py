@@ -16,6 +16,7 @@ from rich.text import Text
 from composite.results.output import terminal
 from composite.results.output.rounding import format_estimate
 from composite_networks.errors import InputError
+from composite_networks.writing import naming
 
 if TYPE_CHECKING:
     from composite.methods.common.findings import Progress
@@ -89,7 +90,8 @@ def reporting() -> Iterator[Reporter]:
     except BrokenPipeError:
         raise  # The reader, such as head, has had enough, and typer ends quietly.
     except OSError as error:
-        reporter.fail(f"Error: {error}", FAILURE)
+        cause = f"{error.filename}: {error.strerror}." if error.filename and error.strerror else error
+        reporter.fail(f"Error: {cause}", FAILURE)
     finally:
         logger.removeHandler(reporter)
         logger.propagate = propagate
@@ -98,10 +100,11 @@ def reporting() -> Iterator[Reporter]:
 def show(found: Summarised, *, json: bool) -> None:
     from composite.results.output import json_form
 
-    if json:
-        typer.echo(json_form.dumps(found.to_dict()), nl=False)
-    else:
-        terminal.show(found._summary(), Console())
+    with naming("standard output"):
+        if json:
+            typer.echo(json_form.dumps(found.to_dict()), nl=False)
+        else:
+            terminal.show(found._summary(), Console())
 
 
 def _status(progress: Progress) -> str:

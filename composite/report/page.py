@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import os
-import tempfile
 from importlib import resources
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import jinja2
 from composite.results.output.blocks import Line
 from composite.results.reading import AnyResult, read_result
 from composite_networks.errors import InputError
+from composite_networks.writing import try_writing, write_whole
 
 from . import contents
 
@@ -58,16 +58,13 @@ def write_report(folder: Path, out: Path | None = None) -> Path:
     try:
         _check_replaceable(out)
         out.parent.mkdir(parents=True, exist_ok=True)
-        staging = tempfile.TemporaryDirectory(dir=out.parent, prefix=".saving-")
+        try_writing(out.parent)
     except OSError as error:
         raise InputError(f"Cannot write {out}: {error.strerror}.") from error
-    with staging as name:
-        try:
-            page = as_page(found)
-        except (LookupError, AttributeError, TypeError, ValueError) as error:
-            raise InputError(f"{folder}: the saved result is damaged, and cannot be shown: {error!r}.") from error
-        draft = Path(name, DEFAULT_NAME)
-        draft.write_bytes(page.encode(errors="xmlcharrefreplace"))
-        _check_replaceable(out)
-        draft.replace(out)
+    try:
+        page = as_page(found)
+    except (LookupError, AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"{folder}: the saved result is damaged, and cannot be shown: {error!r}.") from error
+    _check_replaceable(out)
+    write_whole(out, page.encode(errors="xmlcharrefreplace"))
     return out

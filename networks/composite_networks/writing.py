@@ -52,4 +52,4 @@ def try_writing(folder: Path) -> None:
     """Raise `OSError` if no file can be made in the folder."""
     draft = draft_in(folder)
     draft.touch(exist_ok=False)
-    draft.unlink()
+    draft.unlink(missing_ok=True)

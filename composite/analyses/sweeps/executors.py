@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from composite.execution.cluster import cluster_threads
+from composite_networks.writing import naming
 
 from .jobs import Job
 from .work import Outcome, work
@@ -48,7 +49,9 @@ def _finished(
 
 def _work_into(folder: Path, job: Job) -> str:
     """The outcome goes by file. A process that dies halfway through a long message leaves its pool waiting for ever."""
-    (folder / job.key).write_bytes(pickle.dumps(work(job)))
+    pickled = pickle.dumps(work(job))
+    with naming(folder):
+        (folder / job.key).write_bytes(pickled)
     return ""
 
 

@@ -1,10 +1,7 @@
 """A folder of saved findings: `result.json`, which holds everything, and CSV copies of its tables."""
 
-import hashlib
 import json
-import os
 import re
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,13 +9,15 @@ from typing import Any
 import pandas as pd
 
 from composite_networks.errors import InputError
+from composite_networks.writing import try_writing, write_whole
 
+from . import staging
 from .json_form import dumps
 from .spreadsheets import as_csv
 
 FORMAT = 1
 SWEEP = "sweep"
-DOCUMENT = "result.json"
+DOCUMENT = staging.RECORD
 _PROGRAM = "composite"
 
 
@@ -33,7 +32,7 @@ def check_writable(folder: Path, kind: str) -> None:
         nearest = next(path for path in (folder, *folder.absolute().parents) if _exists(path))
         if not nearest.is_dir():
             raise InputError(f"Cannot save in {folder}: {nearest} is not a folder.")
-        tempfile.TemporaryFile(dir=nearest).close()
+        try_writing(nearest)
         _earlier_copies(folder, kind)
     except OSError as error:
         raise InputError(f"Cannot save in {folder}: {error.strerror}.") from error
@@ -43,18 +42,13 @@ def write(folder: Path, kind: str, content: Mapping[str, Any], tables: Mapping[s
     """Save in place of an earlier result of the kind. After a failure the earlier result is as it was."""
     check_writable(folder, kind)
     copies = {_copy(kind, re.sub(r"[^\w.-]", "_", name)): as_csv(table) for name, table in tables.items()}
-    digests = {name: _digest(data) for name, data in copies.items()}
+    digests = {name: staging.digest(data) for name, data in copies.items()}
     document = {"program": _PROGRAM, "format": FORMAT, "kind": kind, "files": digests, **content}
 
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".saving-") as name:
-        staging = Path(name)
-        for file, data in {**copies, DOCUMENT: dumps(document, indented=bool(tables)).encode()}.items():
-            _write_through(staging / file, data)
-        moves = [(path, staging / f"earlier.{path.name}") for path in _earlier_copies(folder, kind)]
+    files = {**copies, DOCUMENT: dumps(document, indented=bool(tables)).encode()}
+    with staging.staged(folder, files) as hidden:
         # The document goes last, so one rename decides which result the folder holds.
-        moves += [(staging / file, folder / file) for file in (*copies, DOCUMENT)]
-        _move_all_or_none(moves)
+        staging.move_out(hidden, files, replaced=_earlier_copies(folder, kind))
 
 
 def write_new(path: Path, data: bytes) -> None:
@@ -62,9 +56,7 @@ def write_new(path: Path, data: bytes) -> None:
     if _exists(path):
         raise InputError(f"{path}: exists, and will not be overwritten. Move it, or give another name.")
     try:
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".saving-") as name:
-            _write_through(Path(name, path.name), data)
-            Path(name, path.name).replace(path)
+        write_whole(path, data)
     except FileNotFoundError:
         raise InputError(f"Cannot save {path}: there is no folder {path.parent}.") from None
 
@@ -99,15 +91,15 @@ def _document(path: Path, *kinds: str) -> dict[str, Any]:
 
 
 def _earlier_copies(folder: Path, kind: str) -> list[Path]:
-    """The CSV files of the result in the folder. Any other file that bears such a name is refused."""
+    """The CSV files of the result in the folder, and of a killed save. Any other of such a name is refused."""
     remedy = "Move it, or save in another folder."
     try:
         digests = _document(folder / DOCUMENT, kind)["files"] if _exists(folder / DOCUMENT) else {}
     except InputError as error:
         raise InputError(f"{error} It will not be overwritten. {remedy}") from error
     copies = sorted(folder.glob(_copy(kind, "*")))
-    for path in copies:
-        if not path.is_file() or digests.get(path.name) != _digest(path.read_bytes()):
+    for path in sorted(set(copies) - staging.left_by_a_kill(folder)):
+        if not path.is_file() or digests.get(path.name) != staging.digest(path.read_bytes()):
             why = "was changed after it was saved" if path.name in digests else "is no part of a saved result"
             raise InputError(f"{path}: {why}, so it will not be overwritten. {remedy}")
     return copies
@@ -115,26 +107,3 @@ def _earlier_copies(folder: Path, kind: str) -> list[Path]:
 
 def _exists(path: Path) -> bool:
     return path.exists() or path.is_symlink()
-
-
-def _digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()
-
-
-def _write_through(path: Path, data: bytes) -> None:
-    with path.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def _move_all_or_none(moves: list[tuple[Path, Path]]) -> None:
-    done = []
-    try:
-        for source, target in moves:
-            source.replace(target)
-            done.append((source, target))
-    except BaseException:
-        for source, target in reversed(done):
-            target.replace(source)
-        raise

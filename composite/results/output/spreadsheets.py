@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from io import BytesIO
+from tempfile import gettempdir
 from typing import Any
 
 import pandas as pd
 
 from composite_networks.errors import InputError
+from composite_networks.writing import naming
 
 from .json_form import plain, with_index_as_columns
 
@@ -35,12 +37,13 @@ def as_workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
     if long := [name for name, table in tables.items() if len(table) > _MOST_SHEET_ROWS]:
         raise InputError(f"The table of {long[0]} has more rows than a sheet can hold. Export it as CSV.")
     book, data = Workbook(write_only=True), BytesIO()
-    for name, table in tables.items():
-        sheet = book.create_sheet(name)
-        sheet.freeze_panes = "B2"
-        for row in (list(table.columns), *table.itertuples(index=False)):
-            sheet.append([cell(value) for value in plain(list(row))])
-    book.save(data)
+    with naming(gettempdir()):  # openpyxl drafts each sheet there.
+        for name, table in tables.items():
+            sheet = book.create_sheet(name)
+            sheet.freeze_panes = "B2"
+            for row in (list(table.columns), *table.itertuples(index=False)):
+                sheet.append([cell(value) for value in plain(list(row))])
+        book.save(data)
     return data.getvalue()
 
 

@@ -2,6 +2,7 @@ import errno
 import json
 import logging
 from importlib.metadata import version
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -192,4 +193,4 @@ def test_a_full_disk_does_not_cost_the_printed_result(hl2, engine, monkeypatch):
     done = hl2("run rbts --out base")
     assert done.status == 1
     assert "1000 ± 20" in done.out
-    assert "No space left" in done.err
+    assert f"Error: {Path('base', 'result.system.csv')}: No space left on device.\n" in done.err

@@ -90,14 +90,13 @@ def test_a_folder_without_a_result_is_bad_input(hl2):
 
 
 def test_a_full_disk_leaves_the_earlier_report(hl2, monkeypatch):
-    def full(path, data):
-        path.write_text("half")
+    def full(descriptor):
         raise OSError(28, "No space left on device")
 
     made_up_result({}).save("base")
     hl2("report base")
     before = {path: path.read_bytes() for path in Path("base").iterdir()}
-    monkeypatch.setattr(Path, "write_bytes", full)
+    monkeypatch.setattr("os.fsync", full)
     assert hl2("report base").status == 1
     assert {path: path.read_bytes() for path in Path("base").iterdir()} == before
 

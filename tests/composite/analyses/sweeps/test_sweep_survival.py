@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import composite
 from composite.analyses.sweeps import folder, work
-from composite.results.output import folders
+from composite.results.output import staging
 
 GRID = {"peak_mw": list(range(180, 192))}
 QUICK = {"seed": 1, "samples": 2048}
@@ -137,7 +137,7 @@ def test_a_full_disk_leaves_no_half_written_result(expected, tmp_path, monkeypat
         path.write_bytes(data[:100])
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    progress = once_at(3, lambda: monkeypatch.setattr(folders, "_write_through", fill))
+    progress = once_at(3, lambda: monkeypatch.setattr(staging, "write_through", fill))
     with pytest.raises(OSError, match="No space"):
         composite.sweep("rbts", GRID, out=tmp_path, workers=1, progress=progress, **QUICK)
     monkeypatch.undo()
