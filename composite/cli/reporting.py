@@ -15,7 +15,7 @@ from rich.text import Text
 
 from composite.results.output import terminal
 from composite.results.output.rounding import format_estimate
-from composite_networks.errors import InputError
+from composite_networks.errors import InputError, out_of_memory
 from composite_networks.writing import naming
 
 if TYPE_CHECKING:
@@ -87,6 +87,8 @@ def reporting() -> Iterator[Reporter]:
         reporter.fail(f"Error: {error}", BAD_INPUT)
     except KeyboardInterrupt:
         reporter.fail("Interrupted.", FAILURE)
+    except MemoryError as error:
+        reporter.fail(f"Error: {out_of_memory(error)}", FAILURE)
     except BrokenPipeError:
         raise  # The reader, such as head, has had enough, and typer ends quietly.
     except OSError as error:

@@ -1,5 +1,6 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and the words for a lack of memory."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -25,3 +26,13 @@ def located(place: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+
+
+def out_of_memory(error: MemoryError) -> str:
+    """With the size that NumPy asked for, if it says so."""
+    size = re.match(r"Unable to allocate ([\d.]+ \w+)", str(error))
+    wanted = f" when {size[1]} more were needed" if size else ""
+    return (
+        f"Memory ran out{wanted}. Use fewer workers, fewer years of load or of profiles, "
+        "a load by area in place of one by bus, or a machine with more memory."
+    )

@@ -17,7 +17,7 @@ from composite.results.assessment import Result
 from composite.results.capacity import CapacityValue
 from composite.results.output.sweep_summary import AT_POINT
 from composite.scenario import build_scenario
-from composite_networks.errors import InputError
+from composite_networks.errors import InputError, out_of_memory
 
 from .difference import Side, savings
 from .jobs import INDICES, Job
@@ -98,6 +98,8 @@ def work(job: Job) -> Outcome:
             result = _result(job)
     except InputError as error:
         return str(error)
+    except MemoryError as error:
+        return out_of_memory(error)
     except Exception as error:  # Whatever goes wrong in one scenario, the others go on.
         return f"{type(error).__name__}: {error}"
     if result.run["interrupted"]:

@@ -41,7 +41,7 @@ def _opened(data: bytes, name: str, *, formulas: bool = False) -> Iterator[Any]:
             closing(load_workbook(io.BytesIO(data), read_only=True, data_only=not formulas, keep_links=False)) as book,
         ):
             yield book
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # Damage surfaces as whatever the zip, XML or cell parser happens to raise.
         raise InputError(

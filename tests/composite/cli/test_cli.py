@@ -185,6 +185,14 @@ def test_an_interrupt_before_any_sample_leaves_nothing(hl2, engine, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_lack_of_memory_ends_with_one_message(hl2, engine):
+    engine.during = lambda progress: np.empty(2**59)
+    done = hl2("run rbts")
+    assert (done.status, done.out) == (1, "")
+    assert done.err.startswith("Error: Memory ran out when 4.00 EiB more were needed. Use fewer workers")
+    assert done.err.count("\n") == 1
+
+
 def test_a_full_disk_does_not_cost_the_printed_result(hl2, engine, monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
