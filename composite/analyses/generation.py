@@ -25,6 +25,7 @@ from composite_networks.errors import InputError
 from composite_networks.readers import CaseSource, from_tables
 from composite_networks.system import System
 from composite_networks.tables import TableSource, read_table, schema
+from composite_networks.tables.parquet_file import PARQUET_SUFFIXES
 from composite_networks.wording import listed
 
 from .records import log_warnings
@@ -37,7 +38,7 @@ _UNITS = replace(
 
 
 def _is_unit_table(source: Any) -> bool:
-    is_file = isinstance(source, str | os.PathLike) and Path(source).suffix.casefold() == ".csv"
+    is_file = isinstance(source, str | os.PathLike) and Path(source).suffix.casefold() in (".csv", *PARQUET_SUFFIXES)
     return is_file or isinstance(source, pd.DataFrame)
 
 

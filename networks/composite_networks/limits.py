@@ -9,6 +9,8 @@ MAX_FILE_MB = 500
 MAX_BUSES = 200_000
 MAX_HOURS = 2_000_000
 """Of a series, and the rows of any table."""
+MAX_CELLS = 250_000_000
+"""Of a Parquet file, which may be far smaller than its table. A CSV file within `MAX_FILE_MB` has no more."""
 MAX_SCENARIOS = 100_000
 """Of a sweep."""
 MAX_UNITS = 10_000
@@ -46,6 +48,10 @@ def check_buses(count: int, source: object) -> None:
 
 def check_hours(count: float, source: object, what: str = "hours") -> None:
     _refuse_above(MAX_HOURS, count, what, source)
+
+
+def check_cells(count: int, source: object) -> None:
+    _refuse_above(MAX_CELLS, count, "cells", source)
 
 
 def check_scenarios(count: int, source: object) -> None:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from composite_networks.errors import InputError
 from composite_networks.system import System
+from composite_networks.tables.parquet_file import PARQUET_SUFFIXES
 from composite_networks.tables.workbook import is_workbook
 
 from .matpower import read_m, read_mat
@@ -32,7 +33,7 @@ _REMEDIES = {
         'pandapower.to_json(pandapower.from_pickle("net.p"), "net.json").',
     ),
     ".sav": "is a saved case, which only its own program reads. Export it as a PSS/E .raw file.",
-    ".csv": "is a file, not a case. Give the folder that holds buses.csv.",
+    **dict.fromkeys((".csv", *PARQUET_SUFFIXES), "is a file, not a case. Give the folder that holds buses.csv."),
 }
 _KNOWN = (
     "is not a kind of file that is read. A case is a folder that holds buses.csv, a workbook (.xlsx), or a file of "

@@ -7,12 +7,15 @@ from composite_networks.building.assembly import from_tables
 from composite_networks.errors import InputError
 from composite_networks.system import System
 from composite_networks.tables.headers import normal
+from composite_networks.tables.parquet_file import PARQUET_SUFFIXES
 from composite_networks.wording import closest, listed
 
 BUNDLED = ("rbts", "rts79")
 _CASES = Path(__file__).parent.parent / "cases"
 REQUIRED = ("buses", "generators", "branches")
 TABLES = (*REQUIRED, "load", "derated", "common_mode")
+# Of two files for one table, the kind that comes first is read.
+_KINDS = (("csv",), ("xlsx",), tuple(map(normal, PARQUET_SUFFIXES)))
 
 
 def read_bundled(name: str) -> System:
@@ -20,11 +23,11 @@ def read_bundled(name: str) -> System:
     return from_tables(name, load=_CASES / "load.csv", **{table: _CASES / name / f"{table}.csv" for table in REQUIRED})
 
 
-def _tables(paths: list[Path], suffix: str) -> dict[str, Path]:
+def _tables(paths: list[Path], suffixes: tuple[str, ...]) -> dict[str, Path]:
     files: dict[str, Path] = {}
     for path in paths:
         table = normal(path.stem)
-        if table in TABLES and normal(path.suffix) == suffix and files.setdefault(table, path) != path:
+        if table in TABLES and normal(path.suffix) in suffixes and files.setdefault(table, path) != path:
             raise InputError(
                 f"{path.parent}: both {files[table].name} and {path.name} are the {table} table. Keep one."
             )
@@ -32,14 +35,17 @@ def _tables(paths: list[Path], suffix: str) -> dict[str, Path]:
 
 
 def read_folder(folder: Path) -> System:
-    """A folder of tables in CSV or .xlsx files, whatever the letter case and spacing of their names."""
+    """A folder of tables in CSV, .xlsx or Parquet files, whatever the letter case and spacing of their names."""
     try:
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))
     except OSError as error:
         raise InputError(f"{folder}: cannot be read ({error.strerror}).") from None
-    books, files = _tables(paths, "xlsx"), _tables(paths, "csv")
-    notes = [f"{files[table].name} is read, and {books[table].name} is not." for table in books if table in files]
-    files = books | files
+    files: dict[str, Path] = {}
+    notes = []
+    for suffixes in _KINDS:
+        for table, path in _tables(paths, suffixes).items():
+            if files.setdefault(table, path) != path:
+                notes.append(f"{files[table].name} is read, and {path.name} is not.")
     others = {path.name.partition(".")[0]: path.name for path in paths if path not in files.values()}
     for table in TABLES:
         if table in files:

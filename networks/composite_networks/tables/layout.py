@@ -34,14 +34,24 @@ class Header(NamedTuple):
         return -self.minus_position
 
 
+def _known_columns(cells: list[str], schema: Schema, to_beat: int) -> int:
+    """Counting stops once it cannot pass `to_beat`, as it soon does in each row of a wide table's numbers."""
+    possible = sum(map(bool, cells))
+    for cell in filter(None, cells):
+        if possible <= to_beat:
+            break
+        possible -= column_name(cell, schema) is None
+    return possible
+
+
 def best_header(rows: Iterable[Row], schema: Schema) -> Header | None:
     """The first row with the most known columns."""
-    scores = (
-        Header(sum(column_name(cell, schema) is not None for cell in cells if cell), -position, len(cells))
-        for position, (_, cells) in enumerate(islice(rows, _HEADER_WITHIN_ROWS))
-        if any(cells)
-    )
-    return max(scores, default=None)
+    best = None
+    for position, (_, cells) in enumerate(islice(rows, _HEADER_WITHIN_ROWS)):
+        to_beat = best.known_columns if best else -1
+        if any(cells) and (known := _known_columns(cells, schema, to_beat)) > to_beat:
+            best = Header(known, -position, len(cells))
+    return best
 
 
 def _without_padding(rows: list[Row], width: int) -> list[Row]:

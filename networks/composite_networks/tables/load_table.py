@@ -77,7 +77,7 @@ def _check_columns(table: Table, buses: pd.DataFrame) -> tuple[str, ...]:
     uncovered = load_mw != 0
     for name, positions in buses_by_column.items():
         uncovered[positions] = False
-        highest = table.frame[name].abs().max()
+        highest = np.fmax.reduce(np.abs(table.frame[name].to_numpy()), initial=0.0)
         if name.endswith("mw") and len(positions) > 1 and highest > 0 and load_mw[positions].sum() <= 0:
             raise InputError(
                 f"{table.source}: {name} cannot be shared among buses whose load_mw sum to "
@@ -105,14 +105,16 @@ def read_load(source: TableSource, buses: pd.DataFrame) -> Table:
     if table.frame.empty:
         raise InputError(f"{table.source}: no rows.")
     for name in table.given:
-        table.refuse(table.frame[name].isna(), f"{name} is blank.")
-    frame = table.frame.reset_index(drop=True)
+        table.refuse(pd.isna(table.frame[name].to_numpy()), f"{name} is blank.")
+    frame = table.frame
     if "probability" in table.given:
         if "time" in table.given:
             raise InputError(f"{table.source}: has both probability and time. Load steps have no times: keep one.")
         frame = by_group(table)
     kept = {*table.given, *GROUPS}
-    return replace(table, frame=frame[[name for name in frame if name in kept]], notes=notes)
+    frame = frame.reindex(columns=[name for name in frame if name in kept])
+    frame.index = pd.RangeIndex(len(frame))
+    return replace(table, frame=frame, notes=notes)
 
 
 def load_shapes(table: Table | None, buses: pd.DataFrame) -> tuple[Array, Index, Array]:

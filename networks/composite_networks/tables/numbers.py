@@ -14,6 +14,8 @@ from composite_networks.arrays import Array
 from .cells import Stored
 from .schema import Column
 
+LEAST, MOST = 1e-100, 1e100
+"""Products and quotients of a few numbers within these sizes neither overflow nor vanish."""
 _MISSING = ("na", "n/a", "#n/a", "nan", "null", "none", "-")
 _WIDE_MARKS = str.maketrans("\u2212\uff0d\uff0e", "--.")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -41,6 +43,18 @@ class Notation:
     def _decimal_marks(self) -> set[str]:
         clear = (_ungrouped(cell) for cell in self._cells if not _EITHER.fullmatch(cell.rstrip("% ")))
         return {mark for cell in clear for mark in ".," if mark in cell and _PLAIN.match(cell.replace(",", "."))}
+
+    @property
+    def likely_mark(self) -> str:
+        """The decimal mark to expect in the table's other cells."""
+        marks = self._decimal_marks
+        return "," if marks == {","} or (self._semicolons and not marks) else "."
+
+    def reads_as_decimal(self, mark: str) -> bool:
+        """Whether this is a decimal mark, and no cell would be read otherwise among more cells that use it so."""
+        if mark == ",":
+            return self._decimal_marks == {","}
+        return self._is_plain or "." in self._decimal_marks
 
     def plain(self, cells: NDArray[np.object_]) -> Array | None:
         """A whole column at once, if it holds nothing but plain numbers and blanks."""

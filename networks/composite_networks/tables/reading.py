@@ -1,7 +1,7 @@
 """From cells to values of the schema's types, within its ranges."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -16,7 +16,8 @@ from composite_networks.paths import expanded
 
 from . import cells, headers
 from .csv_file import read_csv
-from .numbers import Notation
+from .numbers import LEAST, MOST, Notation
+from .parquet_file import is_parquet, read_parquet
 from .schema import Column, Schema
 from .table import Table
 from .time_columns import with_time_column
@@ -25,8 +26,6 @@ from .workbook import Sheet, is_workbook, read_sheet, read_workbook
 
 TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Table | Sheet"
 
-# Products and quotients of a few numbers within these sizes neither overflow nor vanish.
-_LEAST, _MOST = 1e-100, 1e100
 _CONVERTERS: dict[str, Callable[[Any], Any]] = {"label": cells.label, "names": cells.names, "number": cells.text}
 
 
@@ -48,22 +47,29 @@ def _raw(source: TableSource, schema: Schema) -> Table:
         return read_sheet(source, schema)
     if isinstance(source, str | os.PathLike):
         path = expanded(source)
+        if is_parquet(path):
+            return _of_frame(read_parquet(path), schema, path.name)
         return read_workbook(path, schema) if is_workbook(path) else read_csv(path, schema)
     if not isinstance(source, pd.DataFrame):
         raise InputError(f"{schema.name}: expected a path or a DataFrame, not {type(source).__name__}.")
-    frame = source
+    table = _of_frame(source, schema, schema.name)
+    return table if schema.blank_rows or schema.by_place else replace(table, frame=table.frame.dropna(how="all"))
+
+
+def _of_frame(frame: pd.DataFrame, schema: Schema, source: str) -> Table:
     if frame.shape == (0, 0):
         frame = pd.DataFrame(columns=[column.name for column in schema.columns if column.required])
     index = "time" if isinstance(frame.index, pd.DatetimeIndex) else headers.normal(frame.index.name)
     if schema.column(index) and index not in map(headers.normal, frame.columns):
         frame = frame.rename_axis(index).reset_index()
-    frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
-    return Table(schema.name, frame if schema.blank_rows or schema.by_place else frame.dropna(how="all"))
+    frame = frame.copy(deep=False)
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
+    return Table(source, frame)
 
 
-def _refuse_faulty(raw: Table, positions: dict[str, int]) -> None:
-    for name, position in positions.items():
-        values = raw.frame.iloc[:, position].to_numpy()
+def _refuse_faulty(raw: Table, columns: dict[str, pd.Series]) -> None:
+    for name, column in columns.items():
+        values = column.to_numpy()
         if values.dtype == object and cells.Faulty in set(map(type, values)):
             row = next(row for row, cell in enumerate(values) if isinstance(cell, cells.Faulty))
             raise InputError(f"{raw.place(row)}: {name} {values[row]}")
@@ -72,7 +78,9 @@ def _refuse_faulty(raw: Table, positions: dict[str, int]) -> None:
 def _refuse_units_row(table: Table, given: list[Column]) -> None:
     if table.frame.empty:
         return
-    first = {column: str(table.frame[column.name].iloc[0]) for column in given if column.type == "number"}
+    row = table.frame.iloc[:1].to_numpy(object)[0]
+    cell_of = dict(zip(table.frame.columns, row, strict=True))
+    first = {column: str(cell_of[column.name]) for column in given if column.type == "number"}
     has_unit = any(
         column.unit and headers.normal(cell) == headers.normal(column.unit) for column, cell in first.items()
     )
@@ -131,7 +139,7 @@ def _numbers(table: Table, column: Column, notation: Notation, header: str) -> A
     if not column.infinite:
         table.refuse(np.isinf(values), lambda row: f"{name} is {row[name]}, which is not a finite number.")
     size = np.abs(values)
-    huge, tiny = (size > _MOST) & (not column.infinite), (size > 0) & (size < _LEAST)
+    huge, tiny = (size > MOST) & (not column.infinite), (size > 0) & (size < LEAST)
     table.refuse(huge, lambda row: f"{name} is {row[name]}, which is too large to compute with.")
     table.refuse(tiny & (not column.zero), lambda row: f"{name} is {row[name]}, which is too small to compute with.")
     hint = " For a percentage, write 4% or 0.04." if column.high == 1 else ""
@@ -139,12 +147,16 @@ def _numbers(table: Table, column: Column, notation: Notation, header: str) -> A
         (values < column.low) | (values > column.high) | ((values == 0) & (not column.zero)),
         lambda row: f"{name} is {cells.text(row[name])}, but must be {column.range}.{hint}",
     )
-    return np.select([size > _MOST, tiny], [np.inf, 0.0], values)
+    return np.where(size > MOST, np.inf, np.where(tiny, 0.0, values))
 
 
-def _values(table: Table, column: Column, notation: Notation, header: str) -> NDArray[Any]:
+def _values(table: Table, as_text: Table, column: Column, notation: Notation, header: str) -> NDArray[Any]:
     if column.name not in table.frame:
         return np.full(len(table.frame), float(column.default) if column.type == "number" else None)
+    if column.type == "number" and as_text is not table and table.frame[column.name].dtype != object:
+        values = table.frame[column.name].to_numpy(copy=True)
+        values[np.isnan(values)] = _numbers(as_text, column, notation, header)
+        return values
     if column.type == "number":
         return _numbers(table, column, notation, header)
     if column.type == "time":
@@ -155,6 +167,22 @@ def _values(table: Table, column: Column, notation: Notation, header: str) -> ND
     if column.required:
         table.refuse(written == "", f"{column.name} is blank.")
     return np.where(written == "", np.array(None), written)
+
+
+def _frame(columns: list[Column], values: Iterable[NDArray[Any]], index: pd.Index) -> pd.DataFrame:
+    """The numbers go straight into one block. Left to pandas, a long table would be copied three times."""
+    names = [column.name for column in columns if column.type == "number"]
+    block = np.empty((len(names), len(index)))
+    others: list[tuple[int, str, NDArray[Any]]] = []
+    for position, (column, own) in enumerate(zip(columns, values, strict=True)):
+        if column.type == "number":
+            block[position - len(others)] = own
+        else:
+            others.append((position, column.name, own))
+    frame = pd.DataFrame(block.T, index, names, copy=False)
+    for position, name, own in others:
+        frame.insert(position, name, own)
+    return frame
 
 
 def read_table(source: TableSource, schema: Schema) -> Table:
@@ -169,13 +197,17 @@ def read_table(source: TableSource, schema: Schema) -> Table:
     columns = [column for name in names if (column := schema.column(name))]
     given = [column for column in columns if column.name in positions]
 
-    _refuse_faulty(raw, positions)
-    written = {column.name: _cells(raw.frame.iloc[:, positions[column.name]], column) for column in given}
-    table = Table(raw.source, pd.DataFrame(written, raw.frame.index), schema.key, tuple(written), raw.notes + notes)
-    numeric = (written[column.name] for column in given if column.type == "number")
+    every = [series for _, series in raw.frame.items()]
+    _refuse_faulty(raw, {name: every[position] for name, position in positions.items()})
+    written = {column.name: _cells(every[positions[column.name]], column) for column in given}
+    frame = pd.DataFrame(written, raw.frame.index, copy=False)
+    table = Table(raw.source, frame, schema.key, tuple(written), raw.notes + notes, end_stamps=raw.end_stamps)
+    as_text = table if raw.text_rows is None else replace(table, frame=raw.text_rows)
+    numeric = [written[column.name] for column in given if column.type == "number"]
+    if raw.text_rows is not None:
+        numeric.append(raw.text_rows.to_numpy().ravel())
     notation = Notation((cell for values in numeric if values.dtype == object for cell in values), raw.semicolons)
-    _refuse_units_row(table, given)
-    table = replace(table, end_stamps=raw.end_stamps)
+    _refuse_units_row(as_text, given)
     header = {name: str(raw.frame.columns[position]) for name, position in positions.items()}
-    values = {column.name: _values(table, column, notation, header.get(column.name, "")) for column in columns}
-    return replace(table, frame=pd.DataFrame(values, raw.frame.index))
+    values = (_values(table, as_text, column, notation, header.get(column.name, "")) for column in columns)
+    return replace(table, frame=_frame(columns, values, raw.frame.index))

@@ -25,6 +25,8 @@ class Table:
     """Whether semicolons separate its cells, as they do where 1.200 is 1200."""
     end_stamps: bool = False
     """Whether its header says that its time stamps mark the ends of their rows."""
+    text_rows: pd.DataFrame | None = None
+    """Where the frame has numbers that were read on the way in: the rows that are still to be read, as text."""
 
     def place(self, position: int) -> str:
         """Where a row is, such as `generators.csv, row 14 (G13)`."""

@@ -60,6 +60,8 @@ def _legacy_text(data: bytes) -> tuple[str, str]:
 
 
 def _decode(data: bytes, source: str, form: str) -> tuple[str, tuple[str, ...]]:
+    if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
+        raise InputError(f"{source}: is a Parquet file. Save it as {form}, or end a table's name in .parquet.")
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
