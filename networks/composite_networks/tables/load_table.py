@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from hashlib import blake2b
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pandas as pd
@@ -18,6 +20,8 @@ from .table import Table
 
 _DOUBTFUL_PU = 3.0
 _DOUBTFUL_SHARE = 0.01
+# By the digests of their columns. A capacity value or a sweep holds several scenarios, most with the same levels.
+_levels_in_use: WeakValueDictionary[tuple[bytes, ...], Array] = WeakValueDictionary()
 
 
 def _places(buses: pd.DataFrame) -> dict[str, dict[str, list[int]]]:
@@ -117,28 +121,49 @@ def read_load(source: TableSource, buses: pd.DataFrame) -> Table:
     return replace(table, frame=frame, notes=notes)
 
 
+def _shared_levels(shapes: dict[bytes, tuple[Array, float]]) -> Array:
+    """A column for each shape's values over its divisor."""
+    key = tuple(shapes)
+    levels = _levels_in_use.get(key)
+    if levels is None:
+        rows = len(shapes[key[0]][0])
+        levels = np.empty((rows, len(shapes)))
+        for column, (values, divisor) in zip(levels.T, shapes.values(), strict=True):
+            np.divide(values, divisor, out=column)
+        _levels_in_use[key] = levels
+    return levels
+
+
 def load_shapes(table: Table | None, buses: pd.DataFrame) -> tuple[Array, Index, Array]:
     """`base_mw`, `shape` and `levels`: in row r, bus b draws `base_mw[b] * levels[r, shape[b]]`.
 
     Columns with the same levels share a shape. Without a table, there is one row at the buses' `load_mw`.
+    Equal `levels` are one array, which nobody may write to.
     """
     base_mw = buses["load_mw"].to_numpy(np.float64, copy=True)
     if table is None:
         return base_mw, np.zeros(len(buses), np.int64), np.ones((1, 1))
     shape = np.full(len(buses), -1, np.int64)
-    shapes: dict[bytes, int] = {}
+    shapes: dict[bytes, tuple[Array, float]] = {}
+    numbers: dict[bytes, int] = {}
+
+    def number_of(values: Array, divisor: float) -> int:
+        digest = blake2b((values / divisor).data).digest()
+        shapes.setdefault(digest, (values, divisor))
+        return numbers.setdefault(digest, len(numbers))
+
     for name, positions in followers(list(table.frame), buses, table.source).items():
-        levels = table.frame[name].to_numpy(np.float64)
+        values = table.frame[name].to_numpy(np.float64)
+        highest_mw = 0.0
         if name.endswith("mw"):
-            highest_mw = np.abs(levels).max()
+            highest_mw = np.abs(values).max()
             weights = base_mw[positions]
             base_mw[positions] = highest_mw * (weights / weights.sum() if weights.sum() else 1.0)
-            levels = levels / (highest_mw or 1.0)
         if base_mw[positions].any():
-            shape[positions] = shapes.setdefault(levels.tobytes(), len(shapes))
+            shape[positions] = number_of(values, highest_mw or 1.0)
     if base_mw[shape < 0].any() or not shapes:
-        shape[shape < 0] = shapes.setdefault(np.ones(len(table.frame)).tobytes(), len(shapes))
-    return base_mw, shape.clip(min=0), np.column_stack([np.frombuffer(levels) for levels in shapes])
+        shape[shape < 0] = number_of(np.ones(len(table.frame)), 1.0)
+    return base_mw, shape.clip(min=0), _shared_levels(shapes)
 
 
 def peak_load_mw(table: Table | None, base_mw: Array, shape: Index, levels: Array) -> float:

@@ -43,6 +43,17 @@ def test_a_repeated_load_sheds_what_the_reference_does_on_its_copies(seed):
     assert_allclose(repeated.fast.evaluate(states).dense(states.size), expected, atol=1e-4)
 
 
+def test_scenarios_share_their_levels_only_while_those_are_equal():
+    system = by_bus(0, 1)
+    first = build_scenario(system, Options()).grid.levels.table
+    assert build_scenario(system, Options(network="copperplate", peak_mw=500)).grid.levels.table is first
+    before = first.copy()
+    system.load.iloc[-1] = 0.25
+    changed = build_scenario(system, Options()).grid.levels.table
+    assert_array_equal(changed[-1], 0.25)
+    assert_array_equal(first, before)
+
+
 def test_the_features_are_those_of_the_whole_matrix():
     system = by_bus(0, 2)
     scenario = build_scenario(system, Options(load_uncertainty=0.03))
