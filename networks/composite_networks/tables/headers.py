@@ -10,6 +10,8 @@ from .cells import clean, label
 from .schema import PLACE, Schema
 
 _UNIT = re.compile(r"_([mk]w|mva|mvar|pu|kv|h|hrs?|hours|days|ohms?|deg|rad|pct|percent|per_[a-z]+)$")
+# What pandas calls a column without a header, and then writes to the next file.
+_UNNAMED = re.compile(r"Unnamed: \d+")
 
 # Usual in other programs, and too unlike our names to be taken for a misspelling.
 _OTHER_NAMES = {
@@ -64,7 +66,7 @@ def match(headers: Sequence[object], schema: Schema, source: str) -> tuple[dict[
             raise InputError(
                 f"{source}: unknown column {text}. Did you mean {meant}? If it is something else, rename or remove it."
             )
-        if schema.by_place and ":" in text:
+        if schema.by_place and ":" in text and not _UNNAMED.fullmatch(text):
             raise InputError(f"{source}: unknown column {text}. Write it like bus:7:mw or area:1:pu.")
     if not unknown:
         return known, ()

@@ -38,6 +38,8 @@ FORMS = {
     "an index of text": PLAIN.set_axis(TIMES.astype(str)),
     "a named index of text": PLAIN.set_axis(TIMES.astype(str).rename("datetime")),
     "dates and hours": PLAIN.assign(date=TIMES.date, hour=TIMES.hour).set_index(["date", "hour"]),
+    "a CSV file's index": PLAIN.assign(**{"Unnamed: 0": TIMES.astype(str)}),
+    "a CSV file's empty column": PLAIN.assign(time=TIMES, **{"Unnamed: 2": np.nan}),
     "single precision": PLAIN.astype("float32").assign(time=TIMES),
     "nullable": PLAIN.astype("Float64").assign(time=TIMES),
     "decimals": PLAIN.map(Decimal).assign(time=TIMES),
