@@ -27,7 +27,7 @@ from composite.methods.common.importance.shares import Evidence
 from composite.methods.common.importance.space import Space
 from composite.methods.common.paired import INDICES as POOL_INDICES
 from composite.methods.common.paired import Batch, Pool, SystemVariant, difference, unsolved_doubt
-from composite.methods.common.precision import seconds_allowed
+from composite.methods.common.precision import is_uncounted, seconds_allowed
 from composite.methods.common.run import Step, run_steps
 from composite.methods.common.state_pool import StatePool
 from composite.methods.common.unsolved import WORTH, worth_mw
@@ -122,8 +122,8 @@ def _by_failure_mode(
     workers: Workers,
     limit: int,
     negligible_mw: float,
-) -> Generator[tuple[_Sums, float | None], None, None]:
-    """Batch by batch, with the EDNS of the modes that the draws may have missed."""
+) -> Generator[tuple[_Sums, float | None, bool], None, None]:
+    """Batch by batch, with the EDNS of the modes that the draws may have missed, and whether the count starts there."""
     fit = Fit(Space(variants), seed, workers, np.array([negligible_mw]))
     # A small mode may be the only one in which the two differ.
     counts, fit.evenly = np.zeros(2), 0.7
@@ -154,9 +154,11 @@ def _by_failure_mode(
     fit.pilot(differing, brief=all(side.modes is not None for side in sides))
     # The pilot draws all modes about alike, so it tells what share of them the change touches.
     touched = min((counts[0] + RULE_OF_THREE) / max(counts[1], 1.0), 1.0)
-    with closing(fit.in_stages(StatePool(fit.sampler, workers).batches(limit), stage)) as stages:
-        for sums, missed in stages:
-            yield sums, touched * missed @ np.concatenate([own.parts.risk_mw for own in fit.views]) + negligible_mw / 4
+    options, batches = sides[1].scenario.options, StatePool(fit.sampler, workers).batches(limit)
+    with closing(fit.in_stages(batches, stage, may_start_afresh=is_uncounted(options))) as stages:
+        for sums, missed, is_first, _ in stages:
+            missed_mw = touched * missed @ np.concatenate([own.parts.risk_mw for own in fit.views])
+            yield sums, missed_mw + negligible_mw / 4, is_first
 
 
 def _estimate(sums: _Sums, unseen_mw: float | None) -> Estimate:
@@ -186,13 +188,13 @@ def _paired(base: Side, other: Side) -> tuple[Estimate, str]:
             if options.method == "sequential"
             else StatePool(Sampler(Space(variants, cut_tables=False), seed), workers)
         )
-        parts = ((sums, None) for sums, _ in map(partial(_compared, pool, variants), pool.batches(limit)))
+        parts = ((sums, None, False) for sums, _ in map(partial(_compared, pool, variants), pool.batches(limit)))
 
     def steps() -> Generator[Step[tuple[Estimate, str]], None, None]:
         total = None
         with closing(parts):
-            for sums, unseen_mw in parts:
-                total = total.plus(sums) if total else sums
+            for sums, unseen_mw, is_first in parts:
+                total = total.plus(sums) if total and not is_first else sums
                 saved, count = _estimate(total, unseen_mw), total.saved.count
                 size, error = abs(saved.value[0]), saved.std_error[0]
                 precise = saved.trusted[0] and max(error, 2 * total.heaviest / count) <= target * size

@@ -30,6 +30,8 @@ class Convergence(NamedTuple):
     """Whether unsolved states could move the system's EENS, or with `bus_cov` a bus's, by more than its target."""
     buses: dict[str, float]
     """`cov`, and how many of the load buses have it, are negligible, and are neither."""
+    shortfall_by_place: Array
+    """As `shortfall`, for the system and for each bus that is neither precise nor negligible; otherwise 0."""
 
     @property
     def cov(self) -> float | None:
@@ -74,5 +76,6 @@ def convergence(scenario: Scenario, tally: Tally, largest: Array, highest_weight
         shortfall=float(shortfall),
         lacks="" if highest_weight is None else lacks,
         unsolved=bool(in_doubt[0] or (options.bus_cov and in_doubt[is_bus].any())),
+        shortfall_by_place=np.where(left | (np.arange(len(left)) == 0), np.maximum(needed, borne), 0.0),
         buses={"cov": bus_cov, **{name: int(kind.sum()) for name, kind in kinds.items()}},
     )

@@ -62,8 +62,13 @@ def batches(scenario: Scenario, samples: int) -> Iterator[tuple[int, int]]:
         block += blocks
 
 
+def is_uncounted(options: Options) -> bool:
+    """Whether the user has left the number of samples to the run."""
+    return not (options.fixed_size or options.max_samples)
+
+
 def _is_uncapped(options: Options) -> bool:
-    return not (options.fixed_size or options.max_samples or options.max_seconds)
+    return is_uncounted(options) and not options.max_seconds
 
 
 def seconds_allowed(options: Options) -> float:
@@ -80,12 +85,12 @@ def _with_rare_events(reached: Convergence, tally: Tally, cov: float) -> Converg
 
 def sample(
     scenario: Scenario,
-    tallies_up_to: Callable[[int], Generator[Tally, None, None]],
+    totals_up_to: Callable[[int], Generator[Tally, None, None]],
     limits: Limits,
     highest_weight: float | None,
     run: Run,
 ) -> Sampled:
-    """Add up the tallies of batches of samples, which are states or years.
+    """Follow the running total of the samples, which are states or years, batch by batch.
 
     `highest_weight` is None where the system has only one state, so that the tally is exact.
     """
@@ -96,10 +101,10 @@ def sample(
         limit = options.fixed_size or 1
 
     def steps() -> Generator[Step[Sampled], None, None]:
-        total, course = None, tuple[tuple[int, float, float], ...]()
-        with closing(tallies_up_to(limit)) as tallies:
-            for part in tallies:
-                total = total + part if total else part
+        course = tuple[tuple[int, float, float], ...]()
+        with closing(totals_up_to(limit)) as totals:
+            for total in totals:
+                course = tuple(point for point in course if point[0] < total.samples)
                 reached = _with_rare_events(convergence(scenario, total, largest, highest_weight), total, options.cov)
                 value, error = reached.edns_mw * demand.hours, reached.error_mw * demand.hours
                 precise = not reached.lacks and total.samples >= min(limits.least, limit)

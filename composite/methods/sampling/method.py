@@ -6,6 +6,7 @@ from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -20,7 +21,15 @@ from composite.methods.common.importance.sampler import Sample, Sampler
 from composite.methods.common.importance.shares import Evidence
 from composite.methods.common.importance.space import Space
 from composite.methods.common.paired import Batch, SystemVariant
-from composite.methods.common.precision import STATE_LIMITS, batches, findings_of, sample, seconds_allowed, seed_of
+from composite.methods.common.precision import (
+    STATE_LIMITS,
+    batches,
+    findings_of,
+    is_uncounted,
+    sample,
+    seconds_allowed,
+    seed_of,
+)
 from composite.methods.common.unsolved import worth_by_target
 from composite.methods.contingencies.linear_losses import Searched, search_modes
 from composite.methods.contingencies.worst import worst_contingencies
@@ -28,12 +37,15 @@ from composite.scenario import Scenario
 from composite_networks.arrays import Array, Index
 from composite_solvers.states import Curtailments
 
+from .count import Count
+
 # For each AC draw, this many more are solved on the DC network, from blocks of their own.
 _DC_DRAWS, _FIRST_DC_BLOCK = 12, 2**47
 # The least and the most share of the draws that serves the buses. They get all that the system's EENS can spare, whose
 # relative variance is about the last.
 _FOR_BUSES, _SYSTEM_VARIANCE = (0.2, 0.85), 1.5
-_BUS_COV_EFFORT = 3.0
+# With `bus_cov` the search goes further, and the mixture is fitted more often.
+_BUS_COV_EFFORT, _BUS_COV_GROWTH = 3.0, 1.25
 # After a thorough search, a run has at least so many draws for each bus whose risk is known to matter.
 _DRAWS_A_BUS = 30
 
@@ -90,6 +102,26 @@ def _fitted(space: Space, seed: int, run: Run) -> tuple[Fit, Searched]:
     return fit, searched
 
 
+def _by_failure_mode(fit: Fit, run: Run, limit: int) -> Generator[Tally, None, None]:
+    (own,) = fit.views
+    scenario, options = own.view.scenario, own.view.scenario.options
+    stages = fit.in_stages(
+        batches(scenario, limit),
+        lambda observer, stage: run.workers.spread(partial(_observed, fit.sampler, observer), stage),
+        may_start_afresh=is_uncounted(options),
+        growth=_BUS_COV_GROWTH if options.bus_cov else 2.0,
+    )
+    with closing(stages):
+        for part, missed, is_first, is_refitted in stages:
+            if is_first:
+                count = Count(scenario, fit.sampler.highest_weight)
+            elif is_refitted:
+                count.note_new_mixture()
+            unseen_mw = (missed @ own.parts.bus_mw + own.unsearched_mw) @ scenario.places.matrix
+            yield count.with_batch(replace(part, unseen_mw=unseen_mw, unsearched=fit.was_cut))
+            fit.focus[1:] = count.last_buses
+
+
 def by_sampling(scenario: Scenario, run: Run) -> Findings:
     options, seed = scenario.options, seed_of(scenario.options)
     reduces = options.variance_reduction and not scenario.is_certain
@@ -100,21 +132,15 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
     if fit:
         limits = limits._replace(least=_least_draws(fit))
 
-    def tallies(limit: int) -> Generator[Tally, None, None]:
-        if fit is None:
-            yield from run.workers.spread(partial(_plain_tally, sampler), batches(scenario, limit))
+    def totals(limit: int) -> Generator[Tally, None, None]:
+        if fit:
+            yield from _by_failure_mode(fit, run, limit)
             return
-        stages = fit.in_stages(
-            batches(scenario, limit),
-            lambda observer, stage: run.workers.spread(partial(_observed, fit.sampler, observer), stage),
-        )
-        with closing(stages):
-            for part, missed in stages:
-                unseen_mw = missed @ fit.views[0].parts.bus_mw + fit.views[0].unsearched_mw
-                yield replace(part, unseen_mw=unseen_mw @ scenario.places.matrix, unsearched=fit.was_cut)
+        with closing(run.workers.spread(partial(_plain_tally, sampler), batches(scenario, limit))) as parts:
+            yield from accumulate(parts)
 
     highest_weight = None if scenario.is_certain else sampler.highest_weight
-    sampled = sample(scenario, tallies, limits, highest_weight, run)
+    sampled = sample(scenario, totals, limits, highest_weight, run)
     total = sampled.tally
     tables = breakdown_tables(scenario, total, highest_weight)
     if sampled.stopped_by != "interrupt":

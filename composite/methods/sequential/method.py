@@ -6,6 +6,7 @@ from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 from composite.indices.breakdown_tables import breakdown_tables
 from composite.indices.definitions import index_table
@@ -58,12 +59,13 @@ def by_simulation(scenario: Scenario, run: Run) -> Findings:
     survey = Survey(work.simulation, run.workers)
     known, missed = survey.known_events(), survey.missed()
 
-    def tallies(years: int) -> Generator[Tally, None, None]:
+    def totals(years: int) -> Generator[Tally, None, None]:
         with closing(run.workers.spread(work, work.simulation.batches(years))) as parts:
-            for part in parts:
-                yield replace(part, annual=part.annual and replace(part.annual, known=known))
+            yield from accumulate(
+                replace(part, annual=part.annual and replace(part.annual, known=known)) for part in parts
+            )
 
-    sampled = sample(scenario, tallies, YEAR_LIMITS, 1.0, run)
+    sampled = sample(scenario, totals, YEAR_LIMITS, 1.0, run)
     tally, to_audit = sampled.tally, None
     assert tally.annual is not None
     if options.audit:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import combinations, product
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -9,11 +10,13 @@ import pandas as pd
 import pytest
 
 import composite
+from agreement import assert_agrees
 from brute_force import exact_indices
 from composite.execution.workers import Workers
 from composite.kernels.tilts import RUNGS, Columns, Prices, price
-from composite.methods.common.importance.topology import ShiftFactors, beyond_bridges, partners
+from composite.methods.common.importance.topology import ShiftFactors, beyond_bridges, cut_labels, partners
 from composite.methods.contingencies.linear_losses import search_modes
+from composite.methods.sampling.count import Count
 from composite.options import Options
 from composite.scenario import build_scenario
 from composite.scenario.draws import NONE, Draws
@@ -45,6 +48,10 @@ def test_bridges_and_cut_pairs_against_networkx(seed):
     assert np.flatnonzero(by_pair.any(axis=1)).tolist() == meshed
     for a, b in combinations(meshed, 2):
         assert (by_pair[a, b] > 0.998) != nx.is_connected(graph_without(grid, a, b))
+    label = cut_labels(grid)
+    for a, b, c in combinations(meshed, 3):
+        if len({label[a], label[b], label[c]}) == 3:
+            assert (label[a] ^ label[b] != label[c]) == nx.is_connected(graph_without(grid, a, b, c))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -166,3 +173,16 @@ def test_a_search_that_is_cut_short_gives_bounds_and_does_not_converge():
     eens = result.indices.query("level == 'system' and index == 'EENS'").iloc[0]
     assert not result.run["converged"] and "search for failure modes" in eens["note"]
     assert eens["lower_bound"] <= exact_indices(system).at["system", "EENS"] <= eens["upper_bound"]
+
+
+def test_the_last_buses_are_counted_afresh_and_still_add_up(monkeypatch):
+    renewed, count = [], Count._with_own_draws
+    monkeypatch.setattr(Count, "_with_own_draws", lambda *given: renewed.append(1) or count(*given))
+    one, other = (composite.assess("rts79", seed=1, cov=0.05, bus_cov=0.03, workers=workers) for workers in (1, 2))
+    assert renewed and one.run["converged"] and one.run["load_buses"]["unresolved"] == 0
+    pd.testing.assert_frame_equal(one.buses, other.buses)
+    assert one.buses["EENS"].sum() == pytest.approx(one.system.at["EENS", "value"])
+    assert one.tables["causes"]["EENS"].sum() == pytest.approx(one.system.at["EENS", "value"])
+    expected = pd.read_csv(Path(__file__).parents[2] / "expected" / "by_bus.csv")
+    for _, place, index, value, error in expected.query("run == 'rts79-hourly' and place != 'system'").values:
+        assert_agrees(one, int(place), index, value, error)

@@ -9,8 +9,8 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import groupby
-from typing import TypeVar
+from itertools import chain
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,7 +19,7 @@ from composite.execution.workers import Workers
 from composite.kernels.draw import BLOCK
 from composite.methods.common.paired import Batch
 from composite.scenario.draws import NONE
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.stopping import Stopped
 
 from .bands import LoadBands
@@ -28,7 +28,7 @@ from .failure_modes import Trials
 from .likely import LikelyLosses, likeliest
 from .pricing import Priced
 from .sampler import Sample, Sampler
-from .shares import Evidence, fitted_shares
+from .shares import Evidence, fitted_shares, prior_shares
 from .space import Space
 from .view_modes import ViewModes
 
@@ -43,12 +43,28 @@ _KEPT_FOR_SYSTEM, _KEPT_FOR_BUS, _KEPT_STAGES = 2000, 40, 3
 _MOST_PARENTS, _PARENT_WORK = 100, 100_000
 # At least about this share of a part's draws lose load.
 _HIT_RATE = 0.5
-# The mixture is fitted again after this many blocks, and then each time that the draws have doubled.
+# A stage is outdated by a draw that bore this share of a target, and whose weight has since fallen so many times.
+_OUTDATED_SHARE, _OUTDATED_FALL = 0.25, 4.0
+# The mixture is fitted again after this many blocks, and each later stage has at least as many.
 _FIRST_STAGE = 16
+# The blocks of a stage that serves a few buses alone.
+_FOCUSED_STAGE = 5
 # Where no bus is a target, this much of the prior still goes by the buses, which keeps small modes in sight.
 _SMALL_MODES = 0.3
 
 Answer = TypeVar("Answer")
+
+
+class Staged(NamedTuple, Generic[Answer]):
+    """Of one batch."""
+
+    answer: Answer
+    missed: Array
+    """By part, the chance that the draws so far have shown none of its losses."""
+    is_first: bool
+    """Whether the count starts with it."""
+    is_refitted: bool
+    """Whether it is the first of a new mixture."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +85,14 @@ class Observer:
         return Evidence(sample.points.size, sample.points.take(losing[kept]), weight[kept], 1 / chance[kept], mw[kept])
 
 
+def _until(end: int, batches: Iterable[Batch]) -> Generator[Batch, None, None]:
+    """Up to the one that reaches this block."""
+    for first, size in batches:
+        yield first, size
+        if first + size // BLOCK >= end:
+            return
+
+
 class Fit:
     """Its targets are the system and then, where `least_mw` goes on, the buses of the first variant.
 
@@ -81,6 +105,8 @@ class Fit:
         self.views = [ViewModes(view, self._bands, workers) for view in space.views]
         self.evenly = 0.0
         """The share of the prior that goes to all parts alike."""
+        self.focus: Mask = np.zeros(len(least_mw), bool)
+        """The buses' targets that the next fit serves alone, if there are any."""
         self._evidence: list[Evidence] = []
         self._pilot_was_cut = False
         self.sampler, self._had_turn = self._plain, np.zeros(0, np.uint64)
@@ -92,14 +118,18 @@ class Fit:
         prior = np.concatenate([own.prior_shares(for_buses) for own in self.views]) / len(self.views)
         prior = (1 - evenly) * prior + evenly / len(prior)
         mixture = ImportanceDistribution.of(self.space, self._bands, parts, prior)
+        share = mixture.share
         if self._evidence and (evidence := reduce(Evidence.plus, self._evidence)).points.size:
             ratios = mixture.ratios(evidence.points)
             # A draw that was heavy before its mode was known says little of how large that mode is.
             most = 5.0 / (TRUE_SHARE + ratios @ mixture.share)
             evidence = evidence._replace(weight=np.minimum(evidence.weight, most))
-            share = fitted_shares(prior, ratios, evidence, self._least_mw, self.for_buses)
-            mixture = replace(mixture, share=share * ((1.0 - TRUE_SHARE) / share.sum()))
-        self.sampler = self._plain.with_distribution(mixture)
+            least_mw, for_buses = self._least_mw, self.for_buses
+            if self.focus.any():
+                least_mw, for_buses = np.where(self.focus, least_mw, np.inf), 1.0
+                prior = 0.2 * prior + 0.8 * prior_shares(self.views[0].parts, least_mw[1:], for_buses)
+            share = fitted_shares(prior / prior.sum(), ratios, evidence, least_mw, for_buses)
+        self.sampler = self._plain.with_distribution(replace(mixture, share=share * ((1.0 - TRUE_SHARE) / share.sum())))
 
     def _heavy(self, evidence: Evidence) -> tuple[Index, Index]:
         """The draws that bear too much of a target's MW or of its hours, the worst first, and that target."""
@@ -203,26 +233,41 @@ class Fit:
     def _parts(self) -> int:
         return sum(own.parts.size for own in self.views)
 
+    def _is_outdated(self, evidence: Evidence) -> bool:
+        """Whether a draw bore much of the first target only because its mode was not known then."""
+        assert self.sampler.distribution is not None
+        mw = evidence.mw[:, [0]].toarray().ravel()
+        total_mw = max(evidence.mass @ mw, self._least_mw[0]) * evidence.samples
+        draw = np.flatnonzero(evidence.weight * mw > _OUTDATED_SHARE * total_mw)
+        weight = self.sampler.distribution.weights(evidence.points.take(draw))
+        return bool((_OUTDATED_FALL * weight < evidence.weight[draw]).any())
+
     def in_stages(
         self,
         batches: Iterable[Batch],
         work: Callable[[Observer, Iterable[Batch]], Generator[tuple[Answer, Evidence], None, None]],
-    ) -> Generator[tuple[Answer, Array], None, None]:
-        """Each batch's answer, and by part the chance that the draws so far have shown none of that part's losses.
+        *,
+        may_start_afresh: bool,
+        growth: float = 2.0,
+    ) -> Generator[Staged[Answer], None, None]:
+        """`work` does a stage's batches with the `sampler` of that time. A stage adds to the draws by `growth`.
 
-        `work` does a stage's batches with the `sampler` of that time. Every draw has the same say in an estimate.
+        Every draw has the same say in an estimate, so one of great weight is slow to fade. Where it spoils the first
+        target, the count may start afresh once its mode is known. That choice rests on earlier draws alone, so the
+        later ones are unbiased.
         """
         seen: list[Evidence] = []
-        for number, stage in groupby(batches, lambda batch: (batch[0] // _FIRST_STAGE).bit_length()):
+        counted, left = 0, iter(batches)
+        for first in left:
             if seen:
-                self._learn(reduce(Evidence.plus, seen))
+                self._learn(last := reduce(Evidence.plus, seen))
+                counted *= not (may_start_afresh and not self.focus.any() and self._is_outdated(last))
             assert self.sampler.distribution is not None
-            share, seen = self.sampler.distribution.share, []
-            observer, before = (
-                self._observer(BLOCK * _FIRST_STAGE << max(number - 1, 0)),
-                BLOCK * (_FIRST_STAGE << number >> 1) * (number > 0),
-            )
-            with closing(work(observer, stage)) as answers:
+            seen, share = [], self.sampler.distribution.share
+            blocks = _FOCUSED_STAGE if self.focus.any() else max(int(first[0] * (growth - 1)), _FIRST_STAGE)
+            stage = _until(first[0] + blocks, chain([first], left))
+            with closing(work(self._observer(BLOCK * blocks), stage)) as answers:
                 for answer, evidence in answers:
                     seen.append(evidence)
-                    yield answer, np.exp(-_HIT_RATE * (before + sum(one.samples for one in seen)) * share)
+                    is_first, counted = not counted, counted + evidence.samples
+                    yield Staged(answer, np.exp(-_HIT_RATE * counted * share), is_first, len(seen) == 1)

@@ -8,7 +8,7 @@ from __future__ import annotations
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 
 from composite.scenario.draws import NONE, Draws
 from composite_networks.arrays import Array, Index
@@ -57,6 +57,11 @@ def likeliest(probe: Probe) -> Trials:
     return Trials(Draws.of_sets(load, np.hstack((always, np.resize(sets, (len(load), _ORDER))))), np.ones(len(load)))
 
 
+def _with_hours(mw: csr_array) -> csr_array:
+    """Each target's MW, and then whether it loses any."""
+    return csr_array(hstack((mw, mw > 0), format="csr"))
+
+
 class LikelyLosses:
     """Those of the likeliest sets that lose load, with their MW by target."""
 
@@ -69,17 +74,20 @@ class LikelyLosses:
 
     def overlooked(self, mixture: ImportanceDistribution, evidence: Evidence, least_mw: Array) -> Trials:
         """Each is given once. A set waits while a part of it is overlooked too, whose mode may serve both."""
-        mw, trial = self._mw, np.arange(len(self._is_open)).repeat(np.diff(self._mw.indptr))
-        mean_mw = np.maximum(evidence.mass @ evidence.mw, least_mw).clip(min=1e-300)
+        mw, drawn = _with_hours(self._mw), _with_hours(evidence.mw)
+        trial, total_mw = np.arange(len(self._is_open)).repeat(np.diff(mw.indptr)), evidence.mass @ evidence.mw
+        mean = np.maximum(evidence.mass @ drawn, np.append(least_mw, 0 * least_mw)).clip(min=1e-300)
+        # Hours count only where the MW are not negligible.
+        mean[len(least_mw) :][total_mw < least_mw] = np.inf
         # What one draw adds to the sum of a target, on the average over its risk. Few draws say nothing of that.
-        usual_mw = (evidence.mass * evidence.weight) @ evidence.mw.power(2) / mean_mw
-        usual_mw = np.minimum(usual_mw, mean_mw * evidence.samples / _HEAVY**2)
-        share = self._probability[trial] * mw.data / mean_mw[mw.indices]
+        usual = (evidence.mass * evidence.weight) @ drawn.power(2) / mean
+        usual = np.minimum(usual, mean * evidence.samples / _HEAVY**2)
+        share = self._probability[trial] * mw.data / mean[mw.indices]
         entry = np.flatnonzero((share > _LEAST_SHARE) & self._is_open[trial])
         if len(entry):
             asked, nth = np.unique(trial[entry], return_inverse=True)
             weight = mixture.weights(self._trials.points.take(asked))[nth]
-            entry = entry[weight * mw.data[entry] > _HEAVY * usual_mw[mw.indices[entry]]]
+            entry = entry[weight * mw.data[entry] > _HEAVY * usual[mw.indices[entry]]]
         chosen, taken = list[int](), set[tuple[int, ...]]()
         sets = np.sort(self._own.sets(_ORDER))
         for k in entry[np.argsort(-share[entry].astype(np.float32), kind="stable")][: 20 * _MOST_OVERLOOKED].tolist():

@@ -12,7 +12,7 @@ from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.states import gather
 
 from .failure_modes import STILL_LOST, Probe, Trials
-from .topology import ShiftFactors, partners
+from .topology import ShiftFactors, cut_labels, partners
 
 _PARTNERS, _TRIPLE_PARTNERS, _CHILDREN = 40, 8, 24
 # A critical line's pairs count as this many times closer, and two critical lines as this close.
@@ -42,6 +42,7 @@ class CloseSets:
         space = probe.view.space
         self._component, self._chance = space.component[lines.mode], space.probability[lines.mode]
         self._partner, self._closeness = partners(shifts, _PARTNERS)
+        self._label = cut_labels(probe.grid)[lines.branch]
         self._own = np.arange(len(lines.mode))
 
     def _best(self, sets: Index, closeness: Array) -> Index:
@@ -81,6 +82,17 @@ class CloseSets:
         sets, closeness = self._with_partners(self._own, 2, _TRIPLE_PARTNERS)
         fresh = self._is_fresh(sets, spent)
         return self._best(sets[fresh], closeness[fresh])
+
+    def cuts(self, least_probability: float) -> Index:
+        """Triples that split the network, though no two of them do."""
+        pairs, closeness = self._with_partners(self._own, 1, _PARTNERS)
+        pairs, by_label = pairs[closeness > 0], np.argsort(self._label, kind="stable")
+        labels, first = np.unique(self._label[by_label], return_index=True)
+        wanted = self._label[pairs[:, 0]] ^ self._label[pairs[:, 1]]
+        found = np.flatnonzero(np.isin(wanted, labels) & (wanted != 0))
+        start, third = gather(np.append(first, len(by_label)), np.searchsorted(labels, wanted[found]))
+        sets = np.column_stack((pairs[found].repeat(np.diff(start), axis=0), by_label[third]))
+        return self._best(sets, 1.0 * (self._chance[sets].prod(axis=1) >= least_probability))
 
     def loading(self, size: int, lines: Index | None = None, spent: Index | None = None) -> Index:
         """A row has a line that stays in, and then so many others whose outages load it."""

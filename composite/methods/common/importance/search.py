@@ -27,6 +27,8 @@ _THOROUGH_PAIRS = 8
 _LEAST_LOADING, _MOST_NEAR = 2, 6
 # A short search passes over the sets around a node that are less likely than this.
 _SHORT_LEAST_PROBABILITY = 1e-9
+# A cut that is less likely than this bears under a two-hundredth of a negligible risk.
+_LEAST_CUT_PROBABILITY = 1e-10
 _RANDOM_PATTERNS, _DEEP_WORK = 24, 200_000
 # Trials are read together up to this much work, since a reading has a fixed cost.
 _READ_TOGETHER = 2_000_000
@@ -123,6 +125,8 @@ class Search:
         triples = close.triples(spent)[: min(most - len(pairs), most // 3)]
         sides, mild = np.append(triples[:, 0], triples[:, 0] + count), directed._replace(units=directed.units[:, :1])
         yield self._tried(mild.take(sides), np.vstack((triples, triples)))[1]
+        cuts = self.lines.mode[close.cuts(_LEAST_CUT_PROBABILITY)[: most // 6]]
+        yield self.stresses.trials(self.stresses.base.take(np.zeros(len(cuts), np.int64)), cuts)
         left = max(most - len(stressed) - len(triples), _LEAST_LOADING * count)
         yield self._loaded(directed, close.loading(2, spent=spent)[:left])
 

@@ -18,26 +18,46 @@ _BLOCK_ENTRIES, _KEPT_ENTRIES = 500_000, 12_000_000
 _RADIAL = 1e-7
 
 
-def beyond_bridges(grid: Grid, unit_mw: Array) -> csr_array:
-    """By branch and unit: the share of the unit that is stranded when that branch alone parts it from the rest."""
+def _depth_first(grid: Grid) -> tuple[Index, Index]:
+    """The nodes in order, and the parent of each. An extra node, joined to every other, is the root of all islands."""
     root = grid.nodes
-    # An extra node joined to every other lets one search reach every island.
     tail, head = np.r_[grid.from_node, grid.to_node, np.full(root, root)], np.r_[grid.to_node, grid.from_node, :root]
     order, parent = depth_first_order(coo_array((np.ones(len(tail)), (tail, head)), shape=(root + 1,) * 2), root)
-    place = np.argsort(order)
-    # In a depth-first tree every other branch joins a node to an ancestor, and closes a loop over the path between.
+    return order.astype(np.int64), parent.astype(np.int64)
+
+
+def cut_labels(grid: Grid) -> Index:
+    """By branch, a number such that those of a cut have an exclusive or of 0, and all but surely no others do.
+
+    Each branch off a spanning tree has a random number, which goes round its loop.
+    """
+    order, parent = _depth_first(grid)
+    child = np.where(parent[grid.from_node] == grid.to_node, grid.from_node, grid.to_node)
+    to_parent = np.flatnonzero(parent[child] == grid.from_node + grid.to_node - child)
+    tree = to_parent[np.unique(child[to_parent], return_index=True)[1]]
+    label, crossing = np.random.default_rng(0).integers(1, 2**62, grid.branches), np.zeros(grid.nodes + 1, np.int64)
+    label[tree] = 0
+    np.bitwise_xor.at(crossing, np.append(grid.from_node, grid.to_node), np.tile(label, 2))
+    below, parents = crossing.tolist(), parent.tolist()
+    for node in order[:0:-1].tolist():
+        below[parents[node]] ^= below[node]
+    label[tree] = np.array(below)[child[tree]]
+    return label
+
+
+def beyond_bridges(grid: Grid, unit_mw: Array) -> csr_array:
+    """By branch and unit: the share of the unit that is stranded when that branch alone parts it from the rest."""
+    root, (order, parent) = grid.nodes, _depth_first(grid)
+    place, is_bridge = np.argsort(order), cut_labels(grid) == 0
     child = np.where(place[grid.from_node] > place[grid.to_node], grid.from_node, grid.to_node)
-    other = grid.from_node + grid.to_node - child
-    crossing = (np.bincount(child, minlength=root + 1) - np.bincount(other, minlength=root + 1)).tolist()
     size, parents = [1] * (root + 1), parent.tolist()
     for node in order[:0:-1].tolist():
-        crossing[parents[node]] += crossing[node]
         size[parents[node]] += size[node]
     island = np.maximum.accumulate(np.where(parent[order] == root, np.arange(root + 1), 0))
     load_mw = np.bincount(place[grid.bus_node], grid.base_mw * grid.levels[grid.peak_row, grid.shape], root + 1)
     load_below, at = np.append(0, np.cumsum(load_mw)), place[grid.unit_node]
     rows, units, shares = list[int](), list[int](), list[float]()
-    for branch in np.flatnonzero((parent[child] == other) & (np.array(crossing)[child] == 1)).tolist():
+    for branch in np.flatnonzero(is_bridge).tolist():
         first, whole = place[child[branch]], island[place[child[branch]]]
         end, whole_end = first + size[child[branch]], whole + size[order[whole]]
         below, below_mw = (at >= first) & (at < end), load_below[end] - load_below[first]
