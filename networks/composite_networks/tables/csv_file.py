@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from composite_networks.errors import InputError
@@ -48,12 +48,17 @@ def _lines(text: str) -> Iterator[str]:
 
 def _rows(text: str, separator: str, source: str) -> Iterator[Row]:
     """Each row as the file has it, with the line on which it starts."""
-    reader = csv.reader(_lines(text), delimiter=separator, skipinitialspace=True)
+    lines = _lines(text)
     line = 1
     try:
-        for cells in reader:
-            yield line, cells
-            line = reader.line_num + 1
+        for first in lines:
+            if '"' not in first and 1 < len(first) < csv.field_size_limit():
+                yield line, first.removesuffix("\n").split(separator)  # In half the time that `csv` takes.
+                line += 1
+            else:
+                reader = csv.reader(chain([first], lines), delimiter=separator, skipinitialspace=True)
+                yield line, next(reader)
+                line += reader.line_num
     except csv.Error:
         raise InputError(f"{source}, row {line}: a cell is too long. Is a quote left open?") from None
 

@@ -82,13 +82,16 @@ class PlainRows:
     def sifted(self, rows: Iterable[Row], cleaned: Callable[[list[str]], list[str]]) -> list[Row]:
         """The rows that stay text. `cleaned` turns cells as the file has them into cells as they are read."""
         low, high = np.array([_range(self._numeric[k]) for k in self._plain]).T.copy()
-        numbers_of = itemgetter(*self._plain)
+        span = slice(self._plain[0], self._plain[-1] + 1)
+        is_unbroken = span.stop - span.start == len(self._plain)
+        numbers_of = itemgetter(span) if is_unbroken else itemgetter(*self._plain)
         width = max(self._plain + self._others) + 1
         unnamed = [k for k in range(1, width) if not self._header[k]]
         text_rows: list[Row] = []
         last: list[str] = []
         for line, cells in rows:
-            fits = len(cells) >= width and not any(cells[width:]) and not any(cells[k] for k in unnamed)
+            beside = cells[width:] + [cells[k] for k in unnamed if k < len(cells)]
+            fits = len(cells) >= width and not "".join(beside).strip()
             numbers = _floats(numbers_of(cells), self._mark) if fits else None
             others = cleaned([cells[k] for k in self._others]) if fits else []
             if numbers is None or not _in_range(numbers, low, high) or "\n" in "".join(others):
