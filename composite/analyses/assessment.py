@@ -56,7 +56,7 @@ def assess(
 
     Returns
     -------
-    A `Result`. After Ctrl-C it is the result so far, with `run["interrupted"]` set.
+    A `Result`. After Ctrl-C, or the loss of a cluster, it is the result so far, with `run["interrupted"]` set.
 
     Examples
     --------
@@ -84,7 +84,7 @@ def assess_scenario(
     started = started or time.perf_counter()
     warnings = log_warnings([*chosen.unused_warnings(has_savings=not alone), *input_warnings(scenario)])
     scheduler = chosen.scheduler if "scheduler" in METHOD_OPTIONS[chosen.method] else None
-    with connected(scheduler) as client, Workers(scenario.threads, client) as workers:
+    with connected(scheduler) as cluster, Workers(scenario.threads, cluster) as workers:
         found = _METHODS[chosen.method](scenario, Run(workers=workers, started=started, progress=progress))
     record = run_record(scenario) | {
         "samples": found.samples,
@@ -93,6 +93,9 @@ def assess_scenario(
         "unsettled_probability": found.unsolved_probability,
         **found.record,
     }
+    if workers.cluster_lost:
+        record["cluster_lost"] = True
+        warnings += log_warnings([f"{workers.cluster_lost} The result covers the states sampled so far."])
     of_audit: list[str] = []
     if chosen.audit and found.to_audit and not found.interrupted:
         try:

@@ -12,6 +12,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
+from composite.execution.cluster import ClusterLost
 from composite.options import Options, SizingOptions
 from composite.options.keywords import SizingKeywords, with_options
 from composite.results.assessment import Result
@@ -68,6 +69,8 @@ RULES: dict[str, Callable[[Array, Array, float], float]] = {
 
 def _simulated(system: System, options: dict[str, Any]) -> Result:
     result = assess(system, **options)
+    if result.run.get("cluster_lost"):
+        raise ClusterLost("No store can be sized from a run that lost its cluster.")
     if result.run["interrupted"]:
         raise KeyboardInterrupt
     return result

@@ -194,6 +194,8 @@ def _estimate(analysis: Callable[..., Any], kind: type[BaseResult], study: Study
         found = analysis(study.system(), progress=progress, **study.options)
     reporter.warn(found.run["warnings"])
     _deliver(found, study)
+    if found.run.get("cluster_lost"):
+        raise typer.Exit(FAILURE)  # A warning has said so.
     if found.run["interrupted"]:
         reporter.fail("Interrupted: the result covers the states sampled so far.", FAILURE)
 

@@ -42,6 +42,7 @@ def sweep(
     """
     with reporting() as reporter:
         from composite.analyses.sweeps.run import run_sweep
+        from composite.execution.cluster import ClusterLost
         from composite.study.study import open_study
 
         study = open_study(study_file).overridden(given_options(Options, flags), json=json, out=out)
@@ -49,8 +50,11 @@ def sweep(
             raise InputError("A sweep needs a folder for its results. Give --out DIR.")
         if excel is not None:
             _check_workbook(excel, study.out)
-        with reporter.working() as progress:
-            found = run_sweep(study, study.out, progress)
+        try:
+            with reporter.working() as progress:
+                found = run_sweep(study, study.out, progress)
+        except ClusterLost as error:
+            reporter.fail(f"Error: {error} The finished scenarios are saved, and the same command resumes.", FAILURE)
         show(found, json=study.json)
         if excel:
             found.to_excel(excel)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import pickle
 import time
 from collections import deque
@@ -10,11 +9,11 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
 from operator import call
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar
 
 from composite_solvers.stopping import should_stop
 
-from .cluster import cluster_threads
+from .cluster import Cluster, ClusterLost
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -27,25 +26,30 @@ def _keep_freed_memory() -> None:
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that the process may run on, or fewer under a container's CPU quota."""
+    from loky import cpu_count
+
+    return cpu_count()
 
 
-def _in_order(submit: Callable[[Task], Future[Answer]], tasks: Iterable[Task], ahead: int) -> Iterator[Answer]:
+def _in_order(submit: Callable[[Task], Future[Answer]], tasks: Iterable[Task], ahead: int) -> Iterator[Future[Answer]]:
     begun: deque[Future[Answer]] = deque()
     for task in tasks:
         begun.append(submit(task))
         if len(begun) > ahead:
-            yield begun.popleft().result()
+            yield begun.popleft()
     while begun:
-        yield begun.popleft().result()
+        yield begun.popleft()
 
 
 class Workers:
     """Kernels release the interpreter's lock, so threads serve. Unlike processes they start at no cost."""
 
-    def __init__(self, count: int | None, client: Any = None) -> None:
+    def __init__(self, count: int | None, cluster: Cluster | None = None) -> None:
         _keep_freed_memory()
-        self._client = client
+        self._cluster = cluster
+        self.cluster_lost: str | None = None
+        """How the cluster was lost, if it was."""
         self.count = count or available_cores()
         self.deadline = float("inf")
         """On the clock of `time.perf_counter`. Work that runs past it raises `Stopped`."""
@@ -74,16 +78,20 @@ class Workers:
             yield from map(watched, tasks)
             return
         try:
-            yield from _in_order(lambda task: pool.submit(watched, task), tasks, self.count)
+            yield from map(Future.result, _in_order(lambda task: pool.submit(watched, task), tasks, self.count))
         finally:
             abandoned = True
 
     def spread(self, work: Callable[[Task], Answer], tasks: Iterable[Task]) -> Generator[Answer, None, None]:
         """As `map`, but on the cluster if there is one. `work` must be fit to pickle."""
-        if self._client is None:
+        if (cluster := self._cluster) is None:
             yield from self.map(work, tasks)
             return
-        # As the result of a task, `work` reaches each worker once, and can be made again if that one dies.
-        shared = self._client.submit(pickle.loads, pickle.dumps(work), pure=False)
-        submit = partial(self._client.submit, call, shared, pure=False)
-        yield from _in_order(submit, tasks, 2 * cluster_threads(self._client))
+        try:
+            # As the result of a task, `work` reaches each worker once, and can be made again if that one dies.
+            shared = cluster.share(pickle.loads, pickle.dumps(work))
+            for future in _in_order(partial(cluster.submit, call, shared), tasks, 2 * cluster.threads):
+                yield cluster.result(future, self.deadline)
+        except ClusterLost as error:
+            self.cluster_lost = str(error)
+            raise

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import os
 import pickle
-from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from collections.abc import Callable, Collection, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
 from functools import partial
 from itertools import islice
+from multiprocessing.connection import Connection, Pipe
 from pathlib import Path
+from shutil import rmtree
 from tempfile import TemporaryDirectory
-from typing import Any
+from threading import Thread
 
-from composite.execution.cluster import cluster_threads
+from composite.execution.cluster import Cluster, ClusterLost
 from composite_networks.writing import naming
 
 from .jobs import Job
@@ -19,14 +23,20 @@ from .work import Outcome, work
 
 Done = Generator[tuple[Job, Outcome], None, None]
 
-# A worker that has lost its parent leaves after this many seconds without work.
+# A worker gives back its memory after this many seconds without work.
 _IDLE_SECONDS = 10
+# Enough to keep busy the workers that join later.
+_LEAST_AHEAD_ON_CLUSTER = 256
 _KILLED = "Its process died, perhaps for want of memory."
 
 
+def _first_done(futures: Collection[Future[Outcome]]) -> set[Future[Outcome]]:
+    return wait(futures, return_when=FIRST_COMPLETED).done
+
+
 def _finished(
-    executor: Executor,
-    task: Callable[[Job], Outcome],
+    submit: Callable[[Job], Future[Outcome]],
+    first_done: Callable[[Collection[Future[Outcome]]], set[Future[Outcome]]],
     jobs: Iterator[Job],
     ahead: int,
     begun: dict[Future[Outcome], Job],
@@ -35,14 +45,14 @@ def _finished(
     while True:
         for job in islice(jobs, ahead - len(begun)):
             try:
-                future = executor.submit(task, job)
+                future = submit(job)
             except BrokenExecutor as error:
                 (future := Future()).set_exception(error)
             begun[future] = job
         if not begun:
             return
-        for future in wait(begun, return_when=FIRST_COMPLETED).done:
-            if isinstance(failure := future.exception(), BrokenExecutor | KeyboardInterrupt):
+        for future in first_done(begun):
+            if isinstance(failure := future.exception(), BrokenExecutor | ClusterLost | KeyboardInterrupt):
                 raise failure
             yield begun.pop(future), f"{type(failure).__name__}: {failure}" if failure else future.result()
 
@@ -61,16 +71,35 @@ def _collected(path: Path) -> Outcome:
     return outcome
 
 
+def _follow_parent(lifeline: Connection, folder: Path) -> None:
+    """End this worker, busy or not, when the pipe's other end closes, as it does if the parent is killed."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            lifeline.recv_bytes()
+        rmtree(folder, ignore_errors=True)
+        os._exit(1)
+
+    Thread(target=watch, daemon=True).start()
+
+
 def _in_pool(jobs: Iterator[Job], processes: int, ahead: int, after_death: Callable[[list[Job]], Done]) -> Done:
     # Unlike the standard library's pool, it never runs the user's script again in its workers.
     from loky import ProcessPoolExecutor
 
     while True:
-        pool, begun = ProcessPoolExecutor(processes, timeout=_IDLE_SECONDS), dict[Future[Outcome], Job]()
-        with TemporaryDirectory(prefix="outcomes-", ignore_cleanup_errors=True) as private:
+        begun = dict[Future[Outcome], Job]()
+        lifeline, held = Pipe(duplex=False)
+        with lifeline, held, TemporaryDirectory(prefix="outcomes-", ignore_cleanup_errors=True) as name:
+            private = Path(name)
+            pool = ProcessPoolExecutor(
+                processes, timeout=_IDLE_SECONDS, initializer=_follow_parent, initargs=(lifeline, private)
+            )
             try:
-                for job, failure in _finished(pool, partial(_work_into, Path(private)), jobs, ahead, begun):
-                    yield job, failure or _collected(Path(private, job.key))
+                for job, failure in _finished(
+                    partial(pool.submit, _work_into, private), _first_done, jobs, ahead, begun
+                ):
+                    yield job, failure or _collected(private / job.key)
                 return
             except BrokenExecutor:
                 pass
@@ -92,11 +121,7 @@ def in_processes(jobs: Iterator[Job], processes: int) -> Done:
     return _in_pool(jobs, processes, 2 * processes, singly)
 
 
-def on_cluster(jobs: Iterator[Job], client: Any) -> Done:
+def on_cluster(jobs: Iterator[Job], cluster: Cluster) -> Done:
     """The scheduler gives a dead worker's jobs to another."""
-    begun = dict[Future[Outcome], Job]()
-    try:
-        yield from _finished(client.get_executor(pure=False), work, jobs, max(2 * cluster_threads(client), 256), begun)
-    finally:
-        for future in begun:
-            future.cancel()
+    ahead = max(2 * cluster.threads, _LEAST_AHEAD_ON_CLUSTER)
+    return _finished(partial(cluster.submit, work), cluster.first_done, jobs, ahead, {})

@@ -16,7 +16,7 @@ from weakref import finalize
 import pandas as pd
 
 from composite.analyses.records import log_warnings, version
-from composite.execution.cluster import connected
+from composite.execution.cluster import ClusterLost, connected
 from composite.execution.workers import available_cores
 from composite.methods.common.findings import Progress, check_progress
 from composite.methods.common.precision import seed_of
@@ -156,9 +156,9 @@ def _do(planner: Planner, ledger: _Ledger, options: Options, progress: Callable[
 
     if not left:
         return
-    with connected(options.scheduler) as client:
-        if client:
-            done = on_cluster(jobs(), client)
+    with connected(options.scheduler) as cluster:
+        if cluster:
+            done = on_cluster(jobs(), cluster)
         elif options.workers == 1:
             done = in_this_process(jobs())
         else:  # Even for one job: the last one left may be the one that kills its process.
@@ -181,7 +181,7 @@ def run_sweep(study: Study, folder: Path, progress: Callable[[Progress], None] |
         ledger.write(0.0)
         try:
             _do(planner, ledger, options, progress)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, ClusterLost):
             ledger.write(time.perf_counter() - started)
             raise
         return ledger.write(time.perf_counter() - started)

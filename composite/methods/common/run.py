@@ -8,6 +8,7 @@ from collections.abc import Generator
 from contextlib import closing
 from typing import Generic, Literal, NamedTuple, TypeVar
 
+from composite.execution.cluster import ClusterLost
 from composite_solvers.stopping import Stopped
 
 from .findings import Progress, Run
@@ -46,7 +47,7 @@ def run_steps(
                     return found, ends or "max_seconds"
     except Stopped:
         return found, "max_seconds"
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, ClusterLost):
         if found is None:
             raise
         return found, "interrupt"

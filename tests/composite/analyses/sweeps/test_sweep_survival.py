@@ -32,6 +32,13 @@ def client():
         yield client
 
 
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 def once_at(count, action):
     return lambda progress: progress.samples == count and action()
 
@@ -110,6 +117,37 @@ def test_a_killed_command_resumes_without_repeating_anything(tmp_path):
     assert all(path.stat().st_mtime_ns == stamp for path, stamp in written.items())
     pd.testing.assert_frame_equal(resumed.summary, composite.sweep(study, seed=resumed.run["seed"]).summary)
     pd.testing.assert_frame_equal(composite.read_result(out).summary, resumed.summary)
+
+
+def test_a_killed_sweep_leaves_no_busy_worker_and_no_temporary_folder(tmp_path):
+    script = f"""
+import pathlib, time
+from composite.analyses.sweeps.executors import in_processes
+
+def work_for_ever():
+    pathlib.Path({str(tmp_path / "busy")!r}).touch()
+    time.sleep(600)
+
+class Job:
+    def __reduce__(self):
+        return work_for_ever, ()
+
+list(in_processes(iter([Job()]), 1))
+"""
+    how = {"env": os.environ | {"TMPDIR": str(tmp_path)}, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", script], **how) as command:
+        while not (tmp_path / "busy").exists() and command.poll() is None:
+            time.sleep(0.05)
+        left = psutil.Process(command.pid).children(recursive=True)
+        assert left and list(tmp_path.glob("outcomes-*"))
+        command.kill()
+    for _ in range(200):
+        time.sleep(0.05)
+        if not (left := [process for process in left if is_alive(process)]):
+            break
+    for process in left:
+        process.kill()
+    assert not left and not list(tmp_path.glob("outcomes-*"))
 
 
 def test_a_changed_input_recomputes_what_it_touches(tmp_path):
