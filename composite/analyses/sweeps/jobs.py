@@ -68,7 +68,12 @@ def _digested(value: Any) -> Iterator[bytes]:
 
 
 def _hash(*inputs: Any) -> str:
-    return hashlib.sha256(b"\0".join(_digested(inputs))).hexdigest()[:32]
+    """Part by part, since a load by bus may take hundreds of MB."""
+    parts = _digested(inputs)
+    digest = hashlib.sha256(next(parts))
+    for part in parts:
+        digest.update(b"\0" + part)
+    return digest.hexdigest()[:32]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -116,7 +116,9 @@ def read_load(source: TableSource, buses: pd.DataFrame) -> Table:
             raise InputError(f"{table.source}: has both probability and time. Load steps have no times: keep one.")
         frame = by_group(table)
     kept = {*table.given, *GROUPS}
-    frame = frame.reindex(columns=[name for name in frame if name in kept])
+    frame = frame.copy(deep=False)
+    for name in set(frame) - kept:
+        del frame[name]  # Unlike a selection, this copies no column.
     frame.index = pd.RangeIndex(len(frame))
     return replace(table, frame=frame, notes=notes)
 

@@ -32,7 +32,10 @@ def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_parquet(path: Path) -> pd.DataFrame:
-    parquet = optional_module("pyarrow.parquet", extra="parquet", purpose=f"{path.name}: reading it")
+    arrow, parquet = (
+        optional_module(module, extra="parquet", purpose=f"{path.name}: reading it")
+        for module in ("pyarrow", "pyarrow.parquet")
+    )
     if path.is_dir():
         raise InputError(f"{path}: is a folder, whose parts have no order of rows. Save the table as one Parquet file.")
     data = read_bytes(path)
@@ -40,7 +43,9 @@ def read_parquet(path: Path) -> pd.DataFrame:
         file = parquet.ParquetFile(io.BytesIO(data))
         check_hours(file.metadata.num_rows, path.name, "rows")
         check_cells(file.metadata.num_rows * file.metadata.num_columns, path.name)
-        frame = file.read(use_threads=False).to_pandas(use_threads=False, split_blocks=True)
+        # Arrow's own pool would keep, for the whole run, the memory that a long table has taken.
+        frame = file.read(use_threads=False).to_pandas(use_threads=False, memory_pool=arrow.system_memory_pool())
+        arrow.default_memory_pool().release_unused()
         return _with_index_as_columns(frame)
     except (InputError, MemoryError):
         raise

@@ -66,8 +66,11 @@ class ImportanceDistribution:
     @cached_property
     def _below(self) -> Array:
         """By direction: its number, plus the probability of its load points so far."""
-        sums = np.cumsum(self.space.load_probability[self.order], axis=1)
-        return (sums / sums[:, -1:] + np.arange(len(sums))[:, None]).ravel()
+        below = np.empty(self.order.shape)
+        for direction, order in enumerate(self.order):
+            sums = np.cumsum(self.space.load_probability[order])
+            below[direction] = sums / sums[-1] + direction
+        return below.ravel()
 
     def loads(self, part: Index, for_band: Array, for_point: Array) -> Index:
         """A load point for each draw of these parts, from two uniform numbers."""
