@@ -21,8 +21,8 @@ from composite_networks.demand.model import build_demand
 from composite_networks.errors import InputError
 from composite_networks.readers import CaseSource, load
 from composite_networks.system import System, bus_label
-from composite_solvers.ac.conditions import conditions
-from composite_solvers.ac.power_flow import AcState, one_row
+from composite_solvers.ac.conditions import conditions, one_row
+from composite_solvers.ac.power_flow import AcState
 from composite_solvers.grid import build_grid
 from composite_solvers.pandapower_model import build_net
 from composite_solvers.states import States

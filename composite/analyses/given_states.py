@@ -20,10 +20,10 @@ from composite_networks.outages.lists import members
 from composite_networks.readers import CaseSource, load
 from composite_networks.system import System
 from composite_networks.wording import listed
-from composite_solvers.ac.evaluator import Points
+from composite_solvers.ac.points import Points
 from composite_solvers.evaluators import EVALUATORS
 from composite_solvers.grid import Grid
-from composite_solvers.states import States
+from composite_solvers.states import IDLE, States
 
 from .records import log_warnings, system_warnings
 
@@ -34,7 +34,7 @@ class Solved(NamedTuple):
     shed_mw: pd.DataFrame
     """A column a load bus."""
     operating_point: dict[str, pd.DataFrame]
-    """Of an AC network, by quantity. Each has a column a bus, or a link."""
+    """Of an AC network, by quantity. Each has a column a bus, or a branch."""
     warnings: list[str]
     """About the input. They have not been logged."""
 
@@ -44,16 +44,21 @@ def operating_point(system: System, grid: Grid, points: Points) -> dict[str, pd.
     voltage = points.voltage_pu[:, grid.bus_node]
     first = ~pd.Index(grid.bus_node).duplicated()
     output = points.output[:, grid.bus_node] * first
-    has_shunt = system.buses["shunt_mvar"].fillna(0).to_numpy() != 0
+    ac, has_shunt = grid.ac, system.buses["shunt_mvar"].fillna(0).to_numpy() != 0
+    assert ac is not None
+    shunt_mvar = ac.shunt_mvar * (1 - points.shunt_out) + points.switched_mvar
     by_bus = {
         "voltage_pu": np.abs(voltage),
         "angle_deg": np.angle(voltage, deg=True) + 0.0,
         "generation_mw": output.real,
         "generation_mvar": output.imag,
         "shunt_out": points.shunt_out[:, grid.bus_node] * has_shunt,
+        "shunt_mvar": shunt_mvar[:, grid.bus_node] * first * (voltage != 0) + 0.0,
     }
     frames = {name: pd.DataFrame(values, columns=system.buses.index) for name, values in by_bus.items()}
     frames["link_mw"] = pd.DataFrame(points.link_mw, columns=system.branches.index).loc[:, grid.is_link]
+    frames["tap"] = pd.DataFrame(points.tap, columns=system.branches.index).iloc[:, ac.tap_changers]
+    frames["line_opened"] = pd.DataFrame(points.opened, columns=system.branches.index).loc[:, points.opened.any(axis=0)]
     return {name: frame.where(pd.Series(points.solved > 0), axis=0) for name, frame in frames.items()}
 
 
@@ -64,7 +69,8 @@ def solve_states(system: CaseSource, states: Sequence[tuple[Iterable[str], float
     grid = make_grid(system, build_demand(system, load="peak", peak_mw=chosen.peak_mw), chosen)
     number = {name: k for k, name in enumerate(element_names(system))}
     stores = [one.name for one in system.resources if one._needs_chronology]
-    outages = ({number[name]: 0.0 for name in (*out, *stores)} for out, _ in states)
+    idle = {number[name]: IDLE if grid.ac else 0.0 for name in stores}
+    outages = (idle | {number[name]: 0.0 for name in out} for out, _ in states)
     batch = States.of(outages, scale=[pu for _, pu in states])
     if grid.ac:
         points = EVALUATORS[chosen.evaluator].ac(grid).points(batch)

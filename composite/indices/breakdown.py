@@ -27,7 +27,7 @@ class Breakdown:
     relief: Array
     """By node, and then by the first branch of each set of twins."""
     switched: Array
-    """By node, the states in which its shunt is out, whether they lose load or not."""
+    """By node and then by branch, the states in which its shunt is out or it is opened, with or without a loss."""
     margins: Array
     """Of `time`: by month, and then by hour. Only their squares tell more."""
 
@@ -81,7 +81,7 @@ def break_down(
     switched_weight: Array,
     years: tuple[Index, Index] | None = None,
 ) -> Breakdown:
-    """In a chronology a sample is a year, and `years` has that of each loss and of each switched shunt."""
+    """In a chronology a sample is a year, and `years` has that of each loss and of each row of `switched`."""
     components, demand, grid = scenario.components, scenario.demand, scenario.grid
     cause = losses.cause_mw * weight[:, None]
     shed, row = cause.sum(axis=1), scenario.loads.row[losing.load]
@@ -103,6 +103,6 @@ def break_down(
         time=sums(24 * month + hour, shed, 12 * 24, 1),
         component=sums(components.component[losing.mode], shed.repeat(modes), len(components.names), modes),
         relief=sums(relief.indices, relief.data * weight.repeat(priced), relief.shape[1], priced),
-        switched=_sums(losses.switched[:, 1], switched_weight, grid.nodes, years[1] if years else None),
+        switched=_sums(losses.switched[:, 1], switched_weight, relief.shape[1], years[1] if years else None),
         margins=np.hstack([sums(month, shed, 12, 1), sums(hour, shed, 24, 1)]),
     )

@@ -131,23 +131,59 @@ def _ranked(table: pd.DataFrame, column: str) -> pd.DataFrame:
     return table.sort_values(column, ascending=False, kind="stable", ignore_index=True)
 
 
-def _shunt_tables(scenario: Scenario, switched: Array, samples: int, exact: bool) -> dict[str, pd.DataFrame]:
-    grid, buses, hours = scenario.grid, scenario.system.buses, scenario.demand.hours
-    out = Moments(samples, *switched[:, grid.bus_node])
-    share, error = out.mean, out.std_error() * (not exact)
-    columns = {"bus": buses.index, "hours": hours * share, "hours_std_error": hours * error}
-    table = pd.DataFrame(columns | {"unit": f"h/{scenario.demand.period}"})
-    table = table[(share > 0) & (buses["shunt_mvar"].fillna(0).to_numpy() != 0)]
-    return {"shunts_out": _ranked(table, "hours")} if len(table) else {}
+def _switching_tables(scenario: Scenario, switched: Array, samples: int, exact: bool) -> dict[str, pd.DataFrame]:
+    grid, system, hours = scenario.grid, scenario.system, scenario.demand.hours
+    has_shunt = system.buses["shunt_mvar"].fillna(0).to_numpy() != 0
+    tables = {}
+    for name, key, labels, column in (
+        ("shunts_out", "bus", system.buses.index[has_shunt], grid.bus_node[has_shunt]),
+        ("lines_opened", "branch", system.branches.index, grid.nodes + np.arange(grid.branches)),
+    ):
+        if (used := switched[0, column] > 0).any():
+            out = Moments(samples, *switched[:, column[used]])
+            columns = {
+                key: labels[used],
+                "hours": hours * out.mean,
+                "hours_std_error": hours * out.std_error() * (not exact),
+            }
+            tables[name] = _ranked(pd.DataFrame(columns | {"unit": f"h/{scenario.demand.period}"}), "hours")
+    return tables
+
+
+def _control_tables(scenario: Scenario) -> dict[str, pd.DataFrame]:
+    """The ranges, beside the units', within which every AC state was free to move."""
+    ac, system = scenario.grid.ac, scenario.system
+    if ac is None:
+        return {}
+    first_bus = system.buses.index[np.unique(scenario.grid.bus_node, return_index=True)[1]]
+    own = slice(len(system.generators), None)
+    ranges = {
+        "switched shunt": (
+            first_bus,
+            ac.shunt_mvar + ac.switched_min_mvar,
+            ac.shunt_mvar + ac.switched_max_mvar,
+            "Mvar",
+        ),
+        "tap changer": (system.branches.index, ac.tap_min, ac.tap_max, "p.u."),
+        "reactive range": ([one.name for one in system.resources], ac.q_min_mvar[own], ac.q_max_mvar[own], "Mvar"),
+    }
+    rows = [
+        (control, str(name), low, high, unit)
+        for control, (names, lowest, highest, unit) in ranges.items()
+        for name, low, high in zip(names, lowest, highest, strict=True)
+        if high > low
+    ]
+    return {"controls": pd.DataFrame(rows, columns=["control", "name", "lowest", "highest", "unit"])} if rows else {}
 
 
 def breakdown_tables(scenario: Scenario, tally: Tally, highest_weight: float | None) -> dict[str, pd.DataFrame]:
     """The tables of a tally. `highest_weight` is None for an exact one."""
     if tally.breakdown is None:
         return {}
-    shunts = _shunt_tables(scenario, tally.breakdown.switched, tally.samples, highest_weight is None)
+    controls = _switching_tables(scenario, tally.breakdown.switched, tally.samples, highest_weight is None)
+    controls |= _control_tables(scenario)
     if not tally.sums[0, MW]:
-        return shunts
+        return controls
     estimate, sums = _Estimator(scenario, tally, highest_weight), tally.breakdown
     return {
         "causes": estimate.parts({"cause": AC_CAUSES if scenario.grid.ac else CAUSES}, sums.cause),
@@ -155,5 +191,5 @@ def breakdown_tables(scenario: Scenario, tally: Tally, highest_weight: float | N
         **_time_tables(scenario, sums, estimate),
         "components": _component_table(scenario, sums.component, estimate),
         **_relief_tables(scenario, sums.relief, estimate),
-        **shunts,
+        **controls,
     }

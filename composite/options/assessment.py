@@ -33,15 +33,24 @@ class StateOptions(Checked):
         None, description="The share of each bus's load that is shed before any firm load."
     )
     network: Literal["dc", "ac", "copperplate"] = Field("dc", description="The network model.")
+    switching: Literal["full", "minimal"] = Field(
+        "full",
+        description="In AC: switch shunts and open lines as an operator would, or only shunts, as a last resort.",
+    )
+    tap_changers: bool = Field(False, description="In AC: move each tap within the range that the case gives.")
     evaluator: Literal["fast", "reference"] = Field(
         "fast", description="The compiled evaluator, or the plain and slow one that gives the same answer."
     )
 
     def network_warnings(self) -> list[str]:
-        """One warning that names the options that were set and that the network does not use, if there are any."""
+        """Warnings that name the options that were set and that the network does not use."""
         names = [name for name in ("rating_scale", "ratings") if name in self.model_fields_set]
         unused = names and self.network == "copperplate"
-        return [f"A copper plate has no branches, so it does not use {', '.join(names)}."] if unused else []
+        warnings = [f"A copper plate has no branches, so it does not use {', '.join(names)}."] if unused else []
+        of_ac = {"switching": self.switching != "full", "tap_changers": self.tap_changers}
+        if self.network != "ac" and any(of_ac.values()):
+            warnings.append(f"Only an AC network uses {', '.join(name for name, given in of_ac.items() if given)}.")
+        return warnings
 
 
 class Options(StateOptions):

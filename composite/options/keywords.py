@@ -27,6 +27,8 @@ class StateKeywords(TypedDict, total=False):
     shedding: Literal["least", "cost"]
     curtailable_share: float | None
     network: Literal["dc", "ac", "copperplate"]
+    switching: Literal["full", "minimal"]
+    tap_changers: bool
     evaluator: Literal["fast", "reference"]
 
 

@@ -16,6 +16,9 @@ from .output import json_form
 from .output.blocks import Column, Section, Table
 
 _UNSOLVED = "This state is unsolved."
+# The tables of flags in an operating point, and the keys that list what is flagged.
+_SWITCHED = {"shunt_out": "shunts_out", "line_opened": "lines_opened"}
+_OWNERS = {"link_mw": "link", "tap": "branch", "line_opened": "branch"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +52,7 @@ class StateList(BaseResult):
     def _sheets(self) -> dict[str, pd.DataFrame]:
         table = self.shed_mw.reset_index(drop=True).rename(columns="bus:{}:shed_mw".format)
         for name, values in self.operating_point.items():
-            table = table.join(values.add_prefix("link:" if name == "link_mw" else "bus:").add_suffix(f":{name}"))
+            table = table.join(values.add_prefix(f"{_OWNERS.get(name, 'bus')}:").add_suffix(f":{name}"))
         names = [join_names(out) for out, _ in self.states]
         given = pd.DataFrame({"out": names, "load_pu": [pu for _, pu in self.states], "shed_mw": self._totals()})
         return {"states": given.join(table)}
@@ -71,14 +74,17 @@ class StateList(BaseResult):
             columns.append(
                 Column("Voltage pu", ["-" if math.isnan(low) else f"{low:.3f} to {high:.3f}" for low, high in spans])
             )
-        if any(switched := [listed(self._point(row).get("shunts_out", [])) for row in rows]):
-            columns.append(Column("Shunts out", switched))
+        for key in _SWITCHED.values():
+            if any(switched := [listed(self._point(row).get(key, [])) for row in rows]):
+                columns.append(Column(key.replace("_", " ").capitalize(), switched))
         return [[Table(columns)]]
 
     def _point(self, row: int) -> dict[str, Any]:
-        point = {name: dict(values.iloc[row].items()) for name, values in self.operating_point.items()}
-        switched = {"shunts_out": [str(bus) for bus, out in point.pop("shunt_out").items() if out > 0]} if point else {}
-        return point | switched
+        point: dict[str, Any] = {name: dict(values.iloc[row].items()) for name, values in self.operating_point.items()}
+        for flags, key in _SWITCHED.items():
+            if flags in point:
+                point[key] = [str(name) for name, out in point.pop(flags).items() if out > 0]
+        return point
 
     def _totals(self) -> list[float]:
         return self.shed_mw.sum(axis="columns", skipna=False).tolist()

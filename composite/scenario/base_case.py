@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from composite_networks.wording import listed
-from composite_solvers.states import AC_CAUSES, BUS_LOSS_MW, States
+from composite_solvers.states import AC_CAUSES, BUS_LOSS_MW, IDLE, States
 
 from .draws import Draws
 from .scenario import Scenario
@@ -17,7 +17,7 @@ def intact_peak(scenario: Scenario) -> States:
     peak = Draws(np.argmax(scenario.loads.total_mw, keepdims=True), np.zeros(2, np.int64), np.zeros(0, np.int64))
     states = peak.states(scenario)
     stores = [scenario.supply.first_unit + r for r in scenario.supply.stores]
-    idle = np.where(np.isin(states.element, stores), 0.0, states.available)
+    idle = np.where(np.isin(states.element, stores), IDLE if scenario.supply.idle.any() else 0.0, states.available)
     return states._replace(scale=np.ones(1), available=idle)
 
 

@@ -91,6 +91,8 @@ class Draws:
         if not (count := len(supply.resources)):
             return self._outages(scenario, row, scale)
         output, others = supply.output(row, self.resource_state_in(scenario)) if output is None else output, self
+        if supply.idle.any():
+            output = np.where(output == 0, supply.idle, output)
         resource = parts.member[parts.first_member[parts.component]] - supply.first_unit
         if (own := (resource >= 0) & (resource < count)).any():
             own = own[self.mode]

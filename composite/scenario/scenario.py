@@ -122,7 +122,7 @@ def make_grid(system: System, demand: Demand, options: StateOptions) -> Grid:
             f"{system.name}: no branch has a {RATINGS[options.ratings]}. "
             "Add that column, or use the continuous ratings with a rating_scale."
         )
-    names = {"network", "ratings", "rating_scale", "shedding", "curtailable_share"}
+    names = {"network", "ratings", "rating_scale", "shedding", "curtailable_share", "switching", "tap_changers"}
     return build_grid(system, demand, **options.model_dump(include=names))
 
 
@@ -176,7 +176,8 @@ def build_scenario(source: Any, options: Options) -> Scenario:
     planned: dict[str, Mask] = {}
     if options.maintenance is not None:
         system, planned = with_maintenance(system, demand, options.maintenance, left_out)
-    grid, supply = make_grid(system, demand, options), build_supply(system, demand, profile)
+    grid = make_grid(system, demand, options)
+    supply = build_supply(system, demand, profile, ac=options.network == "ac")
     loads = _load_points(demand, grid, supply, options)
     return Scenario(
         system=system,

@@ -15,6 +15,7 @@ from composite_networks.resources.resource import Resource
 from composite_networks.resources.storage import Storage, stores_among
 from composite_networks.system import System
 from composite_networks.units import HOURS_PER_YEAR
+from composite_solvers.states import IDLE
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -71,6 +72,8 @@ class Supply:
     """A row for each of the load's, and a column a resource."""
     tables: dict[int, StateTable]
     """By resource, for those that have one."""
+    idle: Array
+    """By resource, its share in a state in which it gives nothing and is not out."""
     copula: Array | None
     """A square root of the tables' correlation matrix; None if they are independent."""
 
@@ -163,7 +166,7 @@ def _copula(correlation: pd.DataFrame | None, names: list[str]) -> Array | None:
     return vectors * np.sqrt(np.where(values > 1e-12, values, 0.0)) @ vectors.T
 
 
-def build_supply(system: System, demand: Demand, profile: Array) -> Supply:
+def build_supply(system: System, demand: Demand, profile: Array, *, ac: bool = False) -> Supply:
     resources = system.resources
     tables = {r: _state_table(one.states, demand) for r, one in enumerate(resources) if one.states is not None}
     return Supply(
@@ -171,5 +174,6 @@ def build_supply(system: System, demand: Demand, profile: Array) -> Supply:
         first_unit=len(system.generators),
         profile=profile,
         tables=tables,
+        idle=np.array([IDLE if ac and (one.q_min_mvar or one.q_max_mvar) else 0.0 for one in resources]),
         copula=_copula(system.correlation, [resources[r].name for r in tables]),
     )

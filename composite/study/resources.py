@@ -23,8 +23,9 @@ from .keys import check_keys, names_in, path_or_word
 _REQUIRED = ("name", "bus", "capacity_mw")
 _OUTPUTS = ("profile", "states")
 _OUTAGE_KEYS = tuple(column.name for column in schema.OUTAGE_COLUMNS)
-_KEYS = (*_REQUIRED, *_OUTPUTS, "units", *_OUTAGE_KEYS)
-STORAGE_KEYS = ("name", "bus", *(column.name for column in schema.STORAGE.columns), *_OUTAGE_KEYS)
+_REACTIVE_KEYS = ("q_min_mvar", "q_max_mvar")
+_KEYS = (*_REQUIRED, *_OUTPUTS, "units", *_OUTAGE_KEYS, *_REACTIVE_KEYS)
+STORAGE_KEYS = ("name", "bus", *(column.name for column in schema.STORAGE.columns), *_OUTAGE_KEYS, *_REACTIVE_KEYS)
 _CORRELATIONS = ("value", "matrix", "history")
 
 

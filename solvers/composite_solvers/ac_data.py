@@ -1,6 +1,7 @@
 """What the AC model knows of a system, beside what the DC model does."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,13 @@ class AcData:
     mvar_per_system_mw: Array
     """By bus. The reactive load of a bus that has no active load follows that of all buses."""
     shunt_mvar: Array
-    """By node."""
+    """By node, the fixed part of its shunts, which is either in or out."""
+    switched_mvar: Array
+    """By node, the rest of its shunts, as the case sets them."""
+    switched_min_mvar: Array
+    """By node. It is never above 0."""
+    switched_max_mvar: Array
+    """By node. It is never below 0."""
     v_min_pu: Array
     """By node."""
     v_max_pu: Array
@@ -35,15 +42,26 @@ class AcData:
     v_set_pu: Array
     """By node."""
     q_min_mvar: Array
-    """By unit. A resource has 0."""
+    """By unit."""
     q_max_mvar: Array
-    """By unit. A resource has 0."""
+    """By unit."""
     impedance_pu: Complex
     """By branch."""
     charging_pu: Complex
     """By branch, the admittance to ground, half of it at each end."""
     tap: Array
-    """By branch."""
+    """By branch, as the case sets it."""
+    tap_min: Array
+    """By branch. Without a tap changer it is `tap`."""
+    tap_max: Array
+    """By branch. Without a tap changer it is `tap`."""
+    full_switching: bool
+    """Whether capacitors are switched out before load is shed, and lines may be opened."""
+
+    @property
+    def tap_changers(self) -> Index:
+        """The branches that have one."""
+        return np.flatnonzero(self.tap_max > self.tap_min)
 
 
 def _rows_that_need_data(system: System) -> dict[str, pd.DataFrame]:
@@ -75,7 +93,13 @@ def _refuse_missing_columns(system: System) -> None:
         raise InputError(f"{system.name}: an AC network needs {'; '.join(missing)}. Add them, or use the DC network.")
 
 
-def build_ac_data(system: System, bus_node: Index) -> AcData:
+def _range(setting: pd.Series, lowest: pd.Series, highest: pd.Series, moves: Any) -> tuple[Array, Array]:
+    """A blank end of a range is the setting, and so are both ends wherever nothing `moves`."""
+    low, high = (np.where(moves & end.notna(), end, setting).astype(float) for end in (lowest, highest))
+    return np.minimum(low, setting.to_numpy(float)), np.maximum(high, setting.to_numpy(float))
+
+
+def build_ac_data(system: System, bus_node: Index, switching: str, tap_changers: bool) -> AcData:
     _refuse_missing_columns(system)
     buses, units, branches = (getattr(system, table).fillna(blanks) for table, blanks in _BLANKS.items())
     load_mw, load_mvar = buses["load_mw"].to_numpy(float), buses["load_mvar"].to_numpy(float)
@@ -86,17 +110,33 @@ def build_ac_data(system: System, bus_node: Index) -> AcData:
         raise InputError(f"{system.name}: no voltage meets the limits of bus {listed(buses.index[impossible])}.")
     unit_node = bus_node[buses.index.get_indexer(units["bus"])]
     v_set = units["v_set_pu"].replace(0, np.nan).groupby(unit_node).mean().reindex(range(len(v_min))).fillna(1.0)
-    of_resources = np.zeros(len(system.resources))
+    shunt = buses["shunt_mvar"].fillna(0.0)
+    shunt_min, shunt_max = _range(shunt, buses["shunt_min_mvar"], buses["shunt_max_mvar"], switching == "full")
+    fixed = np.clip(0.0, shunt_min, shunt_max)
+    node_of = pd.Series(bus_node, buses.index)
+    joins_nodes = branches["from_bus"].map(node_of) != branches["to_bus"].map(node_of)
+    changes = tap_changers & joins_nodes & (branches["controllable"] == 0)
+    tap_min, tap_max = _range(branches["tap"], branches["tap_min"], branches["tap_max"], changes)
+
+    def at_nodes(by_bus: Array) -> Array:
+        return np.bincount(bus_node, by_bus).astype(np.float64)
+
     return AcData(
         mvar_per_mw=np.divide(load_mvar, load_mw, out=np.zeros(len(load_mw)), where=load_mw != 0),
         mvar_per_system_mw=np.where(load_mw != 0, 0.0, load_mvar) / (np.abs(load_mw).sum() or np.inf),
-        shunt_mvar=by_node["shunt_mvar"].sum().to_numpy(float),
+        shunt_mvar=at_nodes(fixed),
+        switched_mvar=at_nodes(shunt.to_numpy(float) - fixed),
+        switched_min_mvar=at_nodes(shunt_min - fixed),
+        switched_max_mvar=at_nodes(shunt_max - fixed),
         v_min_pu=v_min,
         v_max_pu=v_max,
         v_set_pu=v_set.to_numpy(float),
-        q_min_mvar=np.append(units["q_min_mvar"].to_numpy(float), of_resources),
-        q_max_mvar=np.append(units["q_max_mvar"].to_numpy(float), of_resources),
+        q_min_mvar=np.append(units["q_min_mvar"].to_numpy(float), [one.q_min_mvar for one in system.resources]),
+        q_max_mvar=np.append(units["q_max_mvar"].to_numpy(float), [one.q_max_mvar for one in system.resources]),
         impedance_pu=branches["r_pu"].to_numpy(float) + 1j * branches["x_pu"].fillna(1.0).to_numpy(float),
         charging_pu=branches[["g_pu", "b_pu"]].fillna(0.0).to_numpy(float) @ np.array([1, 1j]),
         tap=branches["tap"].to_numpy(float),
+        tap_min=tap_min,
+        tap_max=tap_max,
+        full_switching=switching == "full",
     )

@@ -93,9 +93,10 @@ class Grid:
         traits = np.column_stack((*ends, self.susceptance_mw, shift, self.rating_mw, self.is_link))
         if self.ac:
             # A tap is at the from-bus, so circuits that have one are twins only if they run the same way.
-            tap_node = np.where(self.ac.tap == 1, -1, self.from_node)
+            tap_node = np.where((self.ac.tap_min == 1) & (self.ac.tap_max == 1), -1, self.from_node)
             resistance, charging = self.ac.impedance_pu.real, self.ac.charging_pu
-            traits = np.column_stack((traits, resistance, charging.real, charging.imag, self.ac.tap, tap_node))
+            taps = self.ac.tap, self.ac.tap_min, self.ac.tap_max, tap_node
+            traits = np.column_stack((traits, resistance, charging.real, charging.imag, *taps))
         _, first, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
         return first[kind.ravel()]
 
@@ -174,6 +175,8 @@ def build_grid(
     rating_scale: float = 1.0,
     shedding: str = "least",
     curtailable_share: float | None = None,
+    switching: str = "full",
+    tap_changers: bool = False,
 ) -> Grid:
     """The arrays of a system. A copper plate is the same buses on one node."""
     buses, units, branches = system.buses, system.generators, system.branches
@@ -213,5 +216,5 @@ def build_grid(
         shift_rad=np.where((from_node == to_node) | is_link, 0.0, np.radians(branches["shift_deg"].to_numpy(float))),
         rating_mw=np.where(from_node == to_node, np.inf, rating_mw),
         is_link=is_link & (from_node != to_node),
-        ac=build_ac_data(system, bus_node) if network == "ac" else None,
+        ac=build_ac_data(system, bus_node, switching, tap_changers) if network == "ac" else None,
     )

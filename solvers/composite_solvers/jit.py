@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from llvmlite import ir
 from numba import config, njit, types
 from numba.core import cgutils, event
 from numba.cpython.unsafe import numbers
@@ -91,6 +92,19 @@ def trailing_zeros(word: np.uint64) -> int:
     return (int(word) & -int(word)).bit_length() - 1
 
 
+def subtract_product(values: Any, to: int, left: int, right: tuple[float, float, float, float]) -> None:
+    """Of 2×2 blocks, stored by rows: from the one at `to`, take the one at `left` times the transpose of `right`.
+
+    On bare arrays this is done in vector instructions, which Numba does not find by itself.
+    """
+    e, f, g, h = values[left], values[left + 1], values[left + 2], values[left + 3]
+    a, b, c, d = right
+    values[to] -= e * a + f * b
+    values[to + 1] -= e * c + f * d
+    values[to + 2] -= g * a + h * b
+    values[to + 3] -= g * c + h * d
+
+
 class _CheckedPointer(types.CPointer):
     """A pointer with the number of items, or of a matrix's rows, that it may reach."""
 
@@ -160,6 +174,35 @@ def _row_pointer(typing: Any, pointer: Any, width: Any, i: Any) -> Any:
         return _pointer(builder, builder.gep(_data(context, builder, matrix, i), [builder.mul(width, i)]), width)
 
     return pointer(pointer, types.intp, types.intp), generate
+
+
+@intrinsic
+def _subtract_vectors(typing: Any, values: Any, to: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        block, lane = ir.VectorType(ir.DoubleType(), 4), ir.IntType(32)
+        target, source = (builder.bitcast(builder.gep(args[0], [at]), block.as_pointer()) for at in args[1:3])
+        first, second = builder.load(source, align=8), ir.Constant(block, ir.Undefined)
+        for k in range(4):
+            second = builder.insert_element(second, builder.extract_value(args[3], k), lane(k))
+
+        def lanes(vector: Any, order: list[int]) -> Any:
+            return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(lane, 4), order))
+
+        rest = builder.load(target, align=8)
+        for k in range(2):
+            factors = lanes(first, [k, k, k + 2, k + 2]), lanes(second, [k, k + 2, k, k + 2])
+            rest = builder.fsub(rest, builder.fmul(*factors, flags=["contract"]), flags=["contract"])
+        builder.store(rest, target, align=8)
+        return context.get_dummy_value()
+
+    return types.none(values, types.intp, types.intp, right), generate
+
+
+@overload(subtract_product, strict=False)
+def _compiled_subtract_product(values: Any, to: Any, left: Any, right: Any) -> Any:
+    if values != types.CPointer(types.float64) or config.BOUNDSCHECK:
+        return subtract_product
+    return lambda values, to, left, right: _subtract_vectors(values, to, left, right)
 
 
 @overload(bare, strict=False)

@@ -10,6 +10,7 @@ from threading import Lock
 import numpy as np
 import pandapower as pp
 
+from composite_networks.arrays import Array
 from composite_solvers.grid import BASE_MVA, Grid
 
 _KV = 100.0
@@ -27,6 +28,10 @@ def running_pandapower() -> Iterator[None]:
 def _empty_net() -> pp.pandapowerNet:
     """To copy, which takes a tenth of the time that making one does."""
     return pp.create_empty_network(sn_mva=BASE_MVA)
+
+
+def set_taps(net: pp.pandapowerNet, tap: Array) -> None:
+    net.trafo["vn_hv_kv"] = _KV * tap
 
 
 def build_net(grid: Grid) -> pp.pandapowerNet:

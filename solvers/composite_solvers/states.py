@@ -16,6 +16,8 @@ SYSTEM_LOSS_MW = 1e-6
 """The system loses load when more than this is shed."""
 BUS_LOSS_MW = 1e-3
 """A bus loses load when more than this is shed there."""
+IDLE = 1e-300
+"""The share that is left of a resource that gives no MW but is in service, and so keeps its reactive range."""
 CAUSES = ("capacity deficiency", "bus isolation", "separation", "overload")
 """The parts of a loss. Capacity deficiency is what a copper plate would lose. What the islands' deficits add
 to that is bus isolation, up to the deficits of the islands of one node, and separation beyond. The rest is
@@ -93,7 +95,8 @@ class Curtailments:
     unsolved: Index
     """The positions of the states that were left unsolved, ascending. An evaluator gives them no row."""
     switched: Index = field(default_factory=lambda: np.zeros((0, 2), np.int64))
-    """A row for each shunt that is switched out, in any state of the batch: the state's position, and the node."""
+    """A row for each shunt that is switched out and each line that is opened, in any state of the batch: the state's
+    position, and the column of `relief` for the node or the branch."""
 
     @classmethod
     def join(cls, parts: Sequence[Curtailments]) -> Curtailments:

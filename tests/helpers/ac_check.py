@@ -41,10 +41,17 @@ def assert_feasible(system, out, load_pu, shed_mw, point):
     if not live.any():
         return
     limits = units.groupby("bus")[["capacity_mw", "q_min_mvar", "q_max_mvar"]].sum()[lambda rows: live[rows.index]]
-    branches = system.branches.drop(out, errors="ignore")[lambda rows: live[rows["from_bus"]].to_numpy()]
+    moved = system.branches.loc[point["tap"].index]
+    assert point["tap"].between(moved["tap_min"] - 1e-6, moved["tap_max"] + 1e-6).all()
+    branches = system.branches.assign(tap=point["tap"].combine_first(system.branches["tap"]))
+    branches = branches.drop([*out, *point["line_opened"][lambda flags: flags > 0].index], errors="ignore")
+    branches = branches[live[branches["from_bus"]].to_numpy()]
     net, served = _net(system, branches), (1 - shed_mw / load_mw).fillna(1.0)
     pp.create_loads(net, buses.index, p_mw=load_mw * served, q_mvar=buses["load_mvar"] * load_pu * served)
-    pp.create_shunts(net, buses.index, q_mvar=-buses["shunt_mvar"].fillna(0) * (1 - point["shunt_out"]))
+    pp.create_shunts(net, buses.index, q_mvar=-point["shunt_mvar"])
+    as_given = buses["shunt_mvar"].fillna(0) * (1 - point["shunt_out"])
+    lowest, highest = (buses[f"shunt_{end}_mvar"].fillna(as_given) for end in ("min", "max"))
+    assert point["shunt_mvar"].between(lowest - 1e-6, highest + 1e-6)[live].all()
     at, slack = limits.index, point["angle_deg"][limits.index].abs() < 1e-12
     pp.create_gens(net, at, p_mw=point["generation_mw"][at], vm_pu=voltage[at], slack=slack.to_numpy())
     with warnings.catch_warnings(action="ignore"):

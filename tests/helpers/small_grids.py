@@ -1,5 +1,7 @@
 """Systems small enough to solve by hand, and their states by name."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -35,3 +37,15 @@ def named_states(system: System, *out: str, scale=1.0) -> States:
     """A state for each list of names, which are separated by spaces."""
     elements = system.generators.index.append(system.branches.index)
     return States.of([{elements.get_loc(name): 0.0 for name in names.split()} for names in out], scale=scale)
+
+
+def radial(load_mw=100.0, mvar=0.0, *, units=((1, 500),), lines=1, rating=np.nan, r_pu=0.0, x_pu=0.5, **columns):
+    """Bus 1 feeds bus 2, and both keep within 0.95 and 1.05 p.u."""
+    limits = {"load_mvar": [0, mvar], "v_min_pu": 0.95, "v_max_pu": 1.05}
+    system = small_system([0, load_mw], units, [(1, 2, rating, x_pu)] * lines, **limits | columns)
+    generators = system.generators.assign(q_min_mvar=-500.0, q_max_mvar=500.0)
+    return replace(system, generators=generators, branches=system.branches.assign(r_pu=r_pu))
+
+
+# Without reactive load the angle across x has a cosine of V2 / V1, and P = V2 · √(V1² − V2²) / x.
+VOLTAGE_LIMITED_MW = 100 * 0.95 * np.sqrt(1.05**2 - 0.95**2) / 0.5

@@ -56,7 +56,8 @@ class Simulation:
         """The states with every store at 0 MW, and by state and store whether it is up."""
         states = self.at_full_power(draws, output)
         entries = states.start[1:, None] + np.array(list(self.stores), np.int64) - len(self.scenario.supply.resources)
-        up, states.available[entries] = states.available[entries], 0.0
+        up = states.available[entries]
+        states.available[entries] = up * self.scenario.supply.idle[list(self.stores)]
         return states, up
 
     @cached_property

@@ -42,6 +42,7 @@ class _Steps:
 
     def __init__(self, scenario: Scenario, states: States) -> None:
         self.scenario, self.states = scenario, states
+        self._idle = states.available.copy()
         self.same_mw = _SAME_AC_MW if scenario.grid.ac else _SAME_MW
 
     def shed_at(self, r: int, chosen: Index, mw: Array) -> tuple[Array, Array]:
@@ -60,7 +61,8 @@ class _Steps:
 
     def set(self, r: int, chosen: Index, mw: Array) -> None:
         supply = self.scenario.supply
-        self.states.available[self.states.start[chosen + 1] + r - len(supply.resources)] = mw / supply.capacity_mw[r]
+        entries = self.states.start[chosen + 1] + r - len(supply.resources)
+        self.states.available[entries] = np.where(mw == 0, self._idle[entries], mw / supply.capacity_mw[r])
 
     def _approach(self, r: int, chosen: Index, target_mw: Array, start_mw: Array, end_mw: Array) -> Array:
         """The least output from `start_mw` up at which the target is met, as it is at `end_mw`.

@@ -98,8 +98,8 @@ class Survey:
     def _without_stores(self, states: States) -> States:
         if not (stores := list(self._simulation.stores)):
             return states
-        available = states.available.copy()
-        available[states.start[1:, None] + np.array(stores) - len(self._scenario.supply.resources)] = 0.0
+        available, supply = states.available.copy(), self._scenario.supply
+        available[states.start[1:, None] + np.array(stores) - len(supply.resources)] *= supply.idle[stores]
         return states._replace(available=available)
 
     def _drawn(self, workers: Workers) -> tuple[Sample, Array]:

@@ -28,6 +28,14 @@ def _worst(table: pd.DataFrame) -> list[str]:
     return [row.contingency + " with other outages" * (row.EENS == 0) for row in rows.itertuples()]
 
 
+def _switched(table: pd.DataFrame | None, title: str, label: str) -> list[str]:
+    if table is None:
+        return []
+    rows = table.head(_MOST_CONTINGENCIES).itertuples(index=False)
+    times = (f"{label.format(row[0])} for {format_estimate(row.hours, row.hours_std_error)} {row.unit}" for row in rows)
+    return [f"{title}: {'; '.join(times)}."]
+
+
 def reasons(tables: Mapping[str, pd.DataFrame]) -> Section:
     lines = []
     if "causes" in tables:
@@ -38,10 +46,13 @@ def reasons(tables: Mapping[str, pd.DataFrame]) -> Section:
         lines.append(f"Worst contingencies: {'; '.join(worst)}.")
     lines += _best(tables.get("bus_relief"), "bus", "A firm MW at bus {}")
     lines += _best(tables.get("branch_relief"), "branches", "A MW more rating on {}")
-    if "shunts_out" in tables:
-        rows = tables["shunts_out"].head(_MOST_CONTINGENCIES).itertuples()
-        times = (f"bus {row.bus} for {format_estimate(row.hours, row.hours_std_error)} {row.unit}" for row in rows)
-        lines.append(f"Shunts switched out, where nothing else was feasible: {'; '.join(times)}.")
+    lines += _switched(tables.get("shunts_out"), "Shunts switched out", "bus {}")
+    lines += _switched(tables.get("lines_opened"), "Lines opened for their charging", "{}")
+    if "controls" in tables:
+        counts = tables["controls"]["control"].value_counts(sort=False).items()
+        lines.append(
+            f"Controls in use: {', '.join(f'{count} {control}' + 's' * (count > 1) for control, count in counts)}."
+        )
     return [Line(line) for line in lines]
 
 

@@ -47,6 +47,7 @@ def _buses(table: Table) -> pd.DataFrame:
     frame = table.frame
     table.refuse(frame["bus"].duplicated(), lambda row: f"bus {row['bus']} appears twice.")
     table.refuse(frame["v_min_pu"] > frame["v_max_pu"], "v_min_pu is above v_max_pu.")
+    _refuse_outside_range(table, frame["shunt_mvar"].fillna(0), "shunt_min_mvar", "shunt_max_mvar")
     labels = pd.Index(cells.typed_labels(frame["bus"]).tolist(), name="bus")
     return (
         frame.drop(columns="bus")
@@ -76,6 +77,11 @@ def _check_names(*tables: Table) -> None:
                 )
 
 
+def _refuse_outside_range(table: Table, setting: pd.Series, lowest: str, highest: str) -> None:
+    table.refuse(table.frame[lowest] > setting, f"{lowest} is above {setting.name}. The range must include it.")
+    table.refuse(table.frame[highest] < setting, f"{highest} is below {setting.name}. The range must include it.")
+
+
 def _generators(table: Table, buses: Table, labels: pd.Index) -> Table:
     frame = table.frame.assign(bus=labels[_bus_positions(table, "bus", buses)])
     table.refuse(frame["q_min_mvar"] > frame["q_max_mvar"], "q_min_mvar is above q_max_mvar.")
@@ -89,6 +95,8 @@ def _branches(table: Table, buses: Table, labels: pd.Index) -> Table:
     table.refuse(frame["from_bus"] == frame["to_bus"], lambda row: f"both ends are at bus {row['to_bus']}.")
     table.refuse(~frame["controllable"].isin((0, 1)), "controllable must be 0 or 1.")
     table.refuse(frame["x_pu"].isna() & (frame["controllable"] == 0), "x_pu is blank.")
+    table.refuse(frame["tap_min"] == 0, "tap_min must be above 0.")
+    _refuse_outside_range(table, frame["tap"], "tap_min", "tap_max")
     notes = table.notes
     lower = None
     kind = frame["kind"].map(lambda word: cells.text(word).casefold()).astype(object)

@@ -30,6 +30,15 @@ class Listing:
     notes: tuple[str, ...] = ()
 
 
+def shunt_range(shunt_mvar: pd.Series, less_mvar: pd.Series, more_mvar: pd.Series) -> dict[str, pd.Series]:
+    """The columns of the bus table, from how far each bus's shunts can be switched down and up. Blank if not at all."""
+    switched = less_mvar + more_mvar > 0
+    return {
+        "shunt_min_mvar": (shunt_mvar - less_mvar).where(switched),
+        "shunt_max_mvar": (shunt_mvar + more_mvar).where(switched),
+    }
+
+
 def _units(units: pd.DataFrame, isolated: pd.Series) -> tuple[pd.DataFrame, tuple[str, ...]]:
     on = units["in_service"] & ~units["bus"].isin(isolated)
     off_mw = units["capacity_mw"][~on].clip(lower=0).sum()

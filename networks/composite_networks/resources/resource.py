@@ -49,6 +49,10 @@ class Resource:
         The mean time to failure. With `mttr_h`, it stands in for `forced_outage_rate`.
     failure_rate_per_year
         Another form of `mttf_h`.
+    q_min_mvar
+        Its lowest reactive output on an AC network.
+    q_max_mvar
+        Its highest reactive output on an AC network.
     notes
         What was assumed in making it. Every result repeats these as warnings.
 
@@ -76,6 +80,8 @@ class Resource:
     units: int
     forced_outage_rate: float
     mttr_h: float | None
+    q_min_mvar: float
+    q_max_mvar: float
     notes: tuple[str, ...]
 
     def __init__(
@@ -91,6 +97,8 @@ class Resource:
         mttr_h: float | None = None,
         mttf_h: float | None = None,
         failure_rate_per_year: float | None = None,
+        q_min_mvar: float = 0.0,
+        q_max_mvar: float = 0.0,
         notes: tuple[str, ...] = (),
     ) -> None:
         if not isinstance(name, str) or not (name := cells.clean(name)):
@@ -111,8 +119,12 @@ class Resource:
             mttr_h=mttr_h,
             mttf_h=mttf_h,
             failure_rate_per_year=failure_rate_per_year,
+            q_min_mvar=q_min_mvar,
+            q_max_mvar=q_max_mvar,
         )
         row = sizes.frame.iloc[0]
+        if row["q_min_mvar"] > row["q_max_mvar"]:
+            raise InputError(f"{place}: q_min_mvar is above q_max_mvar.")
         read_notes: tuple[str, ...] = ()
         with located(place):
             if profile is not None:
@@ -128,6 +140,8 @@ class Resource:
             units=int(units),
             forced_outage_rate=0.0 if pd.isna(row["forced_outage_rate"]) else float(row["forced_outage_rate"]),
             mttr_h=None if pd.isna(row["mttr_h"]) else float(row["mttr_h"]),
+            q_min_mvar=float(row["q_min_mvar"]),
+            q_max_mvar=float(row["q_max_mvar"]),
             notes=tuple(dict.fromkeys((*([notes] if isinstance(notes, str) else notes), *sizes.notes, *read_notes))),
         )
 
@@ -169,7 +183,7 @@ def at_bus(resource: Resource, bus: BusLabel) -> Resource:
 
 
 def _sizes(name: str, **numbers: float | None) -> Table:
-    """The capacity and the outage data, checked and reduced as a row of a table of generators is."""
+    """The capacity, reactive range and outage data, checked and reduced as a row of a table of generators is."""
     frame = pd.DataFrame([{"name": name, **numbers}], index=[f"resource {name}"])
     table = reduce_outage_data(read_table(Table("", frame), schema.RESOURCE))
     return replace(table, notes=tuple(note.removeprefix(": ") for note in table.notes))

@@ -43,6 +43,10 @@ class Storage(Resource):
         The mean time to failure. With `mttr_h`, it stands in for `forced_outage_rate`.
     failure_rate_per_year
         Another form of `mttf_h`.
+    q_min_mvar
+        Its lowest reactive output on an AC network.
+    q_max_mvar
+        Its highest reactive output on an AC network.
 
     Examples
     --------
@@ -80,6 +84,8 @@ class Storage(Resource):
         mttr_h: float | None = None,
         mttf_h: float | None = None,
         failure_rate_per_year: float | None = None,
+        q_min_mvar: float = 0.0,
+        q_max_mvar: float = 0.0,
     ) -> None:
         given = [power_mw, energy_mwh, charge_efficiency, discharge_efficiency, initial_charge]
         frame = pd.DataFrame([given], [f"storage {name}"], [column.name for column in schema.STORAGE.columns])
@@ -92,6 +98,8 @@ class Storage(Resource):
             mttr_h=mttr_h,
             mttf_h=mttf_h,
             failure_rate_per_year=failure_rate_per_year,
+            q_min_mvar=q_min_mvar,
+            q_max_mvar=q_max_mvar,
         )
         vars(self).update(sizes)
 

@@ -107,6 +107,8 @@ BUSES = Schema(
         _amount("base_kv", "kV", "Nominal voltage."),
         Column("load_mvar", "number", "Mvar", "Reactive load at the peak."),
         Column("shunt_mvar", "number", "Mvar", "Injected by shunts at 1 p.u."),
+        Column("shunt_min_mvar", "number", "Mvar", "The least that switched shunts can make of `shunt_mvar`."),
+        Column("shunt_max_mvar", "number", "Mvar", "The most that they can make of it."),
         _amount("v_min_pu", "p.u.", "Lowest voltage allowed."),
         _amount("v_max_pu", "p.u.", "Highest voltage allowed."),
         Column("x", "number", "", "Where plots draw the bus, from left to right: its longitude, say."),
@@ -142,6 +144,8 @@ BRANCHES = Schema(
         _rating("long_term_rating_mva", "Long-term emergency rating. Blank is the continuous one."),
         _rating("short_term_rating_mva", "Short-term emergency rating. Blank is the long-term one."),
         _amount("tap", "p.u.", "Turns ratio at `from_bus`. 0 stands for 1.", default=1),
+        _amount("tap_min", "p.u.", "The lowest `tap` that a tap changer can set."),
+        _amount("tap_max", "p.u.", "The highest."),
         Column("shift_deg", "number", "deg", "Phase shift, by which `to_bus` lags.", default=0),
         _share(
             "controllable",
@@ -200,7 +204,13 @@ LOAD_STEPS = replace(LOAD, columns=(*LOAD.columns, *GROUP_COLUMNS))
 
 RESOURCE = Schema(
     "resource",
-    (_NAME, _amount("capacity_mw", "MW", "Nameplate capacity.", required=True), *OUTAGE_COLUMNS),
+    (
+        _NAME,
+        _amount("capacity_mw", "MW", "Nameplate capacity.", required=True),
+        *OUTAGE_COLUMNS,
+        Column("q_min_mvar", "number", "Mvar", "Lowest reactive output.", default=0),
+        Column("q_max_mvar", "number", "Mvar", "Highest reactive output.", default=0),
+    ),
 )
 
 STORAGE = Schema(

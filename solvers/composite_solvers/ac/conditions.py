@@ -33,6 +33,13 @@ class Conditions(NamedTuple):
     """By node. One in each island has an angle of 0: that with the most capacity among those that control voltage."""
     in_service: Flags
     """By branch."""
+    shunt_out: Flags
+    """By node, whether its fixed shunts have been switched out."""
+
+
+def one_row(rows: Any, s: int | Index) -> Any:
+    """Of conditions or points, as views. Given many positions, it copies those rows."""
+    return type(rows)(*(values[s] for values in rows))
 
 
 def _islands(grid: Grid, closed: Mask) -> Index:
@@ -63,7 +70,7 @@ def conditions(grid: Grid, states: States, *, needs_load: bool = True) -> Condit
     varying_mw = grid.varying_mw(states)
     load_mvar = ac.mvar_per_mw * varying_mw + ac.mvar_per_system_mw * np.abs(varying_mw).sum(axis=1, keepdims=True)
     q_min, q_max = (
-        row_sums(grid.unit_node, np.where(available[:, : grid.units] > 0, limit, 0.0), grid.nodes)
+        row_sums(grid.unit_node, np.where(available[:, : grid.units] != 0, limit, 0.0), grid.nodes)
         for limit in (ac.q_min_mvar, ac.q_max_mvar)
     )
     closed &= grid.from_node != grid.to_node
@@ -91,4 +98,5 @@ def conditions(grid: Grid, states: States, *, needs_load: bool = True) -> Condit
         live=live.astype(np.int8),
         reference=(first[island] == np.arange(island.size).reshape(island.shape)).astype(np.int8),
         in_service=np.ascontiguousarray(closed & live[:, grid.from_node], np.int8),
+        shunt_out=np.zeros(island.shape, np.int8),
     )

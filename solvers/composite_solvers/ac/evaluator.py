@@ -1,15 +1,13 @@
 """What the two AC evaluators share: from states to operating points, and from those to curtailments."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from composite_networks.arrays import Array, Index
+from composite_networks.arrays import Array, Flags, Index
 from composite_solvers.grid import Grid, row_sums
 from composite_solvers.states import (
     AC_CAUSES,
@@ -23,50 +21,15 @@ from composite_solvers.states import (
 )
 from composite_solvers.stopping import checkpoint
 
-from .conditions import Conditions, conditions, island_sums
+from .conditions import Conditions, conditions, island_sums, one_row
 from .frame import Frame
+from .points import Points
+from .switching import Costs, Switching, Trial, usual_costs
 
-SHUNT_PENALTY = 1e3
-"""A shunt is switched out where keeping a Mvar of it would cost more than this many MW, or cannot be done at all."""
 # States times nodes in a slice, which then takes a tenth of a second or so.
 _SLICE_WORK = 25_000
 # A smaller multiplier on a limit is the solver's rounding.
 _LEAST_RELIEF = 1e-4
-
-
-class Points(NamedTuple):
-    """An operating point for each state, a row each. Only a solved state's has a meaning."""
-
-    solved: NDArray[np.int8]
-    shed_mw: Array
-    """By bus. Its Mvar fall by the same fraction."""
-    voltage_pu: NDArray[np.complex128]
-    """By node. A dark node's is 0."""
-    output: NDArray[np.complex128]
-    """By node, the units' MW and Mvar."""
-    shunt_out: NDArray[np.int8]
-    """By node."""
-    link_mw: Array
-    """By branch, from its from-bus."""
-    relief: Array
-    """As `Curtailments.relief`, but in units of the objective."""
-
-    @classmethod
-    def blank(cls, grid: Grid, size: int) -> Points:
-        return cls(
-            solved=np.zeros(size, np.int8),
-            shed_mw=np.zeros((size, len(grid.bus_node))),
-            voltage_pu=np.zeros((size, grid.nodes), np.complex128),
-            output=np.zeros((size, grid.nodes), np.complex128),
-            shunt_out=np.zeros((size, grid.nodes), np.int8),
-            link_mw=np.zeros((size, grid.branches)),
-            relief=np.zeros((size, grid.nodes + grid.branches)),
-        )
-
-
-def shedding_cost(grid: Grid) -> Array:
-    """By bus. A load that costs nothing is still shed only where that helps."""
-    return np.ones(len(grid.rank)) if grid.objectives[0] == "total" else grid.rank.clip(min=1e-3)
 
 
 def admittances(grid: Grid) -> NDArray[np.complex128]:
@@ -78,6 +41,23 @@ def admittances(grid: Grid) -> NDArray[np.complex128]:
     return np.array([whole / grid.ac.tap**2, -series / ratio.conj(), whole, -series / ratio])
 
 
+def _with_lines_out(grid: Grid, states: States, opened: Flags) -> States:
+    state, line = np.nonzero(opened)
+    return states._replace(
+        start=states.start + np.append(0, np.cumsum(opened.sum(axis=1))),
+        element=np.insert(states.element, states.start[state], grid.units + line),
+        available=np.insert(states.available, states.start[state], 0.0),
+    )
+
+
+def _distinct(grid: Grid, states: States) -> tuple[Index, Index | None]:
+    """The first of each kind of state, and by state its kind. That is None if all differ."""
+    traits = np.column_stack((states.row, states.scale, grid.available(states)))
+    kinds: dict[bytes, int] = {}
+    kind = np.array([kinds.setdefault(row.tobytes(), len(kinds)) for row in traits], np.int64)
+    return np.unique(kind, return_index=True)[1], kind if len(kinds) < states.size else None
+
+
 class AcEvaluator(ABC):
     """The DC answer is where the search starts, and what tells an overload from the other causes."""
 
@@ -85,14 +65,17 @@ class AcEvaluator(ABC):
         self.grid = grid
         self.dc = dc
         self.frame = Frame(grid)
+        self._switching = Switching(grid)
 
     @abstractmethod
-    def _solve(self, given: Conditions, dc_shed_mw: Array) -> Points:
-        """The points of the live islands, all in `frame`."""
+    def _solve(self, given: Conditions, dc_shed_mw: Array, costs: Costs) -> Points:
+        """The points of the live islands, all in `frame`. It calls `checkpoint` every tenth of a second or so."""
 
     def points(self, states: States) -> Points:
         """The operating points that prove the answers, with each island's reference at an angle of 0."""
         points, given, _ = self._solved(states)
+        if points.opened.any():
+            given = conditions(self.grid, _with_lines_out(self.grid, states, points.opened))
         turn = np.angle(island_sums(given.island, points.voltage_pu * given.reference))
         return points._replace(voltage_pu=points.voltage_pu * np.exp(-1j * turn))
 
@@ -108,15 +91,50 @@ class AcEvaluator(ABC):
     def _solved(self, states: States) -> tuple[Points, Conditions, Curtailments]:
         dc = self.dc.evaluate(states)
         given = conditions(self.grid, states)
+        first, copy = _distinct(self.grid, states)
+        distinct = given if copy is None else one_row(given, first)
+        points = self._in_frame(distinct, dc.dense(states.size)[first], usual_costs(self.grid))
+        self._switch(states.take(first), distinct, points)
+        points = points if copy is None else one_row(points, copy)
         gain = self.frame.gain
-        points = self._solve(self.frame.conditions(given), gain * np.nan_to_num(dc.dense(states.size)))
         points = points._replace(
-            shed_mw=points.shed_mw / gain + given.dark_mw,
+            shed_mw=points.shed_mw / gain,
             voltage_pu=points.voltage_pu * self.frame.turn,
             output=points.output / gain,
+            switched_mvar=points.switched_mvar / gain,
             link_mw=points.link_mw / gain,
         )
         return points, given, dc
+
+    def _in_frame(self, given: Conditions, dc_shed_mw: Array, costs: Costs) -> Points:
+        """With the load of dark islands shed."""
+        given = self.frame.conditions(given)
+        points = self._solve(given, self.frame.gain * np.nan_to_num(dc_shed_mw), costs)
+        return points._replace(shed_mw=points.shed_mw + given.dark_mw)
+
+    def _switch(self, states: States, given: Conditions, points: Points) -> None:
+        """Put a point with shunts or lines switched in the place of each that is not solved."""
+        pending = np.flatnonzero(points.solved == 0).tolist()
+        searches = {s: self._switching.search(one_row(points, s), given.in_service[s]) for s in pending}
+        answers: dict[int, Any] = dict.fromkeys(pending)
+        while answers:
+            trials: dict[Costs, dict[int, Trial]] = {}
+            for s, answer in answers.items():
+                try:
+                    trial = searches[s].send(answer)
+                    trials.setdefault(trial.costs, {})[s] = trial
+                except StopIteration as done:
+                    points.put(s, done.value)
+            answers = {}
+            for costs, alike in trials.items():
+                tried = self._tried(states.take(np.array(list(alike))), list(alike.values()), costs)
+                answers |= {s: one_row(tried, k) for k, s in enumerate(alike)}
+
+    def _tried(self, states: States, trials: list[Trial], costs: Costs) -> Points:
+        opened = np.array([trial.opened for trial in trials])
+        states = _with_lines_out(self.grid, states, opened)
+        given = conditions(self.grid, states)._replace(shunt_out=np.array([trial.shunt_out for trial in trials]))
+        return self._in_frame(given, self.dc.evaluate(states).dense(states.size), costs)._replace(opened=opened)
 
     def _curtailments(self, points: Points, given: Conditions, dc: Curtailments) -> Curtailments:
         solved = points.solved > 0
@@ -131,7 +149,7 @@ class AcEvaluator(ABC):
             cause_mw=_causes(cause_mw[losing], total_mw[losing], self._stranded_mw(points, given, losing)),
             relief=csr_array(np.where(relief > _LEAST_RELIEF, relief, 0.0)),
             unsolved=np.flatnonzero(~solved),
-            switched=np.argwhere(points.shunt_out * points.solved[:, None]),
+            switched=np.argwhere(np.hstack([points.shunt_out, points.opened]) * points.solved[:, None]),
         )
 
     def _stranded_mw(self, points: Points, given: Conditions, losing: Index) -> Array:

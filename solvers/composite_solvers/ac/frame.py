@@ -52,6 +52,9 @@ class Frame:
         ac = replace(
             grid.ac,
             shunt_mvar=gain * grid.ac.shunt_mvar,
+            switched_mvar=gain * grid.ac.switched_mvar,
+            switched_min_mvar=gain * grid.ac.switched_min_mvar,
+            switched_max_mvar=gain * grid.ac.switched_max_mvar,
             impedance_pu=grid.ac.impedance_pu / gain,
             charging_pu=gain * grid.ac.charging_pu,
         )

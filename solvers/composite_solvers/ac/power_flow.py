@@ -1,6 +1,6 @@
 """One AC state, and pandapower's power flow on it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,15 +11,11 @@ from scipy.sparse import csr_array
 from composite_networks.arrays import Array, Complex, Index
 from composite_solvers.ac_data import AcData
 from composite_solvers.grid import BASE_MVA, Grid
-from composite_solvers.pandapower_model import running_pandapower
+from composite_solvers.pandapower_model import running_pandapower, set_taps
 
-from .conditions import Conditions, island_sums
-from .evaluator import Points, admittances
-
-
-def one_row(rows: Any, s: int) -> Any:
-    """Of conditions or points. Its arrays are views."""
-    return type(rows)(*(values[s] for values in rows))
+from .conditions import Conditions, island_sums, one_row
+from .evaluator import admittances
+from .points import Points
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +54,19 @@ class AcState:
         at, current = self.end_matrices
         return BASE_MVA * (at @ voltage_pu) * (current @ voltage_pu).conj()
 
+    def with_taps(self, point: Points) -> "AcState":
+        """The same state with this point's taps. The other methods take their taps from the grid."""
+        if np.array_equal(point.tap, self.ac.tap):
+            return self
+        return AcState(replace(self.grid, ac=replace(self.ac, tap=point.tap)), self.given)
+
+    @cached_property
+    def fixed_mvar(self) -> Array:
+        """By node, the fixed shunts that are in."""
+        return self.ac.shunt_mvar * self.given.live * (1 - self.given.shunt_out)
+
     def shunt_mvar(self, point: Points) -> Array:
-        return self.ac.shunt_mvar * self.given.live * (1 - point.shunt_out)
+        return self.fixed_mvar + point.switched_mvar
 
     def drawn(self, point: Points) -> Complex:
         """By node, what the loads and the links take."""
@@ -83,7 +90,11 @@ class AcState:
         load_mw = self.drawn(point).real
         capacity_mw = island_sums(given.island, given.capacity_mw)
         output_mw = given.capacity_mw * island_sums(given.island, load_mw) / np.where(capacity_mw > 0, capacity_mw, 1)
-        return point._replace(voltage_pu=self.ac.v_set_pu * given.live + 0j, output=output_mw + 0j)
+        return point._replace(
+            voltage_pu=self.ac.v_set_pu * given.live + 0j,
+            output=output_mw + 0j,
+            switched_mvar=self.ac.switched_mvar * given.live,
+        )
 
     def write(self, net: pp.pandapowerNet, point: Points) -> None:
         """Put the state in the net, with this point's MW and the units' voltages."""
@@ -94,6 +105,7 @@ class AcState:
         half = BASE_MVA * self.ac.charging_pu * closed / 2
         shunt = 1j * self.shunt_mvar(point)
         np.add.at(shunt, np.r_[grid.from_node, grid.to_node], np.r_[half / self.ac.tap**2, half])
+        set_taps(net, self.ac.tap)
         net.bus["in_service"], net.trafo["in_service"] = given.live > 0, closed
         net.load["p_mw"], net.load["q_mvar"] = drawn.real, drawn.imag
         net.shunt["p_mw"], net.shunt["q_mvar"] = shunt.real, -shunt.imag

@@ -9,7 +9,7 @@ from pytest import approx
 
 import composite
 from composite import power_flows
-from small_grids import small_system
+from small_grids import radial, small_system
 
 AC = {"network": "ac", "load": "peak"}
 
@@ -65,7 +65,7 @@ def two_buses(**branch_columns):
 def test_unsettled_states_bound_the_indices_both_ways():
     # With L1 in, its charging is more than the unit can absorb.
     system = two_buses(b_pu=[8.0, 0.0], x_pu=0.01, forced_outage_rate=[0.9, 0.1])
-    result = composite.assess(system, method="enumeration", **AC)
+    result = composite.assess(system, method="enumeration", switching="minimal", **AC)
     assert result.run["unsettled_probability"] == approx(0.1)
     assert result.system.loc["PLC", ["lower_bound", "upper_bound"]].tolist() == approx([0.09, 0.19])
 
@@ -79,6 +79,22 @@ def test_a_unit_at_the_load_is_worth_its_size_where_the_voltage_limits_the_suppl
 def test_the_audit_agrees():
     audit = composite.assess("rbts", samples=2000, seed=1, audit=6, **AC).run["audit"]
     assert audit["agrees"] and audit["losing_states"] == 3
+
+
+def test_an_idle_store_and_a_becalmed_farm_keep_their_reactive_range():
+    # Alone, the line delivers 85 MW.
+    system = radial(120)
+    system = replace(system, generators=system.generators.assign(forced_outage_rate=0.0))
+    system = system.add(composite.Storage("empty", 2, 1, 0, q_max_mvar=10, q_min_mvar=-10))
+    system = system.add(composite.Resource("calm", 2, 1, profile=np.zeros(24), q_max_mvar=3))
+    result = composite.assess(system, network="ac", load=np.ones(24), years=2, seed=1)
+    delivered_mw = 100 * np.sqrt((1.05 * 0.95) ** 2 - (0.95**2 - 0.5 * 0.13) ** 2) / 0.5
+    assert result.system.loc["EDNS", "value"] == approx(120 - delivered_mw, abs=0.01)
+    assert result.tables["controls"][["name", "lowest", "highest"]].to_numpy().tolist() == [
+        ["empty", -10, 10],
+        ["calm", 0, 3],
+    ]
+    assert "Controls in use: 2 reactive ranges." in " ".join(str(result).split())
 
 
 def test_a_case_without_ac_data_is_refused_by_its_columns():

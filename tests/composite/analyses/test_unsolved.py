@@ -22,6 +22,7 @@ CABLE = Path(__file__).parents[2] / "cases" / "ac_cable"
 # One unit cannot absorb the cable's charging. It is also 60 MW short, or 40 MW with bus 3 cut off.
 ONE_UNIT, NO_UNIT, R_OUT = 3 * 0.02**2 * 0.98, 0.02**3, 10 / 8770
 CABLE_EENS = 8760 * (60 * ONE_UNIT + 180 * NO_UNIT + 20 * R_OUT * (1 - ONE_UNIT - NO_UNIT))
+NO_OPENING = {"network": "ac", "switching": "minimal"}
 METHODS = {
     "enumeration": {"method": "enumeration", "order": 4},
     "sampling": {"seed": 1},
@@ -63,7 +64,7 @@ def test_the_least_loss_by_bus_and_cause():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_cable_counts_its_deficit_and_does_not_converge(method):
-    result = composite.assess(CABLE, network="ac", **METHODS[method])
+    result = composite.assess(CABLE, **NO_OPENING, **METHODS[method])
     eens, table = result.system.loc["EENS"], result.tables["unsolved"]
     error = 0.0 if method == "enumeration" else eens["std_error"]
     assert eens["value"] == approx(CABLE_EENS, abs=3.5 * error + 1e-3)
@@ -75,6 +76,13 @@ def test_the_cable_counts_its_deficit_and_does_not_converge(method):
     assert table["probability"].sum() == approx(result.run["unsettled_probability"])
     assert 'The table "unsolved" names' in " ".join(str(result).split())
     assert "--bus-cov" not in str(result)
+
+
+def test_the_cable_is_solved_by_opening_it():
+    result = composite.assess(CABLE, network="ac", **METHODS["enumeration"])
+    assert result.run["unsettled_probability"] == 0
+    assert result.tables["lines_opened"]["hours"].max() == approx(8760 * ONE_UNIT, rel=0.01)
+    assert "Lines opened for their charging" in str(result)
 
 
 def test_enumeration_counts_unsolved_states_as_total_loss_in_its_upper_bound():
@@ -105,7 +113,7 @@ def rare_charging(out):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_rare_unsolved_states_go_on_being_drawn(seed):
-    result = composite.assess(rare_charging(5e-7), network="ac", seed=seed, samples=32_768)
+    result = composite.assess(rare_charging(5e-7), **NO_OPENING, seed=seed, samples=32_768)
     # As precise as if they were 1 % of the draws.
     assert result.run["unsettled_probability"] == approx(5e-7, rel=3.5 / np.sqrt(0.01 * 32_768))
     assert result.tables["unsolved"]["out"].tolist() == ["G2"]
@@ -115,7 +123,7 @@ def test_rare_unsolved_states_go_on_being_drawn(seed):
 def test_a_run_that_has_only_unsolved_states_to_find_ends():
     system = rare_charging(0.01)
     system = replace(system, branches=system.branches.assign(forced_outage_rate=0.0))
-    result = composite.assess(system, network="ac", seed=1, max_samples=50_000)
+    result = composite.assess(system, **NO_OPENING, seed=1, max_samples=50_000)
     assert result.run["samples"] < 50_000 and not result.run["converged"]
     assert result.run["load_buses"]["unresolved"] == 3
     assert result.system.loc["EDNS", "upper_bound"] >= 0.01 * 180
@@ -132,7 +140,7 @@ def test_the_sets_that_are_kept_are_bounded_and_bear_the_whole_weight():
 @pytest.mark.parametrize("measure", ["elcc", "efc"])
 def test_a_capacity_value_that_unsolved_states_could_move_has_bounds(measure):
     unit = composite.Resource("unit", 2, 10)
-    value = composite.capacity_value(CABLE, unit, network="ac", measure=measure, seed=1, samples=2048)
+    value = composite.capacity_value(CABLE, unit, **NO_OPENING, measure=measure, seed=1, samples=2048)
     row = value.table.iloc[0]
     assert not value.run["converged"] and "Unsolved states could move it" in row["note"]
     assert row["lower_bound"] < row["value"] < row["upper_bound"]
@@ -140,7 +148,7 @@ def test_a_capacity_value_that_unsolved_states_could_move_has_bounds(measure):
 
 def test_a_capacity_value_converges_where_unsolved_states_are_too_rare_to_matter():
     unit = composite.Resource("unit", 3, 5)
-    value = composite.capacity_value(rare_charging(1e-6), unit, network="ac", seed=1, tolerance_mw=0.5)
+    value = composite.capacity_value(rare_charging(1e-6), unit, **NO_OPENING, seed=1, tolerance_mw=0.5)
     assert "Unsolved" not in value.table.loc[0, "note"] and value.run["unsettled_probability"] > 0
 
 
@@ -148,7 +156,7 @@ def test_a_capacity_value_converges_where_unsolved_states_are_too_rare_to_matter
 def test_a_saving_allows_for_unsolved_states_that_differ(method):
     scenarios = [{"name": "reactor", "unit.G2.forced_outage_rate": 1e-4}, {"name": "line", "branch.R.mttr_h": 5}]
     options = {"seed": 1, "samples": 8192} if method == "sampling" else {"order": 3}
-    sweep = composite.sweep(rare_charging(1e-3), scenarios, network="ac", method=method, workers=1, **options)
+    sweep = composite.sweep(rare_charging(1e-3), scenarios, **NO_OPENING, method=method, workers=1, **options)
     rows = sweep.summary.set_index("scenario")
     assert "could move the saving" in rows.loc["reactor", "note"] and not rows.loc["reactor", "converged"]
     saved = sweep.result("reactor").tables["saved"].set_index("index").loc["EENS"]

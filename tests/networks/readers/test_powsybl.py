@@ -100,3 +100,18 @@ def test_reading_prints_nothing(powsybl, tmp_path):
 def test_other_xml_is_refused(powsybl, read):
     with pytest.raises(InputError, match="cannot read it as XIIDM, CGMES or UCTE"):
         read("page.xml", "<html/>")
+
+
+def test_ranges_end_where_the_last_sections_and_taps_do(powsybl, read):
+    network = powsybl.network.create_four_substations_node_breaker_network()
+    network.update_shunt_compensators(id="SHUNT", section_count=0)
+    system, taps = read("given.xiidm", network.save_to_string()), []
+    for tap in (0, 2):
+        network.update_ratio_tap_changers(id="TWT", tap=tap)
+        network.update_shunt_compensators(id="SHUNT", section_count=1)
+        at_end = read("end.xiidm", network.save_to_string())
+        taps.append(at_end.branches.loc["TWT", "tap"])
+    assert system.branches.loc["TWT", ["tap_min", "tap_max"]].tolist() == pytest.approx(sorted(taps))
+    switched = system.buses.dropna(subset="shunt_min_mvar")
+    assert switched["shunt_min_mvar"].tolist() == pytest.approx(at_end.buses["shunt_mvar"][switched.index].tolist())
+    assert switched["shunt_max_mvar"].tolist() == switched["shunt_mvar"].tolist()

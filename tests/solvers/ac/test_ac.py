@@ -24,18 +24,10 @@ from composite_solvers.ac.reference import ReferenceAcEvaluator
 from composite_solvers.grid import build_grid
 from composite_solvers.states import AC_CAUSES, States
 from random_networks import FEATURES, random_ac_system, random_states
-from small_grids import grid_of, named_states, small_system
+from small_grids import VOLTAGE_LIMITED_MW, grid_of, named_states, radial, small_system
 
 EXPECTED = Path(__file__).parents[2] / "expected"
 both = pytest.mark.parametrize("solver", [FastAcEvaluator, ReferenceAcEvaluator])
-
-
-def radial(load_mw=100.0, mvar=0.0, *, units=((1, 500),), lines=1, rating=np.nan, r_pu=0.0, x_pu=0.5, **columns):
-    """Bus 1 feeds bus 2, and both keep within 0.95 and 1.05 p.u."""
-    limits = {"load_mvar": [0, mvar], "v_min_pu": 0.95, "v_max_pu": 1.05}
-    system = small_system([0, load_mw], units, [(1, 2, rating, x_pu)] * lines, **limits | columns)
-    generators = system.generators.assign(q_min_mvar=-500.0, q_max_mvar=500.0)
-    return replace(system, generators=generators, branches=system.branches.assign(r_pu=r_pu))
 
 
 def curtailments_of(solver, system, *out, **options):
@@ -44,10 +36,6 @@ def curtailments_of(solver, system, *out, **options):
 
 def causes(curtailments):
     return {name: mw for name, mw in zip(AC_CAUSES, curtailments.cause_mw[0], strict=True) if mw > 1e-3}
-
-
-# Without reactive load the angle across x has a cosine of V2 / V1, and P = V2 · √(V1² − V2²) / x.
-VOLTAGE_LIMITED_MW = 100 * 0.95 * np.sqrt(1.05**2 - 0.95**2) / 0.5
 
 
 @both
@@ -136,7 +124,7 @@ def test_a_state_without_a_solution_is_unsolved_and_spoils_no_other(solver):
     # L1's charging is more than the unit can absorb, whatever is shed.
     system = radial(50, lines=2, x_pu=0.01)
     system = replace(system, branches=system.branches.assign(b_pu=[8.0, 0.0]))
-    curtailments = curtailments_of(solver, system, "L1", "", "L1", "L1 L2")
+    curtailments = curtailments_of(solver, system, "L1", "", "L1", "L1 L2", switching="minimal")
     assert (curtailments.unsolved.tolist(), curtailments.state.tolist()) == ([1], [3])
 
 

@@ -48,6 +48,18 @@ def _description(kind: str, rows: pd.DataFrame) -> dict[str, object]:
     }
 
 
+def _tap_range(rows: pd.DataFrame, tap: pd.Series) -> dict[str, pd.Series]:
+    """Of transformers whose steps change the ratio alone, and by the same amount each."""
+    step, neutral = numbers(rows, "tap_step_percent") / 100, numbers(rows, "tap_neutral")
+    text = rows.reindex(columns=["tap_side", "tap_changer_type", "tap_dependency_table"]).astype(str)
+    plain = (text["tap_changer_type"] == "Ratio") & (text["tap_dependency_table"] != "True")
+    plain &= text["tap_side"].isin(("hv", "lv")) & (numbers(rows, "tap_step_degree", 0) == 0)
+    now, *ends = (1 + step * (numbers(rows, name) - neutral) for name in ("tap_pos", "tap_min", "tap_max"))
+    power = np.where(text["tap_side"] == "hv", 1, -1)
+    low, high = ((tap * (end / now) ** power).where(plain & (end > 0)) for end in ends)
+    return {"tap_min": np.minimum(np.minimum(low, high), tap), "tap_max": np.maximum(np.maximum(low, high), tap)}
+
+
 def _circuits(elements: Elements, kind: str, values: pd.DataFrame, first_circuit: pd.Series) -> pd.DataFrame:
     rows = elements[kind].loc[values.index]
     parallel = numbers(rows, "parallel", 1)
@@ -62,6 +74,7 @@ def _circuits(elements: Elements, kind: str, values: pd.DataFrame, first_circuit
         rating_mva=values["rating_mva"].mask(unrated, np.inf),
         given_deg=numbers(rows, "shift_degree", 0),
         **_description(kind, rows),
+        **(_tap_range(rows, values["tap"]) if kind == "trafo" else {}),
     )
     frame = frame.loc[frame.index.repeat(parallel.astype(int))]
     before = frame.groupby(level=0).cumcount().to_numpy()

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from composite_networks.readers.listing import shunt_range
 from composite_networks.tables import Table, schema
 from composite_networks.wording import listed
 
@@ -74,6 +75,18 @@ def _joined_to(elements: Elements) -> pd.Series:
     return elements["bus"].index.to_series().map(lambda bus: first.get(bus, bus))
 
 
+def _switchable_mvar(elements: Elements) -> tuple[pd.Series, pd.Series]:
+    """By shunt, how much less and how much more it can inject. One with a single step, which is in, is fixed."""
+    rows = elements["shunt"]
+    step, steps = numbers(rows, "step", 1), numbers(rows, "max_step", 1)
+    bus_kv = rows["bus"].map(elements["bus"]["vn_kv"]).astype(float)
+    per_step = -numbers(rows, "q_mvar", 0) * (bus_kv / numbers(rows, "vn_kv").fillna(bus_kv)) ** 2
+    by_table = rows.reindex(columns=["step_dependency_table"]).astype(str)["step_dependency_table"] == "True"
+    per_step = per_step.where(((steps > 1) | (step == 0)) & ~by_table, 0.0)
+    off, full = -step * per_step, (steps - step).clip(lower=0) * per_step
+    return -np.minimum(off, full), np.maximum(off, full)
+
+
 def bus_table(elements: Elements, model: Model) -> Table:
     """Loads, motors and the constant-power part of wards are load, and the rest of a ward is a shunt."""
     buses = elements["bus"]
@@ -100,7 +113,8 @@ def bus_table(elements: Elements, model: Model) -> Table:
         v_max_pu=numbers(buses, "max_vm_pu"),
         **coordinates(elements),
     )
-    frame = placed("bus", frame)
+    less_mvar, more_mvar = (by_bus(elements["shunt"], mvar) for mvar in _switchable_mvar(elements))
+    frame = placed("bus", frame.assign(**shunt_range(frame["shunt_mvar"], less_mvar, more_mvar)))
     if len(elements["trafo3w"]):
         frame = pd.concat([frame, star_buses(elements, model)])
     return Table("net.bus", frame, notes=notes)

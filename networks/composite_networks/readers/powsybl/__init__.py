@@ -10,7 +10,7 @@ import pandas as pd
 from composite_networks.errors import InputError
 from composite_networks.extras import optional_module
 from composite_networks.limits import check_file_size
-from composite_networks.readers.listing import Listing, assemble
+from composite_networks.readers.listing import Listing, assemble, shunt_range
 from composite_networks.system import System
 from composite_networks.wording import noted
 
@@ -54,6 +54,18 @@ def _buses(network: Any) -> pd.DataFrame:
     return pd.DataFrame(columns).assign(area=buses["voltage_level_id"].map(areas))
 
 
+def _switchable_mvar(network: Any, buses: pd.DataFrame) -> list[pd.Series]:
+    """By bus, how much less and how much more its shunts can inject. One with a single section, in use, is fixed."""
+    shunts = table(network, "shunt_compensators", "bus_id", "b", "section_count", "max_section_count")
+    shunts = shunts[(shunts["max_section_count"] > 1) | (shunts["section_count"] == 0)]
+    linear = table(network, "linear_shunt_compensator_sections", "b_per_section", "max_section_count").prod(axis=1)
+    listed = table(network, "non_linear_shunt_compensator_sections", "b")["b"].droplevel(1)
+    reach = pd.Series([*linear, *listed], [*linear.index, *listed.index], float).groupby(level=0)
+    low, high = reach.min().reindex(shunts.index).clip(upper=0), reach.max().reindex(shunts.index).clip(lower=0)
+    shunts = shunts.assign(less=(shunts["b"] - low).clip(lower=0), more=(high - shunts["b"]).clip(lower=0))
+    return [at_bus(shunts, column, buses) * buses["base_kv"] ** 2 for column in ("less", "more")]
+
+
 def _held_kv(network: Any) -> pd.Series:
     """By unit, the voltage that it holds at its regulated bus, if it holds one."""
     try:
@@ -95,6 +107,7 @@ def _listing(network: Any, source: str) -> Listing:
     branches, stars = branch_table(network, boundary_lines, buses["base_kv"])
     buses = pd.concat([buses, stars]) if len(stars) else buses
     buses["shunt_mvar"] = buses["shunt_mvar"].fillna(0) + end_shunts_mvar(branches).reindex(buses.index, fill_value=0)
+    buses = buses.assign(**shunt_range(buses["shunt_mvar"], *_switchable_mvar(network, buses)))
     units = _units(network)
     branches = branches.drop(columns="skew_pu", errors="ignore")
     unit_names, branch_names = names(units, branches)

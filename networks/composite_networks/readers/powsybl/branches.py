@@ -81,6 +81,19 @@ def _windings(network: Any, kv: pd.Series, limits: pd.DataFrame) -> tuple[list[p
     return legs, stars
 
 
+def _with_tap_ranges(network: Any, transformers: pd.DataFrame) -> pd.DataFrame:
+    """Of two-winding transformers whose ratio can change under load."""
+    changers = table(network, "ratio_tap_changers", "tap", "oltc")
+    changers = changers[changers["oltc"].astype(bool) & changers.index.isin(transformers.index)]
+    if changers.empty:
+        return transformers
+    rho = table(network, "ratio_tap_changer_steps", "rho")["rho"].loc[changers.index]
+    now = rho.loc[list(changers["tap"].items())].droplevel(1)
+    steps = rho.groupby(level=0)
+    tap = transformers["tap"]
+    return transformers.assign(tap_min=tap * (now / steps.max()), tap_max=tap * (now / steps.min()))
+
+
 def _links(network: Any) -> pd.DataFrame:
     rows = table(network, "hvdc_lines", "name", "max_p", "converter_station1_id", "converter_station2_id")
     vsc, lcc = (table(network, f"{kind}_converter_stations", "bus_id")["bus_id"] for kind in ("vsc", "lcc"))
@@ -108,7 +121,7 @@ def branch_table(network: Any, boundary_lines: pd.DataFrame, kv: pd.Series) -> t
     legs, stars = _windings(network, kv, limits)
     parts = [
         _two_ended(lines, kv, limits, "line"),
-        _two_ended(transformers, kv, limits, "transformer"),
+        _with_tap_ranges(network, _two_ended(transformers, kv, limits, "transformer")),
         _series(halves, kv, "line").assign(rating_mva=_rating_mva(limits, halves["bus_id"].map(kv), "NONE")),
         _links(network),
         *legs,

@@ -86,9 +86,22 @@ def _magnetising_mva(record: Record, base_mva: float) -> complex:
     return complex(mw, -math.sqrt(max(mva * mva - mw * mw, 0)))
 
 
-def _winding(record: Record, winding: int, z_pu: complex, tap: float) -> Row:
+def _tap_range(record: Record, winding: int, tap: float, buses: Buses) -> Row:
+    """Of a winding that controls a voltage or a reactive flow. RMA and RMI are in the unit of WINDV."""
     line = record[1 + winding]
-    return {**_series(z_pu), **_ratings(line), "tap": tap, "shift_deg": line.number("ANG")}
+    if abs(line.number("COD")) not in {1, 2}:
+        return {}
+    in_kv = record[0].code("CW", (1, 2, 3)) == 2
+    nominal = buses.at(record[0], "IJK"[winding - 1])["base_kv"] if in_kv else 1.0
+    ends = [line.number(field) or default * nominal for field, default in (("RMI", 0.9), ("RMA", 1.1))]
+    taps = [tap, *(tap * end / line.positive("WINDV", nominal) for end in ends)]
+    return {"tap_min": min(taps), "tap_max": max(taps)}
+
+
+def _winding(record: Record, winding: int, z_pu: complex, tap: float, buses: Buses) -> Row:
+    line = record[1 + winding]
+    own = {"tap": tap, "shift_deg": line.number("ANG")}
+    return _series(z_pu) | _ratings(line) | own | _tap_range(record, winding, tap, buses)
 
 
 def _three_windings(record: Record, buses: Buses, base_mva: float) -> list[Row]:
@@ -100,7 +113,7 @@ def _three_windings(record: Record, buses: Buses, base_mva: float) -> list[Row]:
     legs = ((z12 + z31 - z23) / 2, (z12 + z23 - z31) / 2, (z23 + z31 - z12) / 2)
     return [
         whole
-        | _winding(record, winding, z_pu, _ratio(record, winding, buses))
+        | _winding(record, winding, z_pu, _ratio(record, winding, buses), buses)
         | {"name": f"{whole['name']}#{winding}", "from_bus": first.bus("IJK"[winding - 1]), "to_bus": star}
         | {"in_service": winding in live, "kind": "winding", "transformer": whole["name"]}
         for winding, z_pu in enumerate(legs, 1)
@@ -115,7 +128,7 @@ def transformer_rows(record: Record, buses: Buses, base_mva: float) -> list[Row]
     else:
         # The impedance lies between two ideal ratios. Moving the second to the tap side scales it.
         one, two = _ratio(record, 1, buses), _ratio(record, 2, buses)
-        own = _winding(record, 1, _impedance_pu(record, "1-2", base_mva) * two * two, one / two)
+        own = _winding(record, 1, _impedance_pu(record, "1-2", base_mva) * two * two, one / two, buses)
         rows = [_named("T", first, buses) | own | {"in_service": bool(first.code("STAT")), "kind": "transformer"}]
     if rows[0]["in_service"]:
         magnetising_mva = _magnetising_mva(record, base_mva)

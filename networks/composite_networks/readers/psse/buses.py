@@ -5,10 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from composite_networks.readers.listing import shunt_range
+
+from .layouts import SHUNT_BLOCKS
 from .records import Line, Raw
 
 _ISOLATED = 4
-_DRAWN = ("load_mw", "load_mvar", "shunt_mw", "shunt_mvar")
+_DRAWN = ("load_mw", "load_mvar", "shunt_mw", "shunt_mvar", "less_mvar", "more_mvar")
 
 
 class Buses:
@@ -38,6 +41,17 @@ class Buses:
         for (line,) in (*raw.records["fixed shunt"], *raw.records["switched shunt"]):
             if line.code("STAT"):
                 self.add(line, "I", shunt_mw=line.number("GL"), shunt_mvar=line.number("BL") + line.number("BINIT"))
+        for (line,) in raw.records["switched shunt"]:
+            if line.code("STAT") and line.number("MODSW", 1):
+                self._add_shunt_range(line)
+
+    def _add_shunt_range(self, line: Line) -> None:
+        """From all its reactors in to all its capacitors in."""
+        blocks = [line.number(f"S{k}", 1) * line.number(f"N{k}") * line.number(f"B{k}") for k in SHUNT_BLOCKS]
+        if any(blocks):
+            less = line.number("BINIT") - sum(min(mvar, 0) for mvar in blocks)
+            more = sum(max(mvar, 0) for mvar in blocks) - line.number("BINIT")
+            self.add(line, "I", less_mvar=max(less, 0), more_mvar=max(more, 0))
 
     def _add_load(self, line: Line) -> None:
         """At 1 p.u., and less the generation behind it. YQ alone is positive for a capacitor."""
@@ -69,4 +83,5 @@ class Buses:
         return self._last
 
     def frame(self) -> pd.DataFrame:
-        return pd.DataFrame(self._rows.values()).set_index("place")
+        frame = pd.DataFrame(self._rows.values()).set_index("place")
+        return frame.assign(**shunt_range(frame["shunt_mvar"], frame.pop("less_mvar"), frame.pop("more_mvar")))

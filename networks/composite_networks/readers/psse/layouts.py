@@ -1,6 +1,7 @@
 """The sections of a RAW file and the fields of their records, by version. Fields past the last named are not used."""
 
 VERSIONS = range(29, 36)
+SHUNT_BLOCKS = range(1, 9)
 
 _RATINGS = "RATEA RATEB RATEC"
 _TWELVE_RATINGS = _RATINGS + "".join(f" RATE{number}" for number in range(4, 13))
@@ -16,6 +17,7 @@ def sections(version: int) -> dict[str, tuple[str, ...]]:
     status = "ADJM STAT" if version >= 32 else ""
     metered = "MET" if version >= 31 else ""
     winding = f"WINDV NOMV ANG {ratings} COD CONT {node} RMA RMI VMA VMI NTP TAB"
+    blocks = " ".join(f"S{k} N{k} B{k}" if version >= 35 else f"N{k} B{k}" for k in SHUNT_BLOCKS)
     converter = "I TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX"
     layouts = {
         "bus": (f"I NAME BASKV IDE {bus_shunt} AREA ZONE {'OWNER' if limits else ''} VM VA {limits}",),
@@ -33,7 +35,7 @@ def sections(version: int) -> dict[str, tuple[str, ...]]:
         "two-terminal DC": ("NAME MDC RDC SETVL VSCHD", "I", "I"),
         "VSC DC": ("NAME MDC", converter, converter),
         **dict.fromkeys(_LATER, ("",)),
-        "switched shunt": (f"I {identifier} MODSW {status} VSWHI VSWLO SWREM {node} RMPCT RMIDNT BINIT",),
+        "switched shunt": (f"I {identifier} MODSW {status} VSWHI VSWLO SWREM {node} RMPCT RMIDNT BINIT {blocks}",),
         "GNE": ("",),
         "induction machine": ("",),
     }
@@ -43,5 +45,5 @@ def sections(version: int) -> dict[str, tuple[str, ...]]:
         order.remove("switched shunt")
         order.insert(order.index("impedance correction"), "switched shunt")
     if version == 29:
-        layouts["switched shunt"] = ("I MODSW VSWHI VSWLO SWREM RMIDNT BINIT",)
+        layouts["switched shunt"] = (f"I MODSW VSWHI VSWLO SWREM RMIDNT BINIT {blocks}",)
     return {name: layouts[name] for name in order}

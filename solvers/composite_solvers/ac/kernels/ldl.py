@@ -10,7 +10,7 @@ import numpy as np
 
 from composite_networks.arrays import Array, Index, SmallIndex
 from composite_solvers.dc.kernels.factor import factorise
-from composite_solvers.jit import routine
+from composite_solvers.jit import routine, subtract_product
 
 _BLOCK = 4
 _A11, _A12, _A21, _A22 = range(_BLOCK)
@@ -85,15 +85,9 @@ def _eliminate(matrix: Matrix, j: int, done: int) -> int:
         value[left], value[right] = a * p + b * q, a * q + b * r
     for upper in range(first, end):
         at = _BLOCK * (upper - first)
-        a, b, c, d = column[at + _A11], column[at + _A12], column[at + _A21], column[at + _A22]
+        block = column[at + _A11], column[at + _A12], column[at + _A21], column[at + _A22]
         for lower in range(upper, end):
-            at = _BLOCK * lower
-            e, f, g, h = value[at + _A11], value[at + _A12], value[at + _A21], value[at + _A22]
-            to = matrix.target[done]
-            value[to + _A11] -= e * a + f * b
-            value[to + _A12] -= e * c + f * d
-            value[to + _A21] -= g * a + h * b
-            value[to + _A22] -= g * c + h * d
+            subtract_product(value, matrix.target[done], _BLOCK * lower, block)
             done += 1
     return done
 

@@ -31,6 +31,10 @@ for the upper left part above, C for E·D_u⁻¹·Eᵀ, and a dot for 0:
     λ_Q   J     −C    J     −C          J     ·     J     ·
 
 (θ, λ_P) and (v, λ_Q) are the 2×2 pivots of `ldl.py`.
+
+A tap changer t has a column c in the rows of its branch's two nodes. Since the branch sees v − t, that is minus the
+branch's own share of the from-node's column for v. Eliminating Δt takes c·cᵀ / (∂²L/∂t² + D) from those nodes' blocks.
+The curvature between a switched shunt and its voltage is left out: at an optimum either λ_Q or the shunt's step is 0.
 """
 
 import numpy as np
@@ -39,7 +43,19 @@ from composite_solvers.jit import routine, row
 
 from . import problem as layout
 from .ldl import solve
-from .problem import ANGLE, END_VARIABLES, LINK, P_MULTIPLIER, Q_MULTIPLIER, UNKNOWNS, VOLTAGE, Problem
+from .problem import (
+    ANGLE,
+    END_VARIABLES,
+    LINK,
+    P_MULTIPLIER,
+    Q_MULTIPLIER,
+    SWITCHED_SHUNT,
+    TAP,
+    TAP_UNKNOWNS,
+    UNKNOWNS,
+    VOLTAGE,
+    Problem,
+)
 
 # Keeps a control that no bound is near from swamping the digits of the others.
 _LEAST_HESSIAN = 1e-8
@@ -57,16 +73,31 @@ def _terms(problem: Problem, e: int) -> tuple[complex, complex]:
 
 
 @routine
+def _set_tap(problem: Problem, k: int, change: float) -> None:
+    taps, ends = problem.taps, problem.ends
+    scale = np.exp(-change)
+    ends.own[taps.end[k]] = taps.own[k] * (scale * scale)
+    ends.mutual[taps.end[k]] = row(taps.mutual, k)[0] * scale
+    ends.mutual[taps.end[k] + ends.total // 2] = row(taps.mutual, k)[1] * scale
+
+
+@routine
 def balance(problem: Problem) -> tuple[float, float]:
     """Work out the flows. Gives the largest mismatch at a node, and the largest excess at an end."""
     point, bounded, ends, limits = problem.point, problem.bounded, problem.ends, problem.limits
     for n in range(problem.nodes.total):
         magnitude = np.exp(bounded.value[n])
         point.voltage[n] = complex(magnitude * np.cos(point.angle[n]), magnitude * np.sin(point.angle[n]))
-        point.mismatch[n] = point.demand[n] - complex(0.0, point.shunt[n] * magnitude * magnitude)
+        point.mismatch[n] = point.demand[n] - complex(0.0, point.fixed_shunt[n] * magnitude * magnitude)
     for j in range(problem.nodes.total, bounded.total[0]):
-        point.mismatch[bounded.node[j]] -= bounded.effect[j] * bounded.value[j]
-        if bounded.kind[j] == LINK:
+        n = bounded.node[j]
+        if bounded.kind[j] == SWITCHED_SHUNT:
+            bounded.effect[j] = complex(0.0, _dot(point.voltage[n], point.voltage[n]))
+            point.shunt[n] = point.fixed_shunt[n] + bounded.value[j]
+        point.mismatch[n] -= bounded.effect[j] * bounded.value[j]
+        if bounded.kind[j] == TAP:
+            _set_tap(problem, bounded.owner[j], bounded.value[j])
+        elif bounded.kind[j] == LINK:
             point.mismatch[problem.links.from_node[bounded.owner[j]]] += bounded.value[j]
     excess, mismatch = -1.0, 0.0
     for e in range(ends.total):
@@ -114,6 +145,45 @@ def _add_end(problem: Problem, e: int, mu: float) -> None:
                 curvature[k] + spread * _dot(slope[a], slope[b]) + multiplier / slack * gradient[a] * gradient[b]
             )
             k += 1
+
+
+@routine
+def _add_tap_ends(problem: Problem, k: int, mu: float) -> tuple[float, float]:
+    """Add both ends, and keep the changer's column. Gives its ∂L/∂t and its share of the right-hand side."""
+    value, coupling = problem.matrix.value, row(problem.taps.coupling, k)
+    entry, at = row(problem.taps.entry, k), row(problem.taps.unknown, k)[VOLTAGE]
+    first = TAP_UNKNOWNS * VOLTAGE
+    # What other branches gave is set aside, since a difference would lose digits.
+    for a in range(TAP_UNKNOWNS):
+        coupling[a] = value[entry[first + a]]
+        value[entry[first + a]] = 0.0
+    gradient, step = problem.gradient[at], problem.step[at]
+    for e in range(problem.taps.end[k], problem.ends.total, problem.ends.total // 2):
+        _add_end(problem, e, mu)
+    for a in range(TAP_UNKNOWNS):
+        own = value[entry[first + a]]
+        value[entry[first + a]] += coupling[a]
+        coupling[a] = -own
+    return gradient - problem.gradient[at], step - problem.step[at]
+
+
+@routine
+def _add_tap(problem: Problem, k: int, mu: float, damping: float) -> float:
+    """Add a changer's branch, and eliminate the changer. Gives its error in stationarity."""
+    bounded, j = problem.bounded, problem.taps.variable[k]
+    coupling, entry = row(problem.taps.coupling, k), row(problem.taps.entry, k)
+    slope, right = _add_tap_ends(problem, k, mu)
+    below, above = 1.0 / (bounded.value[j] - bounded.lower[j]), 1.0 / (bounded.upper[j] - bounded.value[j])
+    barrier = bounded.lower_multiplier[j] * below + bounded.upper_multiplier[j] * above
+    # A pivot below 0 would be an eigenvalue that the factorisation does not count.
+    bounded.barrier_hessian[j] = abs(barrier + damping - coupling[VOLTAGE]) + _LEAST_HESSIAN
+    bounded.barrier_gradient[j] = slope + mu * (above - below) - right
+    for a in range(TAP_UNKNOWNS):
+        share = coupling[a] / bounded.barrier_hessian[j]
+        problem.step[row(problem.taps.unknown, k)[a]] += share * bounded.barrier_gradient[j]
+        for b in range(a + 1):
+            problem.matrix.value[entry[TAP_UNKNOWNS * a + b]] -= share * coupling[b]
+    return abs(slope - bounded.lower_multiplier[j] + bounded.upper_multiplier[j])
 
 
 @routine
@@ -169,12 +239,17 @@ def assemble(problem: Problem, mu: float, damping: float) -> float:
     for k in range(UNKNOWNS * nodes.total):
         problem.gradient[k] = problem.step[k] = 0.0
     for e in range(problem.ends.total):
-        if problem.limits.closed[e]:
+        if problem.limits.closed[e] and problem.ends.changer[e] < 0:
             _add_end(problem, e, mu)
+    for k in range(problem.taps.total):
+        if problem.taps.variable[k] >= 0:
+            error = max(error, _add_tap(problem, k, mu, damping))
     for n in range(nodes.total):
         _add_node(problem, n, damping)
         error = max(error, abs(problem.gradient[row(nodes.unknown, n)[ANGLE]]))
     for j in range(bounded.total[0]):
+        if bounded.kind[j] == TAP:
+            continue
         below, above = 1.0 / (bounded.value[j] - bounded.lower[j]), 1.0 / (bounded.upper[j] - bounded.value[j])
         bounded.barrier_hessian[j] = (
             bounded.lower_multiplier[j] * below + bounded.upper_multiplier[j] * above + _LEAST_HESSIAN
@@ -192,9 +267,21 @@ def assemble(problem: Problem, mu: float, damping: float) -> float:
 
 
 @routine
+def aim_at_balance(problem: Problem) -> None:
+    """A right-hand side for the last factors, which asks only that the nodes balance."""
+    for n in range(problem.nodes.total):
+        index = row(problem.nodes.unknown, n)
+        problem.step[index[ANGLE]] = problem.step[index[VOLTAGE]] = 0.0
+        problem.step[index[P_MULTIPLIER]] = -problem.point.mismatch[n].real
+        problem.step[index[Q_MULTIPLIER]] = -problem.point.mismatch[n].imag
+    for j in range(problem.bounded.total[0]):
+        problem.bounded.barrier_gradient[j] = 0.0
+
+
+@routine
 def find_step(problem: Problem) -> None:
-    """With the system factorised, the step of every unknown, bounded variable and slack."""
-    bounded, limits, ends = problem.bounded, problem.limits, problem.ends
+    """With the system factorised, the step of every unknown and bounded variable."""
+    bounded = problem.bounded
     step = problem.step
     index = problem.nodes.unknown
     solve(problem.matrix, step)
@@ -206,10 +293,25 @@ def find_step(problem: Problem) -> None:
         worth = _dot(bounded.effect[j], complex(step[at[P_MULTIPLIER]], step[at[Q_MULTIPLIER]]))
         if bounded.kind[j] == LINK:
             worth -= step[row(index, problem.links.from_node[bounded.owner[j]])[P_MULTIPLIER]]
+        elif bounded.kind[j] == TAP:
+            for a in range(TAP_UNKNOWNS):
+                k = bounded.owner[j]
+                worth -= row(problem.taps.coupling, k)[a] * step[row(problem.taps.unknown, k)[a]]
         bounded.step[j] = (worth - bounded.barrier_gradient[j]) / bounded.barrier_hessian[j]
+
+
+@routine
+def find_slack_steps(problem: Problem) -> None:
+    """After `find_step`."""
+    limits, ends = problem.limits, problem.ends
+    step = problem.step
+    index = problem.nodes.unknown
     for e in range(ends.total):
         near, far = row(index, ends.node[e]), row(index, ends.far[e])
         gradient = row(limits.gradient, e)
         rise = gradient[layout.NEAR_ANGLE] * step[near[ANGLE]] + gradient[layout.NEAR_VOLTAGE] * step[near[VOLTAGE]]
         rise += gradient[layout.FAR_ANGLE] * step[far[ANGLE]] + gradient[layout.FAR_VOLTAGE] * step[far[VOLTAGE]]
+        if ends.changer[e] >= 0 and limits.closed[e]:
+            from_voltage = layout.NEAR_VOLTAGE if 2 * e < ends.total else layout.FAR_VOLTAGE
+            rise -= gradient[from_voltage] * problem.bounded.step[problem.taps.variable[ends.changer[e]]]
         limits.step[e] = -limits.excess[e] - limits.slack[e] - rise if limits.multiplier[e] > 0 else 0.0

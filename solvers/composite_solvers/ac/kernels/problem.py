@@ -8,8 +8,9 @@ Node n has the voltage V_n = exp(v_n + j·θ_n). With x = (θ, v) and the contro
                  lower ≤ (v, u) ≤ upper
 
 Column k of E is what a unit of control k injects (`effect`): 1 for active output, j for reactive output, 1 + j·Q/P for
-load shed, ∓j for undoing a shunt, and for a link 1 at its to-node and −1 at its from-node. Only shedding and undoing a
-shunt have a cost.
+load shed, ∓j for undoing a fixed shunt, −j for undoing charging, and for a link 1 at its to-node and −1 at its
+from-node. Only shedding and undoing have a cost. A switched shunt is a control that is part of shunt_n, so its column
+is j·|V_n|². A tap changer is a control t that multiplies the tap by exp(t): its branch sees v − t at the from-node.
 
 The power into a branch at end e is S_e = O + M, with O = own·|V_near|² and M = mutual·V_near·conj(V_far). Since v is
 a logarithm, every derivative is made of those two terms:
@@ -25,7 +26,9 @@ from typing import NamedTuple
 import numpy as np
 
 from composite_networks.arrays import Array, Complex, Flags, Index, SmallIndex
-from composite_solvers.ac.evaluator import admittances, shedding_cost
+from composite_solvers.ac.evaluator import admittances
+from composite_solvers.ac.switching import charging_at_ends, shedding_cost
+from composite_solvers.dc.kernels.factor import Factor, factorise
 from composite_solvers.grid import BASE_MVA, Grid
 
 from .ldl import Matrix, Pattern
@@ -33,7 +36,8 @@ from .ldl import Matrix, Pattern
 UNKNOWNS = 4
 ANGLE, P_MULTIPLIER, VOLTAGE, Q_MULTIPLIER = range(UNKNOWNS)
 """A node's unknowns in the Newton system."""
-MAGNITUDE, ACTIVE, REACTIVE, LINK, SHED, UNDO_SHUNT = range(6)
+TAP_UNKNOWNS = 2 * UNKNOWNS
+MAGNITUDE, ACTIVE, REACTIVE, LINK, SHED, UNDO_SHUNT, UNDO_CHARGING, SWITCHED_SHUNT, TAP = range(9)
 """The kinds of bounded variable."""
 
 _NODE_ENTRIES = [(a, a) for a in range(UNKNOWNS)] + [(Q_MULTIPLIER, P_MULTIPLIER), (Q_MULTIPLIER, VOLTAGE)]
@@ -62,10 +66,11 @@ class Nodes(NamedTuple):
     highest: Array
     """The logarithm of the upper voltage limit."""
     shunt: Array
-    home_angle: Array
-    """Where a search starts."""
-    home_magnitude: Array
-    """The logarithm of the voltage at which a search starts."""
+    """The fixed part."""
+    switched: Array
+    """The rest, as the case sets it."""
+    least_switched: Array
+    most_switched: Array
 
 
 class Ends(NamedTuple):
@@ -77,10 +82,35 @@ class Ends(NamedTuple):
     far: Index
     own: Complex
     mutual: Complex
+    charging: Array
+    changer: Index
+    """Its branch's place in `Taps`, or -1."""
     per_rating: Array
     """1 over the rating squared."""
     entry: SmallIndex
     """A row an end: where its entries are in `Matrix.value`."""
+
+
+class Taps(NamedTuple):
+    """The tap changers. Each is coupled to the unknowns of its from-node and then of its to-node."""
+
+    total: int
+    end: Index
+    """The branch's from-end. Its to-end is `Ends.total // 2` further on."""
+    lowest: Array
+    highest: Array
+    own: Complex
+    """Of the from-end, at the case's tap."""
+    mutual: Complex
+    """A row a changer: of the from-end and of the to-end, at the case's tap."""
+    unknown: Index
+    """A row a changer."""
+    entry: SmallIndex
+    """A row a changer: where the square matrix of its unknowns is in `Matrix.value`, row by row."""
+    coupling: Array
+    """A row a changer: its column of the Newton system."""
+    variable: Index
+    """Its place in `Bounded`, or -1 while its branch is out."""
 
 
 class Links(NamedTuple):
@@ -105,7 +135,7 @@ class Bounded(NamedTuple):
     total: Index
     kind: Index
     owner: Index
-    """The node, the link or the bus."""
+    """The node, the link, the bus or the tap changer."""
     node: Index
     effect: Complex
     cost: Array
@@ -139,14 +169,35 @@ class Point(NamedTuple):
 
     live: Flags
     reference: Flags
+    capacitor_out: Flags
+    """What a search for a feasible point has switched out of its own accord."""
+    fixed_shunt: Array
     shunt: Array
+    """The fixed and the switched together."""
+    angle: Array
     demand: Complex
     """What is drawn with every control at 0."""
-    angle: Array
     voltage: Complex
     multiplier: Complex
     """Of the active balance and, as the imaginary part, of the reactive balance."""
     mismatch: Complex
+
+
+class Search(NamedTuple):
+    """Where the work on a batch stands, so that it can pause. Each is a single number."""
+
+    state: Index
+    attempt: Index
+    """-1 until the state has been begun."""
+    allowance: Index
+    """The factorisations that are left before the next pause."""
+    steps: Index
+    stalled: Index
+    mu: Array
+    gap: Array
+    damping: Array
+    least_damping: Array
+    tolerance: Array
 
 
 class Problem(NamedTuple):
@@ -154,11 +205,17 @@ class Problem(NamedTuple):
 
     nodes: Nodes
     ends: Ends
+    taps: Taps
     links: Links
     loads: Loads
     bounded: Bounded
     limits: Limits
     point: Point
+    search: Search
+    dc: Factor
+    """Of the intact DC network."""
+    dc_place: Index
+    """By node, its place in `dc`."""
     matrix: Matrix
     gradient: Array
     """Of the Lagrangian, by unknown."""
@@ -172,6 +229,9 @@ def _ends(grid: Grid, branch: Index, pattern: Pattern) -> Ends:
     unknown = np.hstack([UNKNOWNS * nodes[:, None] + np.arange(UNKNOWNS) for nodes in (node, far)])
     first, second = np.transpose(_END_ENTRIES)
     from_from, from_to, to_to, to_from = admittances(grid)[:, branch].conj()
+    assert grid.ac is not None
+    changer = np.full(grid.branches, -1)
+    changer[grid.ac.tap_changers] = np.arange(len(grid.ac.tap_changers))
     return Ends(
         total=len(node),
         branch=np.tile(branch, 2),
@@ -179,8 +239,30 @@ def _ends(grid: Grid, branch: Index, pattern: Pattern) -> Ends:
         far=far,
         own=np.append(from_from, to_to),
         mutual=np.append(from_to, to_from),
+        charging=np.tile(charging_at_ends(grid)[branch], 2),
+        changer=np.tile(changer[branch], 2),
         per_rating=np.tile((BASE_MVA / grid.rating_mw[branch]) ** 2, 2),
         entry=pattern.position(unknown[:, first], unknown[:, second]),
+    )
+
+
+def _taps(grid: Grid, ends: Ends, pattern: Pattern) -> Taps:
+    assert grid.ac is not None
+    half = ends.total // 2
+    end = np.flatnonzero(ends.changer[:half] >= 0)
+    branch = ends.branch[end]
+    unknown = np.hstack([UNKNOWNS * nodes[end, None] + np.arange(UNKNOWNS) for nodes in (ends.node, ends.far)])
+    return Taps(
+        total=len(end),
+        end=end,
+        lowest=np.log(grid.ac.tap_min / grid.ac.tap)[branch],
+        highest=np.log(grid.ac.tap_max / grid.ac.tap)[branch],
+        own=ends.own[end],
+        mutual=np.column_stack((ends.mutual[end], ends.mutual[end + half])),
+        unknown=pattern.index(unknown),
+        entry=pattern.position(unknown.repeat(TAP_UNKNOWNS, axis=1), np.tile(unknown, TAP_UNKNOWNS)),
+        coupling=np.zeros(unknown.shape),
+        variable=np.full(len(end), -1),
     )
 
 
@@ -198,8 +280,9 @@ def _nodes(grid: Grid, pattern: Pattern) -> Nodes:
         lowest=lowest - widening,
         highest=highest + widening,
         shunt=grid.ac.shunt_mvar / BASE_MVA,
-        home_angle=np.zeros(grid.nodes),
-        home_magnitude=(lowest + highest) / 2,
+        switched=grid.ac.switched_mvar / BASE_MVA,
+        least_switched=grid.ac.switched_min_mvar / BASE_MVA,
+        most_switched=grid.ac.switched_max_mvar / BASE_MVA,
     )
 
 
@@ -214,27 +297,30 @@ def build_problem(grid: Grid) -> Problem:
     link = np.flatnonzero(grid.is_link)
     start, end = grid.from_node[link], grid.to_node[link]
     entry = pattern.position(UNKNOWNS * start + P_MULTIPLIER, UNKNOWNS * end + P_MULTIPLIER)
-    # A node has at most a MAGNITUDE, an ACTIVE, a REACTIVE and an UNDO_SHUNT.
-    most = 4 * count + len(link) + len(grid.bus_node)
+    taps = _taps(grid, ends, pattern)
+    # A node has at most a MAGNITUDE, an ACTIVE, a REACTIVE, an UNDO_SHUNT, an UNDO_CHARGING and a SWITCHED_SHUNT.
+    most = 6 * count + taps.total + len(link) + len(grid.bus_node)
+    lines = ends.branch[: ends.total // 2]
+    dc = factorise(count, grid.from_node[lines], grid.to_node[lines], np.abs(ends.mutual[: len(lines)]))
+    assert dc is not None
     effect = np.zeros(most, np.complex128)
     excess, slack, multiplier, step = np.zeros((4, ends.total))
     return Problem(
         nodes=_nodes(grid, pattern),
         ends=ends,
+        taps=taps,
         links=Links(len(link), link, start, end, grid.rating_mw[link] / BASE_MVA, entry),
         loads=Loads(len(grid.bus_node), grid.bus_node, shedding_cost(grid)),
         bounded=Bounded._make((np.zeros(1, np.int64), *np.zeros((3, most), np.int64), effect, *np.zeros((9, most)))),
         limits=Limits(
             np.zeros(ends.total, np.int8), excess, slack, multiplier, np.zeros((ends.total, END_VARIABLES)), step
         ),
-        point=Point(
-            np.zeros(count, np.int8),
-            np.zeros(count, np.int8),
-            np.zeros(count),
-            np.zeros(count, np.complex128),
-            np.zeros(count),
-            *np.zeros((3, count), np.complex128),
+        point=Point._make(
+            (*np.zeros((3, count), np.int8), *np.zeros((3, count)), *np.zeros((4, count), np.complex128))
         ),
+        search=Search(*np.zeros((5, 1), np.int64), *np.zeros((5, 1))),
+        dc=dc[0],
+        dc_place=dc[1],
         matrix=pattern.matrix(),
         gradient=np.zeros(UNKNOWNS * count),
         step=np.zeros(UNKNOWNS * count),
