@@ -97,8 +97,10 @@ class FastEvaluator:
 
     def _copy_model(self) -> tuple[Model, Output]:
         assert self._model is not None
-        levels = self._model.plant.levels  # The one large array, which no kernel writes.
-        return copy.deepcopy(self._model, {id(levels): levels}), build_output(self._model)
+        model = self._model
+        # No kernel writes the levels. A new problem is all zeros, which take no memory until they are written.
+        shared = {id(model.plant.levels): model.plant.levels, id(model.problem): build_problem(self.grid, model.plant)}
+        return copy.deepcopy(model, shared), build_output(model)
 
     def _read(self, out: Output) -> Curtailments:
         count = out.total[0]

@@ -30,8 +30,8 @@ from .dispatch import Dispatch, Plant
 from .flow import Branches, Network
 from .simplex import ROWS, TIE, VARIABLES, Tableau, add_row, add_variable, build_tableau
 
-# A state in which more limits than this bind in one island is left to HiGHS.
-_MOST_LIMITS = 256
+# A state is left to HiGHS where its rows would have more entries than this. Memory is used only as rows are added.
+_MOST_ENTRIES = 16_000_000
 STEPS = 3
 GUIDE, SHARING = STEPS, STEPS + 1
 """Rows of `Columns.cost`, after those of the steps."""
@@ -39,7 +39,9 @@ OUTPUTS, SHED, SLACKS = range(3)
 """The groups of variables that follow those of the links."""
 # The guide objective weighs all the steps at once, far above a MW of redispatch at 1. Its optimum is nearly always
 # the true one, and moves few units, so that few new overloads arise. It proves nothing unless it sheds nothing.
-_GUIDE_WEIGHTS = np.array([1e7, 1e5, 1e3])
+# The first weight is far above 1 / TIE: any unit that the first step would move, the guide has moved already. That
+# step gives units no cost, so on its own it would move them at random, and overload branch after branch.
+_GUIDE_WEIGHTS = np.array([1e9, 1e6, 1e3])
 # How far a link's shift may go, beyond what drives its whole rating. A state that needs more is left to HiGHS.
 _LINK_REACH_RAD = 100.0
 
@@ -93,8 +95,9 @@ class Problem(NamedTuple):
 
 
 def build_problem(grid: Grid, plant: Plant) -> Problem:
-    rows = 1 + min(_MOST_LIMITS, int(np.isfinite(grid.rating_mw).sum()))
-    variables = 2 * min(grid.nodes, grid.units + plant.loads) + 2 * plant.loads + 2 * int(grid.is_link.sum()) + rows
+    given = 2 * min(grid.nodes, grid.units + plant.loads) + 2 * plant.loads + 2 * int(grid.is_link.sum())
+    rows = 1 + min(_MOST_ENTRIES // max(given, grid.nodes, 4000), int(np.isfinite(grid.rating_mw).sum()))
+    variables = given + rows
     steps = {
         "total": np.ones(2 * plant.loads),
         "firm": np.tile([0.0, 1.0], plant.loads),

@@ -78,21 +78,30 @@ def _next_fraction(lp: Tableau, columns: Columns, demand: Array, fraction: float
 
 
 @routine
+def _stay(lp: Tableau, cost: Array) -> None:
+    """Costs under which the basis is optimal as it stands, so that no unit moves without need.
+
+    They are of one size and all differ, which keeps the search from going in circles.
+    """
+    for j in range(lp.size[VARIABLES]):
+        size = 0.0 if lp.is_basic[j] else 1.0 + j * _SCATTER % _COSTS / _COSTS
+        cost[j] = -size if lp.value[j] > lp.lower[j] else size
+
+
+@routine
 def _share_evenly(lp: Tableau, columns: Columns, demand: Array) -> bool:
     """Make the largest fraction of a load that is shed the least, then the next largest, and so on.
 
     A cap on the fraction rises from 0, each time by what the proof of infeasibility asks. Once the LP is
     feasible the last proof is tight, which decides every variable in it; the rest start again from 0.
     """
-    # Any feasible point will do. Costs of one size that all differ keep the search from going in circles.
     cost = row(columns.cost, SHARING)
     fraction = 0.0
-    for j in range(lp.size[VARIABLES]):
-        cost[j] = 1.0 + j * _SCATTER % _COSTS / _COSTS if j < columns.first[SLACKS] else 0.0
     for _ in range(100 + 50 * lp.size[ROWS] + lp.size[VARIABLES] // 2):
         if fraction == 0.0:
             for j in range(columns.first[SHED], columns.first[SLACKS]):
                 columns.unfixed[j] = lp.lower[j] < lp.upper[j]
+        _stay(lp, cost)
         _cap(lp, columns, demand, fraction)
         status, gap = minimise(lp, cost, TIE)
         if status == INFEASIBLE:
