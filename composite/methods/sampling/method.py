@@ -118,7 +118,9 @@ def _by_failure_mode(fit: Fit, run: Run, limit: int) -> Generator[Tally, None, N
             elif is_refitted:
                 count.note_new_mixture()
             unseen_mw = (missed @ own.parts.bus_mw + own.unsearched_mw) @ scenario.places.matrix
-            yield count.with_batch(replace(part, unseen_mw=unseen_mw, unsearched=fit.was_cut))
+            # After a glance, only the draws can say what they may have missed.
+            known_mw = None if own.is_glance else unseen_mw
+            yield count.with_batch(replace(part, unseen_mw=known_mw, unsearched=fit.was_cut))
             fit.focus[1:] = count.last_buses
 
 

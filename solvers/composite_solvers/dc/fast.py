@@ -21,6 +21,8 @@ from .kernels.screen import build_screen
 
 # The preferred dispatch keeps flows at the highest load within this share of the ratings, where it can.
 _PREFERRED_LOADING = 0.85
+# It sheds a MW sooner than move this many, since to chase faint gains takes hundreds of limits on a large network.
+_PREFERRED_SHED_COST = 300.0
 # A kernel cannot be interrupted, so it gets as many states at a time as take about this long.
 _SLICE_SECONDS = 0.1
 
@@ -29,7 +31,13 @@ def _prefer_uncongested_dispatch(grid: Grid, model: Model) -> Model:
     """Start each state from a dispatch with slack on the branches. That saves LPs and changes no answer."""
     plant, now, network = model.plant, model.now, model.network
     tight = network.branches._replace(rating=network.branches.rating * _PREFERRED_LOADING)
-    trial = model._replace(network=network._replace(branches=tight), screen=model.screen._replace(usable=False))
+    policy = model.problem.policy
+    rough = policy._replace(steps=0, cost=np.full(policy.cost.shape, _PREFERRED_SHED_COST))
+    trial = model._replace(
+        network=network._replace(branches=tight),
+        screen=model.screen._replace(usable=False),
+        problem=model.problem._replace(policy=rough),
+    )
     peak = States.of([{}], row=grid.peak_row)
     out = build_output(model, rows=1)
     evaluate_from(trial, peak, 0, out)
@@ -76,12 +84,18 @@ class FastEvaluator:
             return curtailments
         return Curtailments.join([curtailments.without_unsolved(), self._by_highs(states, curtailments.unsolved)])
 
-    def by_kernels(self, states: States) -> Curtailments:
-        """The few states that would need HiGHS are left unsolved, unless the network has no kernels at all."""
+    def by_kernels(self, states: States, *, by_bus: bool = True) -> Curtailments:
+        """The few states that would need HiGHS are left unsolved, unless the network has no kernels at all.
+
+        Without `by_bus` the totals and the prices are right, and the buses are those of any optimum.
+        """
         self.grid.check(states)
         if self._model is None:
             return self._by_highs(states, np.arange(states.size))
         model, output = self._workspace()
+        if not by_bus:
+            policy = model.problem.policy._replace(steps=model.problem.policy.total_step + 1)
+            model = model._replace(problem=model.problem._replace(policy=policy))
         parts: list[Curtailments] = []
         done = 0
         while not parts or done < states.size:

@@ -11,7 +11,7 @@ have nothing left get a mode of their own, whose g is less by what those others 
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -25,7 +25,7 @@ from composite.scenario.draws import NONE, Draws
 from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.dc.fast import FastEvaluator
 from composite_solvers.grid import Grid
-from composite_solvers.states import BUS_LOSS_MW, Curtailments, States
+from composite_solvers.states import BUS_LOSS_MW, Curtailments, Evaluator, States
 
 from .space import View
 
@@ -129,14 +129,21 @@ class Probe:
         """By mode of the space."""
 
     @cached_property
-    def _evaluate(self) -> Callable[[States], Curtailments]:
-        """A DC state that needs HiGHS costs thousands of others, and is passed over."""
+    def _evaluator(self) -> Evaluator:
         own = self.view.scenario.fast
-        if self.ac:
-            return own.evaluate
-        if not isinstance(own, FastEvaluator) or self.grid.objectives[0] != "total":
-            own = FastEvaluator(replace(self.grid, ac=None, objectives=("total", "firm", "rank")))
-        return own.by_kernels
+        if self.ac or (isinstance(own, FastEvaluator) and self.grid.objectives[0] == "total"):
+            return own
+        return FastEvaluator(replace(self.grid, ac=None, objectives=("total", "firm", "rank")))
+
+    def _evaluate(self, states: States, *, by_bus: bool = True) -> Curtailments:
+        """A DC state that needs HiGHS costs thousands of others, and is passed over."""
+        own = self._evaluator
+        return own.by_kernels(states, by_bus=by_bus) if isinstance(own, FastEvaluator) else own.evaluate(states)
+
+    def binding_limits(self, trials: Trials) -> float:
+        """How many limits bind in a trial, on average."""
+        (lost,) = self.workers.map(self._evaluate, [self.states(trials)])
+        return float((np.abs(lost.relief[:, self.grid.nodes :].data) > 1e-6).sum() / len(trials.stress))
 
     def states(self, trials: Trials) -> States:
         states = self.view.states(self.view.draws(trials.points))
@@ -155,7 +162,7 @@ class Probe:
         has_unit[self.grid.unit_node] = 1.0
 
         def shed(chosen: Index) -> tuple[Array, Mask]:
-            lost = evaluate(self.states(trials.take(chosen)))
+            lost = evaluate(self.states(trials.take(chosen)), by_bus=bus is not None)
             mw, priced = lost.total_mw(len(chosen)), np.zeros(len(chosen), bool)
             if bus is not None:
                 state = lost.state.repeat(np.diff(lost.shed_mw.indptr))

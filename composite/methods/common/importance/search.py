@@ -30,12 +30,17 @@ _SHORT_LEAST_PROBABILITY = 1e-9
 # A cut that is less likely than this bears under a two-hundredth of a negligible risk.
 _LEAST_CUT_PROBABILITY = 1e-10
 _RANDOM_PATTERNS, _DEEP_WORK = 24, 200_000
+# A network of this size is far from secure where so many limits bind in the average trial of so many lines.
+_LARGE, _INSECURE, _SAMPLED_LINES = 2500, 0.5, 48
 # Trials are read together up to this much work, since a reading has a fixed cost.
 _READ_TOGETHER = 2_000_000
 
 
 class Search:
-    """`effort` scales the trials, and `work` only their cap on a large network."""
+    """`effort` scales the trials, and `work` only their cap on a large network.
+
+    A large network that is far from secure gets only a glance. Its trials are slow, and its draws meet losses unaided.
+    """
 
     def __init__(self, probe: Probe, effort: float, work: float = 1.0) -> None:
         self.probe, self.lines, self.stresses = probe, lines_of(probe), Stresses(probe)
@@ -49,6 +54,19 @@ class Search:
         self._critical = np.zeros(len(self.lines.mode), bool)
         self.is_thorough = not len(self.lines.mode)
         """Whether it has tried enough pairs for a bus without a mode to count as safe."""
+        self.is_glance = (
+            not probe.ac
+            and effort <= 1
+            and self._size > _LARGE
+            and len(self.lines.mode) > _SAMPLED_LINES
+            and self._binding_limits() > _INSECURE * max(work, 1.0)
+        )
+
+    def _binding_limits(self) -> float:
+        """With one of a sample of the lines out, under its patterns."""
+        line = np.linspace(0, len(self.lines.mode) - 1, _SAMPLED_LINES).astype(np.int64)
+        (patterns,) = self.stresses.directed(ShiftFactors(self.probe.grid, self.lines.branch[line]), with_large=False)
+        return self.probe.binding_limits(self.stresses.trials(patterns, self.lines.mode[np.tile(line, 2)][:, None]))
 
     @cached_property
     def _shifts(self) -> ShiftFactors:
@@ -155,6 +173,10 @@ class Search:
         if probe.ac and self.budget < _LEAST_PER_BRANCH * count:
             yield probe.reduced(reduce(Trials.plus, losing))
             yield self._tried(stresses.base.take(np.zeros(min(count, self.budget), np.int64)), every[: self.budget])[1]
+            return
+        if self.is_glance:
+            yield reduce(Trials.plus, losing)
+            yield self._tried(stresses.base.take(np.zeros(count, np.int64)), every)[1]
             return
         rounds, is_short = min(self.budget // (10 * count + 1), _RANDOM_PATTERNS), self.budget < 16 * count
         around = stresses.around_nodes(_SHORT_LEAST_PROBABILITY * is_short)

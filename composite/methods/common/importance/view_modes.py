@@ -36,7 +36,7 @@ class ViewModes:
         self.view, self._bands, grid = view, bands, view.scenario.grid
         self.probes = [Probe(view, workers), *([Probe(view, workers, ac=True)] if grid.ac else [])]
         self.negligible_mw = view.scenario.places.negligible_bus_mw.clip(min=1e-300)
-        self.is_thorough = False
+        self.is_thorough = self.is_glance = False
         self.was_cut = False
         """Whether a deadline ended the search."""
         self._pinned = np.zeros(0, np.uint64)
@@ -72,6 +72,7 @@ class ViewModes:
         try:
             for probe in self.probes:
                 search = Search(probe, effort, work)
+                self.is_glance |= search.is_glance
                 found.extend(search.run())
                 self.is_thorough |= search.is_thorough
         except Stopped:
@@ -105,7 +106,7 @@ class ViewModes:
     def explain(self, heavy: Trials, bus: Index, parents: Trials) -> None:
         """Add the modes of heavy draws, and those of some others with one more branch out."""
         trials = [probe.reduced(heavy, bus) for probe in self.probes]
-        if len(parents.stress):
+        if len(parents.stress) and not self.is_glance:
             trials[0] = trials[0].plus(with_one_more(self.probes[0], parents))
         if found := [probe.modes(own) for probe, own in zip(self.probes, trials, strict=True) if len(own.stress)]:
             self.add(found)

@@ -9,7 +9,7 @@ from composite_solvers.jit import bare, kernel, routine, row
 from composite_solvers.states import CAUSES, DEFICIENCY, ISOLATION, OVERLOAD, SEPARATION, SYSTEM_LOSS_MW, States
 
 from .dispatch import Dispatch, Plant, first_dispatch, read_state
-from .flow import OVERLOAD_MW, Branches, Network, flow, power_flow, put_back, sensitivity, take_out, worst_overload
+from .flow import Branches, Network, flow, power_flow, put_back, sensitivity, take_out, worst_overload
 from .island_lp import SLACKS, Problem, add_limit, apply, links_have_slack, node_relief, open_island
 from .islands import Islands, rejoin
 from .screen import Screen, clears
@@ -17,6 +17,8 @@ from .shedding import follow_guide, shed_least
 from .simplex import ROWS, TIE
 
 _NOTHING_MW = 1e-9
+# The imbalance that rounding may leave after hundreds of pivots over thousands of loads.
+_ROUNDING_MW = 1e-5
 
 
 class Findings(NamedTuple):
@@ -134,7 +136,7 @@ def _relieve(model: Model, island: int, branch: int) -> bool:
     imbalance = 0.0
     for node in range(factor.nodes):
         imbalance += model.now.injection[node]
-    return abs(imbalance) < OVERLOAD_MW and links_have_slack(problem.lp, problem.columns)
+    return abs(imbalance) < _ROUNDING_MW and links_have_slack(problem.lp, problem.columns)
 
 
 @routine

@@ -69,6 +69,8 @@ class Columns(NamedTuple):
 
 class Policy(NamedTuple):
     total_step: int
+    steps: int
+    """How many steps are followed. Only after all the `STEPS` are ties shared evenly."""
     share: Array
     cost: Array
     """Rows 2k and 2k + 1 are the costs of the curtailable and the firm part of load k."""
@@ -118,6 +120,7 @@ def build_problem(grid: Grid, plant: Plant) -> Problem:
     )
     policy = Policy(
         total_step=grid.objectives.index("total"),
+        steps=STEPS,
         share=grid.curtailable_share[plant.load_bus],
         cost=np.ascontiguousarray(np.column_stack((cost, cost @ _GUIDE_WEIGHTS))),
     )

@@ -27,6 +27,8 @@ from .simplex import FEASIBLE, INFEASIBLE, OPTIMAL, ROWS, TIE, VARIABLES, Tablea
 _PINNED = 1e-9
 # A distant unit's effect on the shed load is as faint as its reduced cost, which passes for a tie and is none.
 _FAINT = 10 * TIE
+# A proof whose terms are very large asks for a rise of the fraction that rounding would lose.
+_LEAST_RISE = 1e-14
 # An odd multiplier near _COSTS over the golden ratio gives each variable a cost far from its neighbours'.
 _SCATTER, _COSTS = 40503, 65536
 
@@ -74,7 +76,7 @@ def _next_fraction(lp: Tableau, columns: Columns, demand: Array, fraction: float
                 kink = min(kink, begins)
             else:
                 slope += lp.effect[j] * demand[columns.load[j]]
-    return min(kink, fraction + gap / slope) if slope > 0 else kink
+    return min(kink, fraction + max(gap / slope, _LEAST_RISE)) if slope > 0 else kink
 
 
 @routine
@@ -140,7 +142,7 @@ def shed_least(problem: Problem, demand: Array) -> bool:
         limits.first_dual[i] = limits.total_dual[i] = 0.0
     if shed < 1e-9:
         return True
-    for step in range(STEPS):
+    for step in range(problem.policy.steps):
         if minimise(lp, row(columns.cost, step))[0] != OPTIMAL:
             return False
         for i in range(lp.size[ROWS]):
@@ -151,4 +153,4 @@ def shed_least(problem: Problem, demand: Array) -> bool:
         hold(lp, lp.reduced, TIE)
         if step >= problem.policy.total_step and _decided(lp, columns):
             return True
-    return _share_evenly(lp, columns, demand)
+    return problem.policy.steps < STEPS or _share_evenly(lp, columns, demand)
