@@ -55,7 +55,7 @@ def savings(name: str, seeds: Iterable[int]) -> pd.DataFrame:
         # Both sides leave out nearly the same states, so the bounds on their difference would say far too much.
         expected = saved(name, method="enumeration", cov=1e-7, max_seconds=60).assign(std_error=0.0)
     else:
-        expected = saved(name, seed=10**6, samples=250_000, bus_cov=0.1)
+        expected = saved(name, seed=10**6, samples=100_000, bus_cov=0.1)
     runs = (saved(name, seed=seed, cov=0.05) for seed in seeds)
     return compared(runs, expected).assign(expected=expected["value"])
 

@@ -30,8 +30,12 @@ _SHORT_LEAST_PROBABILITY = 1e-9
 # A cut that is less likely than this bears under a two-hundredth of a negligible risk.
 _LEAST_CUT_PROBABILITY = 1e-10
 _RANDOM_PATTERNS, _DEEP_WORK = 24, 200_000
-# A network of this size is far from secure where so many limits bind in the average trial of so many lines.
-_LARGE, _INSECURE, _SAMPLED_LINES = 2500, 0.5, 48
+# A network is large from this size on, and congested where so many limits bind in the average trial of so many lines.
+_LARGE, _CONGESTED, _SAMPLED_LINES = 2500, 0.5, 48
+# From this size on, trials are slow whatever binds.
+_VERY_LARGE = 15_000
+# It is far from secure where the lines whose outage alone sheds load are out this share of the time.
+_INSECURE = 0.03
 # Trials are read together up to this much work, since a reading has a fixed cost.
 _READ_TOGETHER = 2_000_000
 
@@ -39,7 +43,8 @@ _READ_TOGETHER = 2_000_000
 class Search:
     """`effort` scales the trials, and `work` only their cap on a large network.
 
-    A large network that is far from secure gets only a glance. Its trials are slow, and its draws meet losses unaided.
+    A large, congested network that is far from secure gets only a glance. Its trials are slow, and its draws meet
+    losses unaided.
     """
 
     def __init__(self, probe: Probe, effort: float, work: float = 1.0) -> None:
@@ -59,8 +64,15 @@ class Search:
             and effort <= 1
             and self._size > _LARGE
             and len(self.lines.mode) > _SAMPLED_LINES
-            and self._binding_limits() > _INSECURE * max(work, 1.0)
+            and (self._size > _VERY_LARGE or self._binding_limits() > _CONGESTED * max(work, 1.0))
+            and probe.view.space.probability[self.lines.mode] @ (self._plain_singles[0] > 0) > _INSECURE
         )
+
+    @cached_property
+    def _plain_singles(self) -> tuple[Array, Trials]:
+        """Each line out at the peak, with every unit up."""
+        every = np.arange(len(self.lines.mode))[:, None]
+        return self._tried(self.stresses.base.take(np.zeros(len(every), np.int64)), every)
 
     def _binding_limits(self) -> float:
         """With one of a sample of the lines out, under its patterns."""
@@ -176,7 +188,7 @@ class Search:
             return
         if self.is_glance:
             yield reduce(Trials.plus, losing)
-            yield self._tried(stresses.base.take(np.zeros(count, np.int64)), every)[1]
+            yield self._plain_singles[1]
             return
         rounds, is_short = min(self.budget // (10 * count + 1), _RANDOM_PATTERNS), self.budget < 16 * count
         around = stresses.around_nodes(_SHORT_LEAST_PROBABILITY * is_short)
