@@ -24,7 +24,7 @@ import composite
 
 # Plain states are timed in turns with the loop, so that a machine whose speed drifts favours neither.
 ROUNDS, LOOP_STATES = 10, 10
-STATES = {"rts79": 300_000, "texas2000": 5_000}
+STATES = {"rts79": 100_000, "texas2000": 5_000}
 UNSOLVED_WORK = 200_000_000
 """States times buses."""
 
