@@ -49,7 +49,9 @@ class StateOptions(Checked):
         warnings = [f"A copper plate has no branches, so it does not use {', '.join(names)}."] if unused else []
         of_ac = {"switching": self.switching != "full", "tap_changers": self.tap_changers}
         if self.network != "ac" and any(of_ac.values()):
-            warnings.append(f"Only an AC network uses {', '.join(name for name, given in of_ac.items() if given)}.")
+            warnings.append(
+                f"A model other than AC does not use {', '.join(name for name, given in of_ac.items() if given)}."
+            )
         return warnings
 
 

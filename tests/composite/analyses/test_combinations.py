@@ -57,6 +57,8 @@ OPTIONS = {
     "curtailable_share": 0.2,
     "rating_scale": 0.9,
     "ratings": "long-term",
+    "switching": "minimal",
+    "tap_changers": True,
     "evaluator": "reference",
     "outage_data": pd.DataFrame({"name": ["G1"], "forced_outage_rate": 0.2, "mttr_h": 4}),
     "months": 2,
