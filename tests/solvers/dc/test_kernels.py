@@ -93,3 +93,21 @@ def test_states_of_another_grid_are_refused():
     evaluator = fast.FastEvaluator(grid_of(small_system([10], [(1, 25)], [])))
     with pytest.raises(IndexError):
         evaluator.evaluate(States.of([{5: 0.0}]))
+
+
+def test_hundreds_of_limits_bind_without_highs():
+    rating_mw = 5 + np.arange(300) / 100
+    system = small_system([0] + [10] * 300, [(1, 5000)], [(1, 2 + k, mw) for k, mw in enumerate(rating_mw)])
+    lost = fast.FastEvaluator(grid_of(system)).by_kernels(named_states(system, ""))
+    np.testing.assert_allclose(lost.dense(1)[0, 1:], 10 - rating_mw)
+
+
+@pytest.mark.parametrize("shedding", ["least", "cost"])
+@pytest.mark.parametrize("seed", range(4))
+def test_totals_alone_are_those_of_the_lp(seed, shedding):
+    grid = grid_of(random_system(seed, FEATURES), load="hourly", shedding=shedding)
+    states = random_states(grid, seed, 80)
+    found, expected = fast.FastEvaluator(grid).by_kernels(states, by_bus=False), CurtailmentLP(grid).evaluate(states)
+    solved = np.setdiff1d(np.arange(80), found.unsolved)
+    assert len(expected.state) > 10 and len(solved) > 60
+    np.testing.assert_allclose(found.total_mw(80)[solved], expected.total_mw(80)[solved], atol=1e-4)

@@ -42,6 +42,8 @@ NEGLIGIBLE = 1e-10
 """An entry below this is rounding."""
 _SMALLEST_PIVOT = 1e-7
 _MOST_GROWTH = 1e5
+# Most gaps are closed by so few candidates that to pick each out is quicker than to build a heap.
+_FEW_CANDIDATES = 4
 
 
 class Tableau(NamedTuple):
@@ -174,15 +176,22 @@ def _candidates(lp: Tableau, leaving: int, step: float, least: float) -> int:
     """List the variables that can move a row's basic one in the direction of `step`, with their cost per unit."""
     entries = row(lp.body, leaving)
     sign = -1.0 if step > 0 else 1.0
-    count = 0
-    for j in range(lp.size[VARIABLES]):
+    variables = lp.size[VARIABLES]
+    # The first loop has no branch, so that it vectorises.
+    for j in range(variables):
         effect = sign * entries[j]
         lp.effect[j] = effect
-        # The small addend breaks ties in favour of the largest pivot.
-        lp.candidate[count] = j
-        lp.ratio[count] = (abs(lp.reduced[j]) + NEGLIGIBLE) / max(abs(effect), NEGLIGIBLE)
         can_rise = (effect > least) & (lp.value[j] < lp.upper[j])
-        count += can_rise | ((effect < -least) & (lp.value[j] > lp.lower[j]))
+        can_move = can_rise | ((effect < -least) & (lp.value[j] > lp.lower[j]))
+        # The small addend breaks ties in favour of the largest pivot.
+        ratio = (abs(lp.reduced[j]) + NEGLIGIBLE) / max(abs(effect), NEGLIGIBLE)
+        lp.ratio[j] = ratio if can_move else -1.0
+    count = 0
+    for j in range(variables):
+        ratio = lp.ratio[j]
+        lp.candidate[count] = j
+        lp.ratio[count] = ratio
+        count += ratio >= 0.0
     return count
 
 
@@ -201,11 +210,29 @@ def _sift(lp: Tableau, at: int, count: int) -> None:
 
 
 @routine
+def _least_first(lp: Tableau, count: int) -> None:
+    """Swap the candidate of least ratio to the front."""
+    best, least = 0, lp.ratio[0]
+    for k in range(1, count):
+        if lp.ratio[k] < least:
+            best, least = k, lp.ratio[k]
+    lp.ratio[0], lp.ratio[best] = least, lp.ratio[0]
+    lp.candidate[0], lp.candidate[best] = lp.candidate[best], lp.candidate[0]
+
+
+@routine
 def _close_gap(lp: Tableau, count: int, gap: float) -> tuple[int, float]:
     """Use up candidates, cheapest first. Gives the one that closes the gap, or -1 and the gap that is left."""
-    for back in range(count // 2):
-        _sift(lp, count // 2 - 1 - back, count)
+    used = 0
     while count:
+        if used < _FEW_CANDIDATES:
+            _least_first(lp, count)
+        else:
+            # The heap is built once, and after that only its new first entry sinks.
+            last = count // 2 - 1 if used == _FEW_CANDIDATES else 0
+            for back in range(last + 1):
+                _sift(lp, last - back, count)
+        used += 1
         j = lp.candidate[0]
         bound = lp.upper[j] if lp.effect[j] > 0 else lp.lower[j]
         reach = lp.effect[j] * (bound - lp.value[j])
@@ -217,7 +244,6 @@ def _close_gap(lp: Tableau, count: int, gap: float) -> tuple[int, float]:
         gap -= reach
         count -= 1
         lp.ratio[0], lp.candidate[0] = lp.ratio[count], lp.candidate[count]
-        _sift(lp, 0, count)
     return -1, gap
 
 
