@@ -20,6 +20,7 @@ from composite.results.assessment import Result
 from composite.results.topology import Topology
 from composite.scenario import Scenario, build_scenario
 from composite_networks.readers import CaseSource
+from composite_solvers.stopping import Stopped, clock
 
 from .records import input_warnings, log_warnings, run_record, unsolved_warnings
 
@@ -82,10 +83,13 @@ def assess_scenario(
     """`alone` says that it is no part of a sweep, and so has no savings."""
     chosen = scenario.options
     started = started or time.perf_counter()
-    warnings = log_warnings([*chosen.unused_warnings(has_savings=not alone), *input_warnings(scenario)])
+    on_clock = clock() - (time.perf_counter() - started)
     scheduler = chosen.scheduler if "scheduler" in METHOD_OPTIONS[chosen.method] else None
+    max_seconds = chosen.max_seconds if "max_seconds" in METHOD_OPTIONS[chosen.method] else None
     with connected(scheduler) as cluster, Workers(scenario.threads, cluster) as workers:
-        found = _METHODS[chosen.method](scenario, Run(workers=workers, started=started, progress=progress))
+        run = Run(workers=workers, started=on_clock, max_seconds=max_seconds, progress=progress)
+        warnings = log_warnings([*chosen.unused_warnings(has_savings=not alone), *input_warnings(scenario, run)])
+        found = _METHODS[chosen.method](scenario, run)
     record = run_record(scenario) | {
         "samples": found.samples,
         "converged": found.converged,
@@ -93,13 +97,19 @@ def assess_scenario(
         "unsettled_probability": found.unsolved_probability,
         **found.record,
     }
+    if found.out_of_time:
+        record["out_of_time"] = True
     if workers.cluster_lost:
         record["cluster_lost"] = True
         warnings += log_warnings([f"{workers.cluster_lost} The result covers the states sampled so far."])
     of_audit: list[str] = []
     if chosen.audit and found.to_audit and not found.interrupted:
         try:
-            record["audit"], of_audit = audit(scenario, *found.to_audit)
+            # Not in overtime, which would not even cover the reference evaluator's imports.
+            with workers.until(run.after(1.0)):
+                record["audit"], of_audit = audit(scenario, *found.to_audit)
+        except Stopped:
+            of_audit = ["The run met its max_seconds before the audit was done. Raise that cap."]
         except KeyboardInterrupt:
             warnings += log_warnings(["The audit was interrupted. The indices are complete."])
     record["warnings"] = warnings + log_warnings(found.warnings + _run_warnings(record) + of_audit)

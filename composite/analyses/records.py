@@ -8,11 +8,13 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
+from composite.methods.common.findings import Run
 from composite.options import Options, StateOptions
 from composite.scenario import Scenario
 from composite.scenario.base_case import intact_warnings
 from composite_networks.system import System
 from composite_solvers.ac_data import ac_notes
+from composite_solvers.stopping import Stopped
 
 
 @cache
@@ -47,9 +49,18 @@ def system_warnings(system: System, options: StateOptions) -> list[str]:
     return [*system.notes, *ac_notes(system), *(advice.format(name) for name, given in unused.items() if given)]
 
 
-def input_warnings(scenario: Scenario) -> list[str]:
+def _intact_in_time(scenario: Scenario, run: Run) -> list[str]:
+    try:
+        with run.preparing("Solving the intact network", run.after(0.5)):
+            return intact_warnings(scenario)
+    except Stopped:
+        return ["There was no time within max_seconds to check whether the intact network sheds load at its peak."]
+
+
+def input_warnings(scenario: Scenario, run: Run | None = None) -> list[str]:
     of_system = system_warnings(scenario.system, scenario.options)
-    return list(dict.fromkeys((*of_system, *scenario.demand.notes, *intact_warnings(scenario))))
+    of_intact = _intact_in_time(scenario, run) if run else intact_warnings(scenario)
+    return list(dict.fromkeys((*of_system, *scenario.demand.notes, *of_intact)))
 
 
 def unsolved_warnings(probability: float, treatment: str) -> list[str]:

@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 
 from composite.execution.cluster import ClusterLost
+from composite.methods.common.findings import overtime
+from composite.methods.common.run import too_little_time
 from composite.options import Options, SizingOptions
 from composite.options.keywords import SizingKeywords, with_options
 from composite.results.assessment import Result
@@ -23,6 +25,7 @@ from composite_networks.readers import CaseSource, load
 from composite_networks.resources.resource import Resource
 from composite_networks.resources.storage import Storage
 from composite_networks.system import System
+from composite_solvers.stopping import clock
 
 from .assessment import assess
 from .capacity.valuation import capacity_value, with_resources
@@ -34,6 +37,9 @@ _DEFAULT_COV = 0.03
 _DEFAULT_TOLERANCE = 0.01
 _ROUNDING = 1e-12
 _STANDARD_ERRORS = 2
+# Under max_seconds, the shares of the time that an ELCC and a run with a store get, beside 1 for a run without one.
+_ELCC_SHARES, _STORE_SHARES = 3, 2
+_OUT_OF_TIME = "The sizing met its max_seconds, so some of its runs are shorter than they should be. Raise that cap."
 
 
 def _by_count(hours: Array, share: Array, alpha: float) -> float:
@@ -67,8 +73,31 @@ RULES: dict[str, Callable[[Array, Array, float], float]] = {
 """How long a store must last, from the events' rising durations, the share of each, and the wanted fall in PLC."""
 
 
-def _simulated(system: System, options: dict[str, Any]) -> Result:
-    result = assess(system, **options)
+class _Budget:
+    """Shares `max_seconds` among the runs. What one leaves goes to the later ones."""
+
+    def __init__(self, max_seconds: float | None) -> None:
+        self._max_seconds = max_seconds
+        self._started = clock()
+        self.shares = 1
+        """Of the runs that are still to come."""
+        self.was_met = False
+
+    def cap(self, shares: int) -> dict[str, Any]:
+        """The option for the next run."""
+        if self._max_seconds is None:
+            return {}
+        left = self._started + self._max_seconds - clock()
+        if left < -overtime(self._max_seconds):
+            raise too_little_time(self._max_seconds, "every store was simulated")
+        seconds = max(left * shares / self.shares, 1e-9)
+        self.shares -= shares
+        return {"max_seconds": seconds}
+
+
+def _simulated(system: System, options: dict[str, Any], budget: _Budget, shares: int = 1) -> Result:
+    result = assess(system, **options | budget.cap(shares))
+    budget.was_met |= "out_of_time" in result.run
     if result.run.get("cluster_lost"):
         raise ClusterLost("No store can be sized from a run that lost its cluster.")
     if result.run["interrupted"]:
@@ -81,18 +110,22 @@ def _plc(result: Result) -> tuple[float, float]:
     return value, std_error
 
 
-def _elcc(system: System, farm: Resource, tolerance_mw: float | None, options: dict[str, Any]) -> tuple[float, float]:
+def _elcc(
+    system: System, farm: Resource, tolerance_mw: float | None, options: dict[str, Any], budget: _Budget
+) -> tuple[float, float]:
     """On EDLC, with flat growth. State sampling finds it sooner, wherever nothing needs the order of the hours."""
     in_order = options.get("maintenance") is not None or any(one._needs_chronology for one in system.resources)
     unused = {"method", "cov", "bus_cov", "saving_cov", "audit", "damage_function", "samples", "variance_reduction"}
     unused |= set() if in_order else {"years"}
-    kept = {name: value for name, value in options.items() if name not in unused}
+    kept = {name: value for name, value in options.items() if name not in unused} | budget.cap(_ELCC_SHARES)
     tolerance_mw = tolerance_mw or _DEFAULT_TOLERANCE * farm.capacity_mw or None
     found = capacity_value(system, farm.name, metric="EDLC", growth="flat", tolerance_mw=tolerance_mw, **kept)
+    budget.was_met |= "out_of_time" in found.run
     if found.run["interrupted"]:
         raise KeyboardInterrupt
     mw, std_error, note = found.table.loc[0, ["value", "std_error", "note"]]
     if isnan(mw):
+        note = f"{note} The run met its max_seconds." if "out_of_time" in found.run else note
         raise InputError(f"{farm.name} has no ELCC. {note} Or give capacity_value_mw.")
     return mw, std_error
 
@@ -157,7 +190,7 @@ def size_storage(
     14.7
     """
     choices, given = SizingOptions.split(options, Options.model_fields)
-    Options.checked(**given).with_method(has_storage=True)
+    budget = _Budget(Options.checked(**given).with_method(has_storage=True).max_seconds)
     system, names = with_resources(load(system), of)
     farm = next(one for one in system.resources if one.name == names[0])
     if len(names) > 1 or farm._needs_chronology:
@@ -165,16 +198,19 @@ def size_storage(
     if choices.capacity_value_mw is not None and choices.tolerance_mw is not None:
         log_warnings(["With capacity_value_mw given, the sizing does not use tolerance_mw."])
     with _each_warning_once():
-        return _sized(system, farm, choices, given | {"method": "sequential"})
+        return _sized(system, farm, choices, given | {"method": "sequential"}, budget)
 
 
-def _sized(system: System, farm: Resource, choices: SizingOptions, options: dict[str, Any]) -> StorageSizing:
-    alone = _simulated(system, options if options.get("years") else {"cov": _DEFAULT_COV} | options)
+def _sized(
+    system: System, farm: Resource, choices: SizingOptions, options: dict[str, Any], budget: _Budget
+) -> StorageSizing:
+    budget.shares = 2 + _ELCC_SHARES * (choices.capacity_value_mw is None) + _STORE_SHARES * len(choices.rules)
+    alone = _simulated(system, options if options.get("years") else {"cov": _DEFAULT_COV} | options, budget)
     durations = alone.tables["durations"]
     if durations.empty:
         raise InputError(
             f"{system.name} lost no load in {alone.run['years']:,} years with {farm.name}, which leaves no events to "
-            "size a store on. Simulate more years, or raise peak_mw."
+            f"size a store on. {'Raise max_seconds' if budget.was_met else 'Simulate more years'}, or raise peak_mw."
         )
     same = {name: value for name, value in options.items() if name not in ("cov", "max_samples", "max_seconds")}
     same |= {"seed": alone.run["seed"], "years": alone.run["years"]}
@@ -182,9 +218,9 @@ def _sized(system: System, farm: Resource, choices: SizingOptions, options: dict
         farm.name, farm.bus, farm.capacity_mw, forced_outage_rate=choices.unit_outage_rate, mttr_h=choices.unit_mttr_h
     )
     with_unit = replace(system, resources=tuple(unit if one is farm else one for one in system.resources))
-    target = _plc(_simulated(with_unit, same))
+    target = _plc(_simulated(with_unit, same, budget))
     given = choices.capacity_value_mw
-    elcc = _elcc(system, farm, choices.tolerance_mw, same) if given is None else (given, 0.0)
+    elcc = _elcc(system, farm, choices.tolerance_mw, same, budget) if given is None else (given, 0.0)
     alpha = target[0] / _plc(alone)[0]
     power_mw = max(farm.capacity_mw - elcc[0], 0.0) * (1 + choices.power_margin)
     alpha_error = hypot(target[1], alpha * _plc(alone)[1]) / _plc(alone)[0]
@@ -200,7 +236,7 @@ def _sized(system: System, farm: Resource, choices: SizingOptions, options: dict
         whole_h = floor(needed_h / choices.availability + 0.5)
         stores[rule] = _store(system, farm, power_mw, whole_h, choices)
         if whole_h not in achieved:
-            achieved[whole_h] = _plc(_simulated(system.add(stores[rule]), same))
+            achieved[whole_h] = _plc(_simulated(system.add(stores[rule]), same, budget, _STORE_SHARES))
         plc = achieved[whole_h]
         rows[rule] = (needed_h, whole_h, power_mw, stores[rule].energy_mwh, *plc, _verdict(plc, target))
     figures = {
@@ -209,9 +245,16 @@ def _sized(system: System, farm: Resource, choices: SizingOptions, options: dict
         "PLC_target": (*target, "probability"),
         "alpha": (alpha, alpha_error, "ratio"),
     }
+    record: dict[str, Any] = alone.run | {
+        "of": farm.name,
+        "options": alone.run["options"] | {"max_seconds": options.get("max_seconds")},
+    }
+    if budget.was_met:
+        warnings = record["warnings"] + log_warnings([_OUT_OF_TIME])
+        record |= {"converged": False, "out_of_time": True, "warnings": warnings}
     return StorageSizing(
         table=pd.DataFrame.from_dict(rows, "index", columns=COLUMNS).rename_axis("rule"),
         figures=pd.DataFrame.from_dict(figures, "index", columns=FIGURE_COLUMNS),
         stores=stores,
-        run=alone.run | {"of": farm.name},
+        run=record,
     )

@@ -110,6 +110,11 @@ def show(found: Summarised, *, json: bool) -> None:
 
 
 def _status(progress: Progress) -> str:
+    estimate = _estimate(progress) if progress.samples or not progress.stage else ""
+    return ": ".join(filter(None, (progress.stage, estimate)))
+
+
+def _estimate(progress: Progress) -> str:
     states = f"{progress.samples:,} {progress.counted}"
     if not progress.unit:
         return states

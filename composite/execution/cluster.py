@@ -15,7 +15,7 @@ from weakref import WeakSet
 
 from composite_networks.errors import InputError
 from composite_networks.extras import optional_module
-from composite_solvers.stopping import Stopped
+from composite_solvers.stopping import Stopped, clock
 
 _PACKAGE = "composite-reliability"
 _POLL_SECONDS = 0.25
@@ -97,7 +97,7 @@ class Cluster:
                 return done
             if not self._threads:
                 self._await_workers(time.monotonic() - worker_seen_at)
-            if time.perf_counter() > deadline:
+            if clock() > deadline:
                 raise Stopped
 
     def result(self, future: Future[Any], deadline: float) -> Any:

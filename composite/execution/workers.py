@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import pickle
-import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache, partial
 from operator import call
 from typing import Self, TypeVar
 
-from composite_solvers.stopping import should_stop
+from composite_solvers.stopping import checkpoint, clock, should_stop
 
 from .cluster import Cluster, ClusterLost
 
@@ -52,7 +52,8 @@ class Workers:
         """How the cluster was lost, if it was."""
         self.count = count or available_cores()
         self.deadline = float("inf")
-        """On the clock of `time.perf_counter`. Work that runs past it raises `Stopped`."""
+        """On `stopping.clock`. Work that runs past it raises `Stopped`."""
+        self._pulse: Callable[[], None] = lambda: None
         self._pool = ThreadPoolExecutor(self.count) if self.count > 1 else None
 
     def __enter__(self) -> Self:
@@ -63,13 +64,40 @@ class Workers:
         if self._pool:
             self._pool.shutdown(cancel_futures=True)
 
+    @contextmanager
+    def until(self, deadline: float, pulse: Callable[[], None] | None = None) -> Iterator[None]:
+        """A deadline for the block, which also holds for what the calling thread does itself.
+
+        That thread calls `pulse` at its checkpoints, and whenever a task is done.
+        """
+
+        def is_late() -> bool:
+            self._pulse()
+            return clock() > self.deadline
+
+        before = self.deadline, self._pulse
+        self.deadline = deadline
+        self._pulse = pulse or self._pulse
+        token = should_stop.set(is_late)
+        try:
+            yield
+        finally:
+            should_stop.reset(token)
+            self.deadline, self._pulse = before
+
     def map(self, work: Callable[[Task], Answer], tasks: Iterable[Task]) -> Generator[Answer, None, None]:
         """Answers in the order of the tasks, which may be endless: only a few are begun ahead."""
         abandoned = False
 
+        def is_late() -> bool:
+            if self._pool is None:
+                self._pulse()
+            return abandoned or clock() > self.deadline
+
         def watched(task: Task) -> Answer:
-            token = should_stop.set(lambda: abandoned or time.perf_counter() > self.deadline)
+            token = should_stop.set(is_late)
             try:
+                checkpoint()
                 return work(task)
             finally:
                 should_stop.reset(token)
@@ -78,7 +106,9 @@ class Workers:
             yield from map(watched, tasks)
             return
         try:
-            yield from map(Future.result, _in_order(lambda task: pool.submit(watched, task), tasks, self.count))
+            for future in _in_order(lambda task: pool.submit(watched, task), tasks, self.count):
+                self._pulse()
+                yield future.result()
         finally:
             abandoned = True
 

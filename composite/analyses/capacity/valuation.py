@@ -14,7 +14,7 @@ from composite.analyses.records import input_warnings, log_warnings, run_record,
 from composite.execution.workers import Workers
 from composite.indices.frequency import why_no_frequency
 from composite.methods.common.findings import Progress, Run, check_progress
-from composite.methods.common.precision import seed_of
+from composite.methods.common.precision import seconds_allowed, seed_of
 from composite.methods.sequential.method import table_warnings
 from composite.options import CapacityOptions, Options
 from composite.options.keywords import CapacityKeywords, with_options
@@ -25,6 +25,7 @@ from composite_networks.readers import CaseSource, load
 from composite_networks.resources.resource import Resource
 from composite_networks.system import System, bus_label
 from composite_networks.wording import did_you_mean
+from composite_solvers.stopping import clock
 
 from .approximations import approximations
 from .convolved import by_convolution
@@ -38,6 +39,7 @@ _DEFAULT_TOLERANCE, _SEQUENTIAL_TOLERANCE = 0.0025, 0.01
 # A standard that moves the peak by more than this share describes another system than the user's.
 _LARGE_MOVE = 0.2
 _UNITS = {"EENS": "MWh", "EDLC": "h", "EFLC": "1"}
+_OUT_OF_TIME = "The run met its max_seconds before it had finished its values. Raise that cap."
 _NOTHING = Value(mw=0.0, std_error=0.0, converged=True, saved=(0.0, 0.0, 0.0, 0.0))
 
 
@@ -159,9 +161,11 @@ class _Valuer:
             plate = plate if plate and self.is_exact else self._sampled(self.scenario, [None], plate)
             return replace(plate, values=dict.fromkeys(buses, plate.values[None])), plate.values[None]
         found = self._sampled(self.scenario, buses, plate)
-        in_time = not found.interrupted and time.perf_counter() < self.run.workers.deadline
-        if plate is None and in_time and self.plate is not self.scenario:
-            plate = self._sampled(self.plate, [None], None)
+        in_time = not found.interrupted and clock() < self.run.started + seconds_allowed(self.scenario.options)
+        if plate is None and self.plate is not self.scenario:
+            plate = self._sampled(self.plate, [None], None) if in_time else None
+            if plate.out_of_time if plate else not found.interrupted:
+                found = replace(found, out_of_time=True)
         return found, plate.values[None] if plate else Value()
 
 
@@ -253,16 +257,18 @@ def capacity_value(
     9.0
     """
     started = time.perf_counter()
+    on_clock = clock()
     check_progress(progress)
     system, scenario, choices, names, labels = checked_question(system, of, **options)
     chosen = scenario.options
     with Workers(scenario.threads) as workers:
-        valuer = _Valuer(system, scenario, names, choices, Run(workers=workers, started=started, progress=progress))
-        warnings = log_warnings(
-            [*_unused(choices, chosen, valuer.is_exact), *input_warnings(scenario), *table_warnings(scenario)]
-        )
+        run = Run(workers=workers, started=on_clock, max_seconds=chosen.max_seconds, progress=progress)
+        valuer = _Valuer(system, scenario, names, choices, run)
+        of_input = input_warnings(scenario, None if valuer.is_exact else run)
+        warnings = log_warnings([*_unused(choices, chosen, valuer.is_exact), *of_input, *table_warnings(scenario)])
         found, plate = valuer.value(list(labels))
-        curve = found.risk_curve() if found.risk_curve else None
+        with run.finishing():
+            curve = found.risk_curve() if found.risk_curve else None
     values = {bus: found.values.get(bus, Value(note="The run ended before this bus.")) for bus in labels}
     base_peak_mw = scenario.demand.peak_mw + found.base_growth_mw
     table = pd.DataFrame([_row(labels[bus], value, plate, valuer, base_peak_mw) for bus, value in values.items()])
@@ -273,7 +279,7 @@ def capacity_value(
         "method": "analytical" if valuer.is_exact else chosen.method,
         "samples": levels or max(value.samples for value in values.values()),
         "seed": None if valuer.is_exact else valuer.seed,
-        "converged": all(value.converged for value in values.values()),
+        "converged": not found.out_of_time and all(value.converged for value in values.values()),
         "interrupted": found.interrupted,
         "unsettled_probability": found.unsolved_probability,
         "exact": valuer.is_exact,
@@ -285,6 +291,9 @@ def capacity_value(
         "target_unit": f"{_UNITS[choices.metric]}/{scenario.demand.period}",
         "base_peak_mw": base_peak_mw,
     }
+    if found.out_of_time:
+        record["out_of_time"] = True
+        warnings += log_warnings([_OUT_OF_TIME])
     tables = {} if curve is None else {"risk_curve": curve.assign(unit=record["target_unit"])}
     if valuer.valued and not valuer.in_order:
         tables["approximations"] = approximations(valuer.plate, valuer.valued, choices, valuer.exact)

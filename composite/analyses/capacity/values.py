@@ -36,6 +36,7 @@ class Valuation:
     base_growth_mw: float = 0.0
     unsolved_probability: float = 0.0
     interrupted: bool = False
+    out_of_time: bool = False
     risk_curve: Callable[[], pd.DataFrame | None] | None = None
     """Finds the risk against load, which only the valuation that is reported needs."""
 

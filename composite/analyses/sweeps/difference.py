@@ -6,7 +6,6 @@ the failure modes of both, and go more and more to those in which the two differ
 
 from __future__ import annotations
 
-import time
 from collections.abc import Generator, Iterable
 from contextlib import closing
 from functools import partial
@@ -38,6 +37,7 @@ from composite.scenario import Scenario, build_scenario
 from composite_networks.arrays import Array, Index
 from composite_networks.errors import InputError
 from composite_solvers.states import SYSTEM_LOSS_MW
+from composite_solvers.stopping import Stopped, clock
 
 from .touched import changed_buses
 from .unsolved import IN_DOUBT, allowing_for, doubt_apart
@@ -49,6 +49,8 @@ _ROWS = [POOL_INDICES.index(name) for name in INDICES]
 # Without a cap of the user's, a saving gets at most this many draws by failure mode, or this many times the plain
 # samples that a side's own EENS took.
 _MOST_DRAWS, _MOST_PLAIN = 1_000_000, 4
+_OUT_OF_TIME = "The paired samples met max_seconds."
+_UNSEARCHED = "The search for failure modes met max_seconds, so the error may be too small."
 _NOTES = "No paired sample differs.", "Too few paired samples differ.", "Every paired sample differs by the same."
 
 
@@ -119,20 +121,29 @@ def _by_failure_mode(
     sides: tuple[Side, Side],
     variants: list[SystemVariant],
     seed: int,
-    workers: Workers,
+    run: Run,
     limit: int,
     negligible_mw: float,
 ) -> Generator[tuple[_Sums, float | None, bool], None, None]:
-    """Batch by batch, with the EDNS of the modes that the draws may have missed, and whether the count starts there."""
+    """Batch by batch, with the EDNS of the modes that the draws may have missed, and whether the count starts there.
+
+    That EDNS is None where the deadline cut the search short.
+    """
+    workers, search_until, was_cut = run.workers, run.after(0.5), False
     fit = Fit(Space(variants), seed, workers, np.array([negligible_mw]))
     # A small mode may be the only one in which the two differ.
     counts, fit.evenly = np.zeros(2), 0.7
     changed = changed_buses(*(side.scenario.system for side in sides))
     for own, side in zip(fit.views, sides, strict=True):
-        if side.modes is None:
-            own.search(effort=1.0)
         nodes = side.scenario.grid.bus_node[side.scenario.system.buses.index.isin(changed)]
-        own.add([side.modes or own.modes, *own.near(nodes)])
+        with workers.until(search_until):
+            if side.modes is None:
+                own.search(effort=1.0)
+            try:
+                near = own.near(nodes)
+            except Stopped:
+                near, was_cut = [], True
+        own.add([side.modes or own.modes, *near])
 
     def differing(sample: Sample) -> tuple[Index, csr_array]:
         lost = (view.scenario.fast.evaluate(view.states(sample.draws(view))) for view in fit.space.views)
@@ -151,14 +162,15 @@ def _by_failure_mode(
             mw = csr_array((np.abs(saved) / kept.weight)[differs, None])
             yield sums, observer(kept.sample, differs, kept.weight[differs], mw)
 
-    fit.pilot(differing, brief=all(side.modes is not None for side in sides))
+    with workers.until(search_until):
+        fit.pilot(differing, brief=all(side.modes is not None for side in sides))
     # The pilot draws all modes about alike, so it tells what share of them the change touches.
     touched = min((counts[0] + RULE_OF_THREE) / max(counts[1], 1.0), 1.0)
     options, batches = sides[1].scenario.options, StatePool(fit.sampler, workers).batches(limit)
     with closing(fit.in_stages(batches, stage, may_start_afresh=is_uncounted(options))) as stages:
         for sums, missed, is_first, _ in stages:
             missed_mw = touched * missed @ np.concatenate([own.parts.risk_mw for own in fit.views])
-            yield sums, missed_mw + negligible_mw / 4, is_first
+            yield sums, None if was_cut or fit.was_cut else missed_mw + negligible_mw / 4, is_first
 
 
 def _estimate(sums: _Sums, unseen_mw: float | None) -> Estimate:
@@ -170,10 +182,11 @@ def _estimate(sums: _Sums, unseen_mw: float | None) -> Estimate:
     return sums.saved.estimate(one_event, unseen=unseen, within=(-np.inf, np.inf), notes=_NOTES)
 
 
-def _paired(base: Side, other: Side) -> tuple[Estimate, str]:
-    """The savings, and a note where EENS saved is not resolved."""
+def _paired(base: Side, other: Side) -> tuple[Estimate | None, str]:
+    """The savings, if there was time for any, and a note where EENS saved is not resolved."""
     sides, options, seed = (base, other), other.scenario.options, other.result.run["seed"]
     variants, workers = [SystemVariant(side.scenario) for side in sides], Workers(1)
+    run = Run(workers=workers, started=clock(), max_seconds=options.max_seconds)
     hours, target = other.scenario.demand.hours, options.saving_cov
     negligible_mw = NEGLIGIBLE * base.result.system.loc["EENS", "value"] / hours
     own = max(side.result.run["samples"] for side in sides if side.result.run["method"] == options.method)
@@ -181,7 +194,7 @@ def _paired(base: Side, other: Side) -> tuple[Estimate, str]:
     limit = options.fixed_size or options.max_samples or (_MOST_DRAWS if by_mode else _MOST_PLAIN * own)
     least = 256 if options.method == "sequential" else 4 * BLOCK
     if by_mode:
-        parts = _by_failure_mode(sides, variants, seed, workers, limit, negligible_mw)
+        parts = _by_failure_mode(sides, variants, seed, run, limit, negligible_mw)
     else:
         pool: Pool = (
             YearPool(other.scenario, seed, workers)
@@ -206,14 +219,16 @@ def _paired(base: Side, other: Side) -> tuple[Estimate, str]:
                 )
                 note = "" if precise else "The saving is negligible." if most < negligible_mw else note
                 done = (precise or most < negligible_mw) and count >= least and not options.fixed_size
+                if by_mode and unseen_mw is None:
+                    note = f"{note} {_UNSEARCHED}".strip()
                 saved, note = allowing_for(saved, note, total.doubt / count, max(target * size, negligible_mw))
                 yield Step((saved * hours, note), ends="aim" if done else None)
 
-    found, stopped_by = run_steps(steps(), Run(workers=workers, started=time.perf_counter()), seconds_allowed(options))
+    found, stopped_by = run_steps(steps(), run, seconds_allowed(options))
     if stopped_by == "interrupt":
         raise KeyboardInterrupt
-    assert found is not None
-    return found
+    saved, note = found or (None, "")
+    return saved, f"{note} {_OUT_OF_TIME}".strip() if stopped_by == "max_seconds" else note
 
 
 def savings(base: Side, other: Side, *, same: bool) -> pd.DataFrame:
@@ -233,7 +248,9 @@ def savings(base: Side, other: Side, *, same: bool) -> pd.DataFrame:
     elif not same and error.any() and (sides := _pairable(base, other)):
         paired, paired_note = _paired(*sides)
         # Where the two have little in common, their own longer runs say more, unless unsolved states must cancel.
-        if 0 < paired.std_error[0] < (np.inf if note == IN_DOUBT else error[0]):
+        if paired is None:
+            note = f"{note} {paired_note}".strip()
+        elif 0 < paired.std_error[0] < (np.inf if note == IN_DOUBT else error[0]):
             saved, note = paired, paired_note
     columns = {name: getattr(saved, name) for name in ("value", "std_error", "lower_bound", "upper_bound")}
     table = pd.DataFrame(columns, before.index).where(pd.Series(known, before.index), axis=0)

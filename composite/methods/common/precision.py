@@ -6,6 +6,7 @@ import secrets
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -15,10 +16,11 @@ from composite.indices.tally import Tally
 from composite.kernels.draw import BLOCK
 from composite.options import Options
 from composite.scenario import Scenario
+from composite_solvers.stopping import clock
 
 from .convergence import Convergence, convergence
 from .findings import Findings, Progress, Run
-from .run import Step, StoppedBy, run_steps
+from .run import Step, StoppedBy, affordable, run_steps, too_little_time
 from .unsolved import NOT_CONVERGED, unsolved_tables
 
 # The cap of a run to `cov` where the user gives none.
@@ -27,6 +29,8 @@ _MAX_SECONDS = 600.0
 _BATCH_WORK = 8_000_000
 # Events that a run cannot expect to have met may bear this share of the error that is asked for.
 _UNMET = 0.5
+# A small batch has at most this many times the samples of the one before.
+_SMALL_GROWTH = 4
 
 
 class Limits(NamedTuple):
@@ -83,16 +87,41 @@ def _with_rare_events(reached: Convergence, tally: Tally, cov: float) -> Converg
     return reached._replace(lacks="it had met the rare events that matter", shortfall=excess) if excess > 1 else reached
 
 
+def small_totals(
+    run: Run, work: Callable[[tuple[int, int]], Tally], first_batch: int, limit: int, per_number: int
+) -> Generator[Tally, None, None]:
+    """Running totals of small batches, which stand in until the first usual one is done, and then count for nothing.
+
+    So a cap that is not met changes no digit. A batch's number counts blocks or years, of `per_number` samples.
+    """
+    total: Tally | None = None
+    number, size, threads = 0, 1, run.workers.count
+    while run.max_seconds and size < first_batch and (total.samples if total else 0) + threads * size < limit:
+        began, numbers = clock(), -(-size // per_number)
+        with closing(run.workers.map(work, [(number + k * numbers, size) for k in range(threads)])) as parts:
+            for part in parts:
+                total = total + part if total else part
+                yield total
+        number += threads * numbers
+        # A batch that the deadline cuts gives nothing, so none is meant to take over half the time left.
+        most = affordable(run, size, began) / 2
+        if most >= first_batch:
+            return
+        size = max(int(min(_SMALL_GROWTH * size, most)), 1)
+
+
 def sample(
     scenario: Scenario,
     totals_up_to: Callable[[int], Generator[Tally, None, None]],
     limits: Limits,
     highest_weight: float | None,
     run: Run,
+    stand_ins: Callable[[int], Generator[Tally, None, None]],
 ) -> Sampled:
     """Follow the running total of the samples, which are states or years, batch by batch.
 
-    `highest_weight` is None where the system has only one state, so that the tally is exact.
+    `highest_weight` is None where the system has only one state, so that the tally is exact. `stand_ins` gives
+    the `small_totals`.
     """
     options, demand, largest = scenario.options, scenario.demand, largest_values(scenario)
     uncapped, counted = _is_uncapped(options), "years" if options.method == "sequential" else "states"
@@ -102,12 +131,12 @@ def sample(
 
     def steps() -> Generator[Step[Sampled], None, None]:
         course = tuple[tuple[int, float, float], ...]()
-        with closing(totals_up_to(limit)) as totals:
-            for total in totals:
+        with closing(stand_ins(limit)) as early, closing(totals_up_to(limit)) as totals:
+            for stands_in, total in chain(zip(repeat(True), early), zip(repeat(False), totals)):
                 course = tuple(point for point in course if point[0] < total.samples)
                 reached = _with_rare_events(convergence(scenario, total, largest, highest_weight), total, options.cov)
                 value, error = reached.edns_mw * demand.hours, reached.error_mw * demand.hours
-                precise = not reached.lacks and total.samples >= min(limits.least, limit)
+                precise = not (reached.lacks or stands_in) and total.samples >= min(limits.least, limit)
                 converged = precise and not reached.unsolved
                 course = course[:-1] if len(course) > 1 and course[-1][0] < 1.1 * course[-2][0] else course
                 course = (*course, (total.samples, value, error))
@@ -120,11 +149,13 @@ def sample(
                     Progress(total.samples, value, error, unit, done, counted),
                     "aim" if met else "max_samples" if capped else None,
                 )
+                course = () if stands_in else course
 
-    run.workers.deadline = float("inf")
     sampled, stopped_by = run_steps(steps(), run, seconds_allowed(options))
-    assert sampled is not None
-    return replace(sampled, stopped_by=stopped_by, converged=sampled.converged and stopped_by != "interrupt")
+    if sampled is None:
+        raise too_little_time(run.max_seconds, f"any {counted} were solved")
+    was_cut = stopped_by in ("interrupt", "max_seconds")
+    return replace(sampled, stopped_by=stopped_by, converged=sampled.converged and not was_cut)
 
 
 def seed_of(options: Options) -> int:
@@ -134,6 +165,7 @@ def seed_of(options: Options) -> int:
 def findings_of(
     scenario: Scenario,
     sampled: Sampled,
+    run: Run,
     *,
     record: dict[str, Any],
     warnings: list[str],
@@ -146,15 +178,15 @@ def findings_of(
     aim = f"it had its {size:,} {counted}" if size else sampled.reached.lacks or f"it had enough {counted}"
     short = f"The run met its {sampled.stopped_by} before {aim}."
     course = pd.DataFrame(sampled.course, columns=["samples", "EENS", "EENS_std_error"])
+    unsolved, of_unsolved = unsolved_tables(scenario, tally, run)
     return Findings(
         samples=tally.samples,
         converged=sampled.converged,
         interrupted=sampled.stopped_by == "interrupt",
+        out_of_time=sampled.stopped_by == "max_seconds" or tally.unsearched,
         unsolved_probability=min(tally.unsolved / tally.samples, 1.0),
         record=record | {"cov": sampled.reached.cov, "load_buses": sampled.reached.buses},
-        warnings=warnings + [short] * capped + [NOT_CONVERGED] * sampled.reached.unsolved,
-        tables=tables
-        | unsolved_tables(scenario, tally)
-        | {"convergence": course.assign(unit=f"MWh/{scenario.demand.period}")},
+        warnings=warnings + of_unsolved + [short] * capped + [NOT_CONVERGED] * sampled.reached.unsolved,
+        tables=tables | unsolved | {"convergence": course.assign(unit=f"MWh/{scenario.demand.period}")},
         **found,
     )

@@ -11,8 +11,12 @@ from composite.scenario import Scenario
 from composite.scenario.draws import Draws, Weights
 from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.states import BUS_LOSS_MW, Curtailments
+from composite_solvers.stopping import Stopped
+
+from .findings import Run
 
 NOT_CONVERGED = "Unsolved states could move EENS by more than its cov, so the run does not count as converged."
+_CUT_SHORT = "The table of unsolved states met max_seconds, so it lacks some of them. Raise that cap."
 _MOST_ROWS = 20
 WORTH = 0.1
 """To the fit of a mixture, an unsolved state is worth this share of the highest load, beyond its least loss."""
@@ -65,20 +69,28 @@ def _needed(scenario: Scenario, draw: Draws) -> Index:
     return draw.mode[kept & ~always]
 
 
-def unsolved_tables(scenario: Scenario, tally: Tally) -> dict[str, pd.DataFrame]:
-    """The likeliest sets of outages that leave a state unsolved. Each state counts under one of them."""
+def unsolved_tables(scenario: Scenario, tally: Tally, run: Run) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The likeliest sets of outages that leave a state unsolved, and any warning. A state counts under one set."""
     if tally.unsolved_states is None:
-        return {}
+        return {}, []
     parts, draws, weight = scenario.components, tally.unsolved_states.examples, tally.unsolved_states.weight
     weight = weight / weight.sum()
     rows: list[tuple[object, ...]] = []
+    warnings = []
     while weight.any() and len(rows) < _MOST_ROWS:
         example = draws.take(np.argmax(weight.astype(np.float32), keepdims=True))
-        modes = _needed(scenario, replace(example, mode=np.sort(example.mode)))
+        try:
+            with run.finishing():
+                modes = _needed(scenario, replace(example, mode=np.sort(example.mode)))
+        except Stopped:
+            warnings.append(_CUT_SHORT)
+            break
         has_them = np.bincount(draws.owner, np.isin(draws.mode, modes), draws.size) == len(modes)
         load_mw = scenario.loads.total_mw[example.load[0]]
         rows.append((*parts.named(modes), len(modes), weight[has_them].sum(), load_mw))
         weight[has_them] = 0.0
+    if not rows:
+        return {}, warnings
     table = pd.DataFrame(rows, columns=["out", "derated", "order", "share", "example_load_mw"])
     table.insert(3, "probability", table["share"] * min(tally.unsolved / tally.samples, 1.0))
-    return {"unsolved": table.sort_values("share", ascending=False, kind="stable", ignore_index=True)}
+    return {"unsolved": table.sort_values("share", ascending=False, kind="stable", ignore_index=True)}, warnings

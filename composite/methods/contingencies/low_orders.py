@@ -55,7 +55,9 @@ def low_order_table(scenario: Scenario, workers: Workers) -> tuple[pd.DataFrame,
     size = max(_BATCH_WORK // (scenario.grid.nodes + scenario.grid.branches), 1)
     alone = np.zeros(len(components.component) + 1)
     least_mw = SYSTEM_LOSS_MW * curves.whole.scenario.loads.probability.min()
-    frames, warnings = [contingency_table(curves, np.zeros((0, 2), np.int64), np.zeros(0))], list[str]()
+    warnings: list[str] = []
+    with workers.until(np.inf):  # The empty table has no states to solve, but would meet a checkpoint.
+        frames = [contingency_table(curves, np.zeros((0, 2), np.int64), np.zeros(0))]
 
     def try_out(sets: Index) -> tuple[Index, Array, pd.DataFrame | None]:
         mean = curves.mean_shed_mw(as_draws(components, sets))

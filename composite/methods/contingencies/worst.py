@@ -5,9 +5,11 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from composite.indices.breakdown_tables import by_worst_bus
+from composite.methods.common.findings import Run
 from composite.scenario.draws import NONE
 from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.states import BUS_LOSS_MW
+from composite_solvers.stopping import Stopped, checkpoint
 
 from .by_bus import BusLosses, bus_losses
 from .candidates import HIGHEST_ORDER, Candidates, best_of_each, best_sets, completed, set_numbers
@@ -16,6 +18,7 @@ from .linear_losses import LinearLosses, Searched
 from .ranking import as_draws, contingency_table, names, ranked
 from .whole_risk import with_other_outages_mw, within
 
+NO_TIME = "The run met its max_seconds before it had ranked the worst contingencies. Raise that cap."
 _WORST, _WORST_OF_BUS = 20, 3
 # The sets that are checked, and those of them that are worked out, for each way of ranking them.
 _CHECKED, _WORKED_OUT = 96, 32
@@ -273,10 +276,14 @@ class WorstContingencies:
         return by_worst_bus(ranked(table))
 
 
-def worst_contingencies(searched: Searched) -> dict[str, pd.DataFrame]:
-    """The tables of a sampled run. Ctrl-C gives them up, and leaves the run its indices."""
+def worst_contingencies(searched: Searched, run: Run) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The tables of a sampled run, and any warning. Ctrl-C or the deadline gives them up, and leaves the indices."""
     try:
-        worst = WorstContingencies(searched)
-        return {"contingencies": worst.of_system(), "bus_contingencies": worst.of_buses()}
+        with run.finishing():
+            checkpoint()
+            worst = WorstContingencies(searched)
+            return {"contingencies": worst.of_system(), "bus_contingencies": worst.of_buses()}, []
+    except Stopped:
+        return {}, [NO_TIME]
     except KeyboardInterrupt:
-        return {}
+        return {}, []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +14,10 @@ from composite.methods.common.unsolved import NOT_CONVERGED, unsolved_tables
 from composite.methods.contingencies.curves import Curves
 from composite.methods.contingencies.linear_losses import search_modes
 from composite.methods.contingencies.low_orders import low_order_table
-from composite.methods.contingencies.worst import WorstContingencies
+from composite.methods.contingencies.worst import NO_TIME, WorstContingencies
 from composite.scenario import Scenario
 from composite.scenario.draws import Draws
+from composite_solvers.stopping import Stopped, checkpoint, clock
 
 from .bounds import Bounds, with_errors
 from .outage_states import OutageStates
@@ -55,18 +55,25 @@ def by_enumeration(scenario: Scenario, run: Run) -> Findings:
     converged = found.width is not None and found.width <= options.cov
     width = bounds.width_mw(tally, left_out) * scenario.demand.hours
     tables = {name: with_errors(table, width) for name, table in breakdown_tables(scenario, tally, None).items()}
-    tables |= unsolved_tables(scenario, tally)
-    warnings: list[str] = []
+    unsolved, warnings = unsolved_tables(scenario, tally, run)
+    tables |= unsolved
     if not interrupted:
         allowed = seconds_allowed(options)
-        run.workers.deadline = max(run.started + allowed, time.perf_counter() + TABLE_SHARE * allowed)
+        deadline = min(max(run.started + allowed, clock() + TABLE_SHARE * allowed), run.after(1.0))
+        of_table: list[str] = []
         try:
-            tables["contingencies"], warnings = low_order_table(scenario, run.workers)
-            searched = search_modes(scenario, run.workers)
-            tables["bus_contingencies"] = WorstContingencies(searched).of_buses()
-            warnings = searched.warnings + warnings
+            with run.workers.until(deadline):
+                tables["contingencies"], of_table = low_order_table(scenario, run.workers)
+                searched = search_modes(scenario, run.workers)
+            with run.finishing():
+                checkpoint()
+                tables["bus_contingencies"] = WorstContingencies(searched).of_buses()
+            warnings += searched.warnings
+        except Stopped:
+            warnings.append(NO_TIME)
         except KeyboardInterrupt:
             interrupted = True
+        warnings += of_table
     if found.stopped_by in ("max_samples", "max_seconds") and (
         options.order or options.min_probability or not converged
     ):
@@ -81,6 +88,7 @@ def by_enumeration(scenario: Scenario, run: Run) -> Findings:
         samples=part.tally.samples,
         converged=converged and not interrupted,
         interrupted=interrupted,
+        out_of_time=found.stopped_by == "max_seconds" and not converged,
         unsolved_probability=min(tally.unsolved, 1.0),
         record={"cov": found.width, "left_out_probability": left_out.probability, "outage_states": part.outage_states},
         warnings=warnings,

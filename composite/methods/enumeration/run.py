@@ -16,7 +16,7 @@ from composite.indices.frequency import why_no_frequency
 from composite.indices.tally import Tally
 from composite.kernels.sums import CROSSINGS, MW
 from composite.methods.common.findings import Progress, Run
-from composite.methods.common.run import Step, StoppedBy, run_steps
+from composite.methods.common.run import Step, StoppedBy, run_steps, too_little_time
 from composite.methods.contingencies.curves import Curves
 from composite.methods.contingencies.load_curve import LoadCurve
 from composite.options import Options
@@ -201,6 +201,8 @@ def enumerate_states(curves: Curves, states: OutageStates, bounds: Bounds, run: 
 
     # The default cap must not depend on whether the first batch had kernels to compile.
     so_far, stopped_by = run_steps(steps(), run, max_seconds, from_first_step=not options.max_seconds)
+    if so_far is None and stopped_by == "max_seconds":
+        raise too_little_time(run.max_seconds, "the first outage states were solved at every load")
     if so_far is None:
         raise InputError(
             f"{scenario.system.name}: no outage state is within this order and min_probability. "

@@ -15,7 +15,7 @@ from composite.indices.breakdown_tables import breakdown_tables
 from composite.indices.definitions import index_table
 from composite.indices.tally import Tally, tally
 from composite.kernels.draw import BLOCK
-from composite.methods.common.findings import Findings, Run
+from composite.methods.common.findings import SEARCHING, Findings, Run
 from composite.methods.common.importance.fitting import Fit, Observer
 from composite.methods.common.importance.sampler import Sample, Sampler
 from composite.methods.common.importance.shares import Evidence
@@ -29,6 +29,7 @@ from composite.methods.common.precision import (
     sample,
     seconds_allowed,
     seed_of,
+    small_totals,
 )
 from composite.methods.common.unsolved import worth_by_target
 from composite.methods.contingencies.linear_losses import Searched, search_modes
@@ -128,8 +129,8 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
     options, seed = scenario.options, seed_of(scenario.options)
     reduces = options.variance_reduction and not scenario.is_certain
     space = Space([SystemVariant(scenario)], cut_tables=reduces)
-    run.workers.deadline = run.started + seconds_allowed(options) / 2
-    fit, searched = _fitted(space, seed, run) if reduces else (None, search_modes(scenario, run.workers))
+    with run.preparing(SEARCHING, run.started + seconds_allowed(options) / 2):
+        fit, searched = _fitted(space, seed, run) if reduces else (None, search_modes(scenario, run.workers))
     sampler, limits = fit.sampler if fit else Sampler(space, seed), STATE_LIMITS
     if fit:
         limits = limits._replace(least=_least_draws(fit))
@@ -141,21 +142,27 @@ def by_sampling(scenario: Scenario, run: Run) -> Findings:
         with closing(run.workers.spread(partial(_plain_tally, sampler), batches(scenario, limit))) as parts:
             yield from accumulate(parts)
 
+    def stand_ins(limit: int) -> Generator[Tally, None, None]:
+        def work(batch: Batch) -> Tally:
+            return replace(_plain_tally(sampler, batch), unsearched=bool(fit and fit.was_cut))
+
+        return small_totals(run, work, next(batches(scenario, limit))[1], limit, BLOCK)
+
     highest_weight = None if scenario.is_certain else sampler.highest_weight
-    sampled = sample(scenario, totals, limits, highest_weight, run)
+    sampled = sample(scenario, totals, limits, highest_weight, run, stand_ins)
     total = sampled.tally
     tables = breakdown_tables(scenario, total, highest_weight)
-    if sampled.stopped_by != "interrupt":
-        tables |= worst_contingencies(searched)
+    worst, of_worst = ({}, []) if sampled.stopped_by == "interrupt" else worst_contingencies(searched, run)
     # The draws of a block come in the order of the mixture's parts, so the audit picks from whole blocks.
     first = min(total.samples, BLOCK * (1 + 2 * options.audit // BLOCK))
     return findings_of(
         scenario,
         sampled,
+        run,
         indices=index_table(scenario, total, highest_weight),
         record={"seed": seed},
-        warnings=searched.warnings,
-        tables=tables,
+        warnings=of_worst or searched.warnings,
+        tables=tables | worst,
         modes=fit.views[0].modes if fit and not fit.was_cut else None,
         to_audit=(total.examples, sampler.draw(0, first).draws(space.views[0])) if options.audit else None,
     )

@@ -17,6 +17,7 @@ from composite.scenario.draws import Draws
 from composite_networks.arrays import Array, Index
 from composite_networks.resources.storage import Storage
 from composite_solvers.states import Curtailments, States
+from composite_solvers.stopping import checkpoint
 
 from .years import History
 
@@ -144,6 +145,7 @@ def operate(
     time = calendar.stride * np.arange(len(calendar.steps))
     end, energy_mwh, log = time + calendar.steps, np.tile(share * full, (len(time), 1)), []
     while True:
+        checkpoint()
         next_loss = np.searchsorted(loss_time, time)
         time = np.where((energy_mwh < full).any(axis=1), time, loss_time[next_loss])
         going = time < end

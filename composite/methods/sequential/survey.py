@@ -79,7 +79,8 @@ def _summed(owner: Index, factor: Array, rows: csr_array, size: int) -> csr_arra
 
 
 class Survey:
-    def __init__(self, simulation: Simulation, workers: Workers) -> None:
+    def __init__(self, simulation: Simulation, workers: Workers, search_until: float = np.inf) -> None:
+        self._search_until = search_until
         self._simulation, self._years, self._scenario = simulation, simulation.years, simulation.scenario
         scenario, components = self._scenario, self._scenario.components
         self._random, self._places = np.random.default_rng(self._years.seed), len(scenario.places.label)
@@ -115,7 +116,9 @@ class Survey:
         options, is_large = scenario.options, scenario.grid.nodes + scenario.grid.branches > _LARGE
         length = min((options.years or options.max_samples or np.inf) / _LONG_YEARS, 1.0)
         effort = max(length * (1.0 if is_large else _ENOUGH_EFFORT), _LEAST_EFFORT)
-        modes.search(_BUS_COV_EFFORT if options.bus_cov else effort)
+        with workers.until(self._search_until):
+            modes.search(_BUS_COV_EFFORT if options.bus_cov else effort)
+        self.was_cut = modes.was_cut
         prior = prior_shares(modes.parts, modes.negligible_mw, _FOR_BUSES)
         parts, in_window = planned.in_windows(self._view, bands, modes.parts)
         mixture, size = ImportanceDistribution.of(space, bands, parts, prior), _AC_DRAWS if scenario.grid.ac else _DRAWS

@@ -64,7 +64,9 @@ class FastEvaluator:
         """The number of states that the kernels could not solve."""
         self._lp: Evaluator | None = None
         self._lock = threading.Lock()
-        self._slice = max(200_000 // (grid.nodes + grid.branches), 1)
+        elements = grid.nodes + grid.branches
+        # A congested state costs about the square of the network's size.
+        self._first_slice = max(min(200_000 // elements, 100_000_000 // elements**2), 1)
         self._workspace = PerThread(self._copy_model)
         self._model: Model | None = None
         if built := build_network(grid):
@@ -98,14 +100,16 @@ class FastEvaluator:
             model = model._replace(problem=model.problem._replace(policy=policy))
         parts: list[Curtailments] = []
         done = 0
+        # The states of one call can cost a thousand times those of the last, so each call finds its own slice.
+        size = self._first_slice
         while not parts or done < states.size:
             checkpoint()
             first = done
             started = time.perf_counter()
-            done = evaluate_from(model, states._replace(row=states.row[: first + self._slice]), first, output)
-            if done - first >= self._slice // 2:
+            done = evaluate_from(model, states._replace(row=states.row[: first + size]), first, output)
+            if done - first >= size // 2:
                 affordable = (done - first) * _SLICE_SECONDS / max(time.perf_counter() - started, 1e-6)
-                self._slice = max(min(int(affordable), 4 * self._slice), 1)
+                size = max(min(int(affordable), 4 * size), 1)
             parts.append(self._read(output))
         return Curtailments.join(parts)
 

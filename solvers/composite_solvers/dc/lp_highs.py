@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from composite_networks.arrays import Array, Index, Mask
+from composite_solvers.stopping import Stopped, checkpoint
 
 TIE = 1e-7
 """A reduced cost or dual no larger than this is zero."""
@@ -33,6 +34,8 @@ _DUAL, _PRIMAL = 1, 4
 # Whether to start from the last optimum, the method, and the feasibility tolerance. Holding an optimum can leave
 # so thin a set that the dual method, which steps outside it, finds no way back. The primal method stays inside.
 _RETRIES = ((True, _PRIMAL, _FEASIBLE), (False, _DUAL, _FEASIBLE), (True, _PRIMAL, 1e-7), (True, _PRIMAL, 1e-6))
+# With this many rows one solve can take seconds, and a call to Python adds little to an iteration.
+_LONG_ROWS = 2000
 
 
 class UnsolvedError(Exception):
@@ -57,6 +60,15 @@ def _accepted(status: highspy.HighsStatus) -> None:
     """After a change that it refuses, HiGHS would solve the problem as it was before."""
     if status == _ERROR:
         raise UnsolvedError
+
+
+def _stop_if_asked(event: Any) -> None:
+    """Unlike solving in slices of time, this leaves the pivots as they are. HiGHS keeps the flag between solves."""
+    try:
+        checkpoint()
+    except (Stopped, KeyboardInterrupt) as error:
+        event.user_data.append(error)
+    event.interrupt(bool(event.user_data))
 
 
 @contextmanager
@@ -93,6 +105,9 @@ class Program:
         self._empty = _new_solver(_ONE_THREAD)
         self._model_status = self._highs.passModel(lp)
         self._home: highspy.HighsBasis | None = None
+        self._raised: list[BaseException] = []
+        if rows >= _LONG_ROWS:
+            self._highs.cbSimplexInterrupt.subscribe(_stop_if_asked, self._raised)
 
     def mark_home(self) -> None:
         """Remember the basis of the last solve."""
@@ -137,14 +152,19 @@ class Program:
             highs.setBasis(start)
         highs.setOptionValue("simplex_strategy", method)
         highs.setOptionValue("primal_feasibility_tolerance", tolerance)
-        solved = self._run()
-        highs.setOptionValue("simplex_strategy", _DUAL)
-        highs.setOptionValue("primal_feasibility_tolerance", _FEASIBLE)
-        return solved
+        try:
+            return self._run()
+        finally:
+            highs.setOptionValue("simplex_strategy", _DUAL)
+            highs.setOptionValue("primal_feasibility_tolerance", _FEASIBLE)
 
     def _run(self) -> bool:
         # A run that is refused leaves the model's status as it was.
         solved = self._highs.run() != _ERROR and self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         if not solved:
             self._highs.clearSolver()
+        if self._raised:
+            error = self._raised[0]
+            self._raised.clear()
+            raise error
         return solved

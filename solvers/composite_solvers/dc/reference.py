@@ -11,6 +11,7 @@ from composite_networks.arrays import Array
 from composite_solvers.grid import Grid
 from composite_solvers.pandapower_model import build_net, running_pandapower
 from composite_solvers.states import Curtailments, States
+from composite_solvers.stopping import checkpoint
 
 from .lp import CurtailmentLP
 from .lp_islands import Islands
@@ -59,6 +60,7 @@ class ReferenceEvaluator:
             return np.where(in_service, net.res_trafo["p_hv_mw"], 0.0)
 
     def _serves_all(self, states: States, s: int) -> bool:
+        checkpoint()
         if Islands.of(self._grid, *self._grid.state(states, s)).deficit_mw.any():
             return False
         return bool((np.abs(self.flows_mw(states, s)) <= self._grid.rating_mw).all())

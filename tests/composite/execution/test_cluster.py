@@ -19,7 +19,7 @@ import composite
 from composite.analyses.sweeps import executors
 from composite.execution.cluster import Cluster, connected
 from composite.execution.workers import Workers
-from composite_solvers.stopping import Stopped
+from composite_solvers.stopping import Stopped, clock
 
 SCHEDULER_TIMEOUT = "distributed.comm.timeouts.connect"
 ENDLESS = {"seed": 1, "variance_reduction": False, "samples": 10**12, "workers": 1}
@@ -131,7 +131,7 @@ def test_a_worker_that_comes_back_changes_nothing(cluster):
 def test_a_run_says_that_it_waits_for_its_first_worker_and_keeps_its_deadline(cluster, caplog):
     scale(cluster, 0)
     with connected(cluster.scheduler_address) as watched, Workers(1, watched) as workers:
-        workers.deadline = time.perf_counter() + 0.8
+        workers.deadline = clock() + 0.8
         with pytest.raises(Stopped):
             list(workers.spread(abs, [-1]))
         scale(cluster, 1)
