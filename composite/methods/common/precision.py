@@ -105,7 +105,8 @@ def small_totals(
         number += threads * numbers
         # A batch that the deadline cuts gives nothing, so none is meant to take over half the time left.
         most = affordable(run, size, began) / 2
-        if most >= first_batch:
+        # A few samples may have missed the costly ones, so the fewer they are, the more time must be to spare.
+        if most >= first_batch * max(first_batch / size / _SMALL_GROWTH, 1.0):
             return
         size = max(int(min(_SMALL_GROWTH * size, most)), 1)
 
