@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from composite.execution.workers import Workers
-from composite.methods.common.importance.failure_modes import Probe
 from composite.methods.common.importance.lines import CloseSets, lines_of
+from composite.methods.common.importance.probe import Probe
 from composite.methods.common.importance.space import Space
 from composite.methods.common.importance.topology import ShiftFactors
 from composite.methods.common.paired import SystemVariant

@@ -65,8 +65,8 @@ class FastEvaluator:
         self._lp: Evaluator | None = None
         self._lock = threading.Lock()
         elements = grid.nodes + grid.branches
-        # A congested state costs about the square of the network's size.
-        self._first_slice = max(min(200_000 // elements, 100_000_000 // elements**2), 1)
+        # A congested state costs up to the cube of the network's size.
+        self._first_slice = max(min(10**6 // elements, 10**12 // elements**3), 1)
         self._workspace = PerThread(self._copy_model)
         self._model: Model | None = None
         if built := build_network(grid):

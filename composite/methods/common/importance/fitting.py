@@ -24,9 +24,9 @@ from composite_solvers.stopping import Stopped
 
 from .bands import LoadBands
 from .distribution import TRUE_SHARE, ImportanceDistribution
-from .failure_modes import Trials
 from .likely import LikelyLosses, likeliest
 from .pricing import Priced
+from .probe import Trials
 from .sampler import Sample, Sampler
 from .shares import Evidence, fitted_shares, prior_shares
 from .space import Space

@@ -14,7 +14,7 @@ from composite.scenario.draws import NONE, Draws
 from composite_networks.arrays import Array, Index
 
 from .distribution import ImportanceDistribution
-from .failure_modes import AC_COST, Probe, Trials
+from .probe import AC_COST, Probe, Trials
 from .shares import Evidence
 from .space import Space
 from .stresses import stress_points

@@ -11,7 +11,7 @@ from composite.scenario.draws import Draws
 from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.states import gather
 
-from .failure_modes import STILL_LOST, Probe, Trials
+from .probe import STILL_LOST, Probe, Trials
 from .topology import ShiftFactors, cut_labels, partners
 
 _PARTNERS, _TRIPLE_PARTNERS, _CHILDREN = 40, 8, 24

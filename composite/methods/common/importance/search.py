@@ -15,8 +15,9 @@ import numpy as np
 from composite_networks.arrays import Array, Index
 from composite_solvers.states import BUS_LOSS_MW
 
-from .failure_modes import AC_COST, STILL_LOST, FailureModes, Probe, Trials
+from .failure_modes import FailureModes
 from .lines import CloseSets, lines_of
+from .probe import AC_COST, STILL_LOST, Probe, Trials
 from .stresses import Patterns, Stresses
 from .topology import ShiftFactors
 
@@ -59,7 +60,7 @@ class Search:
         self._critical = np.zeros(len(self.lines.mode), bool)
         self.is_thorough = not len(self.lines.mode)
         """Whether it has tried enough pairs for a bus without a mode to count as safe."""
-        self.is_glance = (
+        self.is_glance = bool(
             not probe.ac
             and effort <= 1
             and self._size > _LARGE

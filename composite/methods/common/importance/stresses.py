@@ -10,7 +10,8 @@ from scipy.sparse import csr_array
 from composite.scenario.draws import NONE, Draws
 from composite_networks.arrays import Array, Index, Mask
 
-from .failure_modes import MOST_FORCED, Probe, Trials
+from .failure_modes import MOST_FORCED
+from .probe import Probe, Trials
 from .topology import ShiftFactors
 
 # A directed pattern has up to so many units, which take this share of the reserve and are no rarer than exp(-nats).

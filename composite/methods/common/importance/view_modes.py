@@ -10,9 +10,10 @@ from composite_networks.arrays import Array, Index, Mask
 from composite_solvers.stopping import Stopped
 
 from .bands import LoadBands
-from .failure_modes import FailureModes, Probe, Trials, copper_plate
+from .failure_modes import FailureModes, copper_plate
 from .lines import with_one_more
 from .pricing import Priced, priced
+from .probe import Probe, Trials
 from .search import Search
 from .shares import bus_parts, prior_shares
 from .space import View
