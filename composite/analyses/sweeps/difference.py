@@ -132,7 +132,9 @@ def _by_failure_mode(
     workers, search_until, was_cut = run.workers, run.after(0.5), False
     fit = Fit(Space(variants), seed, workers, np.array([negligible_mw]))
     # A small mode may be the only one in which the two differ.
-    counts, fit.evenly = np.zeros(2), 0.7
+    fit.evenly = 0.7
+    fit.for_difference = True
+    counts = np.zeros(2)
     changed = changed_buses(*(side.scenario.system for side in sides))
     for own, side in zip(fit.views, sides, strict=True):
         nodes = side.scenario.grid.bus_node[side.scenario.system.buses.index.isin(changed)]

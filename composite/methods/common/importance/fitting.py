@@ -28,7 +28,7 @@ from .likely import LikelyLosses, likeliest
 from .pricing import Priced
 from .probe import Trials
 from .sampler import Sample, Sampler
-from .shares import Evidence, fitted_shares, prior_shares
+from .shares import Evidence, fitted_shares, prior_shares, shares_of_difference
 from .space import Space
 from .view_modes import ViewModes
 
@@ -105,6 +105,8 @@ class Fit:
         self.views = [ViewModes(view, self._bands, workers) for view in space.views]
         self.evenly = 0.0
         """The share of the prior that goes to all parts alike."""
+        self.for_difference = False
+        """Whether half of the prior goes to where the prices of two variants differ."""
         self.focus: Mask = np.zeros(len(least_mw), bool)
         """The buses' targets that the next fit serves alone, if there are any."""
         self._evidence: list[Evidence] = []
@@ -117,6 +119,9 @@ class Fit:
         parts = Priced.join([own.parts.without_buses() for own in self.views])
         prior = np.concatenate([own.prior_shares(for_buses) for own in self.views]) / len(self.views)
         prior = (1 - evenly) * prior + evenly / len(prior)
+        if self.for_difference:
+            prior = prior + shares_of_difference(self.views[0].parts, self.views[1].parts)
+            prior /= prior.sum()
         mixture = ImportanceDistribution.of(self.space, self._bands, parts, prior)
         share = mixture.share
         if self._evidence and (evidence := reduce(Evidence.plus, self._evidence)).points.size:

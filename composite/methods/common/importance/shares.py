@@ -69,6 +69,15 @@ def prior_shares(parts: Priced, negligible_mw: Array, for_buses: float) -> Array
     return _unit_sum((1 - for_buses) * _unit_sum(of_system) + for_buses * of_buses + 1e-3 / parts.size)
 
 
+def shares_of_difference(one: Priced, other: Priced) -> Array:
+    """For the parts of both: by how much the prices of those with the same forced outages differ between the two."""
+    risk_mw = np.append(one.risk_mw, other.risk_mw)
+    kind = np.unique(np.sort(np.vstack((one.forced, other.forced))), axis=0, return_inverse=True)[1].ravel()
+    differs = np.abs(np.bincount(kind, np.append(one.risk_mw, -other.risk_mw)))
+    share = (differs / np.bincount(kind, risk_mw).clip(min=1e-300)).round(4)
+    return _unit_sum((risk_mw * share[kind]) ** _TEMPER)
+
+
 def fitted_shares(prior: Array, ratios: csr_array, evidence: Evidence, least_mw: Array, for_buses: float) -> Array:
     """The shares that make the relative variances least: the system's, and those of the worst buses above all.
 

@@ -1,6 +1,7 @@
 """Savings against exact answers, against the right base, and as they are shown."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -159,3 +160,15 @@ def test_saving_cov_is_a_keyword_a_flag_and_a_key_of_the_study_and_of_a_scenario
     assert cov(composite.sweep(study_of(tmp_path, "", f"{unit}\nsaving_cov = 0.01", head=head))) == by_keyword
     assert cov(composite.sweep(study_of(tmp_path, "", unit, head=f"{head}saving_cov = 0.01"))) == by_keyword
     assert "does not use saving_cov" in hl2("run study.toml").err
+
+
+def test_a_saving_that_lies_in_three_of_thousands_of_modes_is_drawn():
+    """L2 of secure500 feeds a chain of buses, which are cut off when it is out with L3, L481 or L482."""
+    folder = Path(__file__).parents[4] / "studies" / "cases" / "secure500"
+    system = replace(composite.load(folder), load=composite.load("rts79").load)
+    energy_mwh = system.load["load_pu"].sum() * system.buses["load_mw"]
+    cut_off = {"L3": energy_mwh[2], "L481": energy_mwh[[2, 422]].sum(), "L482": energy_mwh[[2, 422]].sum()}
+    rate = system.branches["forced_outage_rate"]
+    least = sum(rate["L2"] * rate[name] * mwh for name, mwh in cut_off.items())
+    row = composite.sweep(system, [{"branch.new.like": "L2"}], seed=0, cov=0.05, workers=1).summary.iloc[0]
+    assert row["EENS_saved"] + 3 * row["EENS_saved_std_error"] > least > 0.05
