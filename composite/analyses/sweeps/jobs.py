@@ -34,6 +34,8 @@ INDICES, CAPACITY_VALUE = "indices", "capacity-value"
 _WHERE = ("workers", "scheduler")
 # It rises when assessments or savings that were saved can no longer be trusted. The first release had none.
 _REVISION = 2
+# Fields that the first release lacked. At 0 they change no hash.
+_LATER_FIELDS = ("q_min_mvar", "q_max_mvar")
 _NO_POINT = "The unchanged study cannot be run at some points of the grid. There, all savings are against the base."
 _KEYS = ("ask", "case", *(key for key in Options.model_fields if key not in _WHERE), *GROUPS)
 
@@ -53,9 +55,8 @@ def _digested(value: Any) -> Iterator[bytes]:
                     repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
                 )
     elif is_dataclass(value):
-        yield from _digested(
-            {field.name: getattr(value, field.name) for field in fields(value) if field.name != "notes"}
-        )
+        parts = {field.name: getattr(value, field.name) for field in fields(value) if field.name != "notes"}
+        yield from _digested({name: part for name, part in parts.items() if name not in _LATER_FIELDS or part})
     elif isinstance(value, Mapping):
         for key in sorted(key for key in value if value[key] is not None):
             yield from (key.encode(), *_digested(value[key]))
