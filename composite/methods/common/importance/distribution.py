@@ -18,7 +18,7 @@ from .pricing import Priced
 from .space import Space
 
 TRUE_SHARE = 0.04
-"""Of the draws, those from the true distribution. So no weight exceeds its inverse."""
+"""Of the draws, the least that come from the true distribution. So no weight exceeds its inverse."""
 _SLICE_ENTRIES = 2_000_000
 
 
@@ -29,7 +29,7 @@ class ImportanceDistribution:
     space: Space
     parts: Parts
     share: Array
-    """By part; they sum to 1 - `TRUE_SHARE`."""
+    """By part; the true distribution has the rest."""
     band_share: Array
     """By part and band."""
     order: Index
@@ -110,4 +110,5 @@ class ImportanceDistribution:
         slices = np.split(
             np.arange(points.size), np.flatnonzero(np.diff(np.cumsum(self._met(points)) // _SLICE_ENTRIES)) + 1
         )
-        return 1.0 / (TRUE_SHARE + np.concatenate([self.ratios(points.take(one)) @ self.share for one in slices]))
+        true_share = max(1.0 - self.share.sum(), TRUE_SHARE)
+        return 1.0 / (true_share + np.concatenate([self.ratios(points.take(one)) @ self.share for one in slices]))

@@ -41,6 +41,8 @@ _HEAVY, _FEW = 3.0, 6
 _KEPT_FOR_SYSTEM, _KEPT_FOR_BUS, _KEPT_STAGES = 2000, 40, 3
 # So many modes at a time are tried with one more branch out, within this work over the network's size.
 _MOST_PARENTS, _PARENT_WORK = 100, 100_000
+# After a glance much of the risk has no mode, so this share of the draws is plain. Those cost little.
+_TRUE_AFTER_GLANCE = 0.5
 # At least about this share of a part's draws lose load.
 _HIT_RATE = 0.5
 # A stage is outdated by a draw that bore this share of a target, and whose weight has since fallen so many times.
@@ -134,7 +136,8 @@ class Fit:
                 least_mw, for_buses = np.where(self.focus, least_mw, np.inf), 1.0
                 prior = 0.2 * prior + 0.8 * prior_shares(self.views[0].parts, least_mw[1:], for_buses)
             share = fitted_shares(prior / prior.sum(), ratios, evidence, least_mw, for_buses)
-        self.sampler = self._plain.with_distribution(replace(mixture, share=share * ((1.0 - TRUE_SHARE) / share.sum())))
+        true_share = _TRUE_AFTER_GLANCE if any(own.is_glance for own in self.views) else TRUE_SHARE
+        self.sampler = self._plain.with_distribution(replace(mixture, share=share * ((1.0 - true_share) / share.sum())))
 
     def _heavy(self, evidence: Evidence) -> tuple[Index, Index]:
         """The draws that bear too much of a target's MW or of its hours, the worst first, and that target."""
